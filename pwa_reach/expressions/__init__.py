@@ -1,0 +1,1 @@
+"""The table of primitives, tracing, parsing and decomposition."""

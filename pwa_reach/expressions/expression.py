@@ -1,0 +1,208 @@
+"""The exact meaning of a user's function: a list of operations on affine forms of earlier values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from pwa_reach.errors import DomainError, LimitError
+from pwa_reach.expressions.affine import ONE, Affine
+from pwa_reach.expressions.primitives import IDENTITY, SQUARE, Primitive, power
+from pwa_reach.limits import MAX_MAGNITUDE, MAX_OPERATIONS
+
+_LONGEST_TEXT = 100
+_MOST_BITS = 1500
+_DEEPEST_SUM = 32
+_LARGEST = int(MAX_MAGNITUDE) ** 2
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A primitive of one argument or, without a primitive, the product of two."""
+
+    primitive: Primitive | None
+    arguments: tuple[Affine, ...]
+
+    @property
+    def slots(self) -> set[int]:
+        return {slot for argument in self.arguments for slot in argument.terms}
+
+    @property
+    def whole_exponent(self) -> int:
+        """The exponent if this is a positive whole power, else 0."""
+        if self.primitive is None or self.primitive.name != "power":
+            return 0
+        exponent = self.primitive.parameters[0]
+        return int(exponent) if exponent.denominator == 1 and exponent > 0 else 0
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """Slot ``i`` is input ``i``; the operations fill the slots after the inputs, in order."""
+
+    names: tuple[str, ...]
+    operations: tuple[Operation, ...]
+    outputs: tuple[Affine, ...]
+    scalar_output: bool = False
+
+    @property
+    def n_inputs(self) -> int:
+        return len(self.names)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        stated = (op.primitive.assumption for op in self.operations if op.primitive is not None)
+        return tuple(dict.fromkeys(text for text in stated if text))
+
+    def operation(self, slot: int) -> Operation:
+        return self.operations[slot - self.n_inputs]
+
+    def numbered(self) -> Iterable[tuple[int, Operation]]:
+        return enumerate(self.operations, self.n_inputs)
+
+    def ancestors(self, forms: Iterable[Affine], stop: Iterable[int] = ()) -> list[int]:
+        """The operations' slots that the forms depend on, in order, without looking behind ``stop``."""
+        seen, found = set(stop), []
+        pending = [slot for form in forms for slot in form.terms]
+        while pending:
+            slot = pending.pop()
+            if slot >= self.n_inputs and slot not in seen:
+                seen.add(slot)
+                found.append(slot)
+                pending.extend(self.operation(slot).slots)
+        return sorted(found)
+
+    def restricted(self, forms: Sequence[Affine], scalar_output: bool = False) -> Expression:
+        """The expression with these outputs, and only the operations that they need."""
+        kept = self.ancestors(forms)
+        slots = {old: new for new, old in enumerate([*range(self.n_inputs), *kept])}
+        operations = tuple(
+            Operation(op.primitive, tuple(argument.renumbered(slots) for argument in op.arguments))
+            for op in map(self.operation, kept)
+        )
+        return Expression(self.names, operations, tuple(form.renumbered(slots) for form in forms), scalar_output)
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """Each slot as a formula in the inputs, shortened where it is long."""
+        texts = list(self.names)
+        for operation in self.operations:
+            text = describe(operation, [form.describe(texts.__getitem__) for form in operation.arguments])
+            half = _LONGEST_TEXT // 2
+            texts.append(text if len(text) <= _LONGEST_TEXT else f"{text[:half]}...{text[-half:]}")
+        return texts
+
+    def describe(self, form: Affine) -> str:
+        return form.describe(self.texts.__getitem__)
+
+
+def describe(operation: Operation, arguments: Sequence[str]) -> str:
+    if operation.primitive is not None and "(" in operation.primitive.describe(""):
+        return operation.primitive.describe(arguments[0])
+    guarded = [text if _is_atomic(text) else f"({text})" for text in arguments]
+    return "*".join(guarded) if operation.primitive is None else operation.primitive.describe(guarded[0])
+
+
+def _is_atomic(text: str) -> bool:
+    depth = 0
+    for character in text:
+        depth += (character == "(") - (character == ")")
+        if depth == 0 and character in " */^-":
+            return False
+    return True
+
+
+class Builder:
+    """Collects operations, keeping one copy of each."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = tuple(names)
+        self.inputs = [Affine.slot(index) for index in range(len(names))]
+        self._operations: list[Operation] = []
+        self._depths = [0] * len(names)
+        self._known: dict[object, Affine] = {}
+
+    def finish(self, outputs: Sequence[Affine], scalar_output: bool = False) -> Expression:
+        return Expression(self.names, tuple(self._operations), ()).restricted(outputs, scalar_output)
+
+    def unary(self, primitive: Primitive, argument: Affine) -> Affine:
+        if not argument.terms and primitive.exact is not None:
+            if not argument.constant and primitive.avoids_poles is not None:
+                raise DomainError("the function divides by a constant that is zero. Check its parameters.")
+            if _bits(argument.constant) <= _MOST_BITS:
+                return self.compact(Affine(constant=primitive.exact(argument.constant)))
+        return self._add((primitive.identity, argument), Operation(primitive, (argument,)))
+
+    def product(self, left: Affine, right: Affine) -> Affine:
+        if not left.terms or not right.terms:
+            return self.compact(left.scaled(right.constant) if left.terms else right.scaled(left.constant))
+        (left_factor, left), (right_factor, right) = left.normalised(), right.normalised()
+        (left_base, left_power), (right_base, right_power) = self._as_power(left), self._as_power(right)
+        if left == right:
+            result = self.unary(SQUARE, left)
+        elif left_base == right_base:
+            result = self.unary(power(Fraction(left_power + right_power)), left_base)
+        else:
+            pair = (left, right) if left.key[1:] <= right.key[1:] else (right, left)
+            result = self._add(frozenset(pair), Operation(None, pair))
+        return self.compact(result.scaled(left_factor * right_factor))
+
+    def apply(self, operation: Operation, arguments: Sequence[Affine]) -> Affine:
+        if operation.primitive is None:
+            return self.product(*arguments)
+        return self.unary(operation.primitive, arguments[0])
+
+    def inline(self, expression: Expression, inputs: Sequence[Affine]) -> list[Affine]:
+        """Copy ``expression`` in, applied to ``inputs``, and return its outputs."""
+        values: dict[int, Affine] = dict(enumerate(inputs))
+        for slot, operation in expression.numbered():
+            values[slot] = self.apply(operation, [form.substituted(values.__getitem__) for form in operation.arguments])
+        return [self.shallow(self.compact(form.substituted(values.__getitem__))) for form in expression.outputs]
+
+    def compact(self, form: Affine) -> Affine:
+        """Give a form its own slot once its coefficients grow long, so that long chains stay cheap."""
+        if max(map(_bits, [form.constant, *form.terms.values()])) <= _MOST_BITS // 2:
+            return form
+        _check_size(form.terms, form.constant)
+        return self._add(("identity", form), Operation(IDENTITY, (form,)))
+
+    def shallow(self, form: Affine) -> Affine:
+        """Give a sum its own slot once it spans many levels, or each later level would copy it."""
+        if len(form.terms) <= _DEEPEST_SUM:
+            return form
+        slots = list(form.terms)
+        middle, last = self._depths[slots[len(slots) // 2]], self._depths[slots[-1]]
+        if min(last - middle, middle - self._depths[slots[0]]) < _DEEPEST_SUM // 2:
+            return form
+        return self._add(("identity", form), Operation(IDENTITY, (form,)))
+
+    def _as_power(self, form: Affine) -> tuple[Affine, int]:
+        slot = form.bare_slot
+        if slot is not None and slot >= len(self.names):
+            operation = self._operations[slot - len(self.names)]
+            if 0 < operation.whole_exponent < 2**20:
+                return operation.arguments[0], operation.whole_exponent
+        return form, 1
+
+    def _add(self, key: object, operation: Operation) -> Affine:
+        if key not in self._known:
+            if len(self._operations) >= MAX_OPERATIONS:
+                raise LimitError(
+                    f"the function has more than the limit of {MAX_OPERATIONS:,} nonlinear operations. "
+                    "Split it into smaller functions."
+                )
+            self._known[key] = Affine({len(self._depths): ONE})
+            self._operations.append(operation)
+            self._depths.append(1 + max((self._depths[slot] for slot in operation.slots), default=0))
+        return self._known[key]
+
+
+def _bits(value: Fraction) -> int:
+    return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
+def _check_size(terms: Mapping[int, Fraction], constant: Fraction) -> None:
+    if any(abs(value) > _LARGEST for value in (constant, *terms.values())):
+        raise LimitError("a constant in the function is beyond the range of floats. Rescale the function.")

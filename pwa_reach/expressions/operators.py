@@ -1,0 +1,161 @@
+"""Every supported function by name, written in terms of primitives and products.
+
+Tracing, parsing and SymPy all go through this one table.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.errors import DomainError, InputError, LimitError, PwaError, TraceError
+from pwa_reach.expressions.affine import ONE, Affine
+from pwa_reach.expressions.expression import Builder
+from pwa_reach.expressions.primitives import ABS, ELEMENTARY, RECIPROCAL, RELU, SQUARE, polyline, power
+from pwa_reach.expressions.ranges import Ranges
+from pwa_reach.intervals import Interval
+from pwa_reach.limits import MAX_TRACED_WORK
+
+_LARGEST_EXPONENT = 2**40
+
+
+def constant(value: Any) -> Affine:
+    """A number at its exact value."""
+    if isinstance(value, numbers.Integral | np.bool_):
+        return Affine(constant=Fraction(int(value)))
+    if not hasattr(value, "as_integer_ratio"):
+        raise TraceError(f"the function uses {value!r} where a real number belongs. Use floats throughout.")
+    try:
+        return Affine(constant=Fraction(*value.as_integer_ratio()))
+    except (OverflowError, ValueError):
+        raise InputError(f"the function uses the constant {value}. Constants must be finite.") from None
+
+
+class Operators(Builder):
+    """A builder with the whole vocabulary. ``box`` only steers the choice between equal formulas."""
+
+    def __init__(self, names: Sequence[str], box: Interval | None = None) -> None:
+        super().__init__(names)
+        self._box = box
+        self._work = 0.0
+
+    def call(self, name: str, arguments: Sequence[Affine]) -> Affine:
+        count, function = FUNCTIONS[name]
+        if len(arguments) != count and not (count == 0 and len(arguments) >= 2):
+            raise InputError(f"{name} takes {count or 'two or more'} argument(s); got {len(arguments)}.")
+        copied = sum(len(argument.terms) for argument in arguments)
+        self._work += 1 + (copied / 500 if name == "add" else copied / 4)
+        if self._work > MAX_TRACED_WORK:
+            raise LimitError(
+                f"the function takes more than the limit of {MAX_TRACED_WORK:,} scalar operations. "
+                "Split it into smaller functions."
+            )
+        return reduce(partial(function, self), arguments) if count == 0 else function(self, *arguments)
+
+    def elementary(self, name: str, argument: Affine) -> Affine:
+        return self.unary(ELEMENTARY[name], argument)
+
+    def divide(self, top: Affine, bottom: Affine) -> Affine:
+        return self.product(top, self.unary(RECIPROCAL, bottom))
+
+    def power(self, base: Affine, exponent: Affine) -> Affine:
+        if exponent.terms:
+            return self.elementary("exp", self.product(exponent, self.elementary("log", base)))
+        value = exponent.constant
+        if abs(value) > _LARGEST_EXPONENT:
+            raise LimitError(f"an exponent is over the limit of {_LARGEST_EXPONENT:.1e}. Use a smaller power.")
+        if value in (0, 1):
+            return base if value else Affine(constant=ONE)
+        return self.elementary("sqrt", base) if 2 * value == 1 else self.unary(power(value), base)
+
+    def maximum(self, left: Affine, right: Affine) -> Affine:
+        # Keep a constant outside, where its bound on the result is plain to see.
+        left, right = (right, left) if not left.terms else (left, right)
+        return right + self.unary(RELU, left - right)
+
+    def minimum(self, left: Affine, right: Affine) -> Affine:
+        left, right = (right, left) if not left.terms else (left, right)
+        return right - self.unary(RELU, right - left)
+
+    def clip(self, value: Affine, lower: Affine, upper: Affine) -> Affine:
+        ends = (lower.constant, upper.constant)
+        floats = all(abs(end) < 1e300 and float(end) == end for end in ends)
+        if lower.terms or upper.terms or ends[0] >= ends[1] or not floats:
+            return self.minimum(self.maximum(value, lower), upper)
+        kinks = (float(ends[0]), float(ends[1]))
+        return self.unary(polyline("clip", kinks, kinks, 0, 0), value)
+
+    def hypot(self, left: Affine, right: Affine) -> Affine:
+        return self.elementary("sqrt", self.unary(SQUARE, left) + self.unary(SQUARE, right))
+
+    def arctan2(self, y: Affine, x: Affine) -> Affine:
+        quarter_turn = self.elementary("arctan", Affine(constant=ONE)).scaled(Fraction(2))
+        (x_low, x_high), (y_low, y_high) = self._range(x), self._range(y)
+        if x_low > 0 and (y_low <= 0 <= y_high or x_low >= min(abs(y_low), abs(y_high))):
+            return self.elementary("arctan", self.divide(y, x))
+        if y_low > 0 or y_high < 0:
+            angle = self.elementary("arctan", self.divide(x, y))
+            return quarter_turn.scaled(ONE if y_low > 0 else -ONE) - angle
+        if self._box is not None and x_high <= 0 and y_low < 0 < y_high < math.inf:
+            raise DomainError(
+                "arctan2 may meet its cut (y = 0, x <= 0) on the domain, where it jumps. "
+                "Shrink the domain, or rotate the coordinates so that the cut lies outside."
+            )
+        # The half-angle formula holds everywhere off the cut, and divides by zero just there.
+        return self.elementary("arctan", self.divide(y, self.hypot(x, y) + x)).scaled(Fraction(2))
+
+    def _range(self, form: Affine) -> tuple[float, float]:
+        try:
+            if self._box is not None:
+                expression = self.finish([form])
+                return Ranges(expression, self._box).tight(expression.outputs[0])
+        except PwaError:
+            pass  # reported in full when the whole function is checked
+        return -math.inf, math.inf
+
+
+def _named(name: str) -> Callable[[Operators, Affine], Affine]:
+    return lambda ops, x: ops.elementary(name, x)
+
+
+def _in_base(base: int) -> Callable[[Operators, Affine], Affine]:
+    return lambda ops, x: ops.divide(ops.elementary("log", x), ops.elementary("log", constant(base)))
+
+
+# Name: (number of arguments, or 0 for two or more; the rule).
+FUNCTIONS: dict[str, tuple[int, Callable[..., Affine]]] = {
+    **{alias: (1, _named(name)) for name, entry in ELEMENTARY.items() for alias in (name, *entry.aliases)},
+    "add": (0, lambda ops, a, b: ops.shallow(a + b)),
+    "subtract": (2, lambda ops, a, b: ops.shallow(a - b)),
+    "multiply": (0, Operators.product),
+    "divide": (2, Operators.divide),
+    "negative": (1, lambda ops, x: x.scaled(-ONE)),
+    "positive": (1, lambda ops, x: x),
+    "conjugate": (1, lambda ops, x: x),
+    "reciprocal": (1, lambda ops, x: ops.unary(RECIPROCAL, x)),
+    "square": (1, lambda ops, x: ops.unary(SQUARE, x)),
+    **dict.fromkeys(("power", "float_power", "pow"), (2, Operators.power)),
+    **dict.fromkeys(("abs", "absolute", "fabs"), (1, lambda ops, x: ops.unary(ABS, x))),
+    **dict.fromkeys(("max", "maximum", "fmax"), (0, Operators.maximum)),
+    **dict.fromkeys(("min", "minimum", "fmin"), (0, Operators.minimum)),
+    "relu": (1, lambda ops, x: ops.unary(RELU, x)),
+    "clip": (3, Operators.clip),
+    "hypot": (0, Operators.hypot),
+    **dict.fromkeys(("arctan2", "atan2"), (2, Operators.arctan2)),
+    "sec": (1, lambda ops, x: ops.unary(RECIPROCAL, ops.elementary("cos", x))),
+    "csc": (1, lambda ops, x: ops.unary(RECIPROCAL, ops.elementary("sin", x))),
+    "cot": (1, lambda ops, x: ops.divide(ops.elementary("cos", x), ops.elementary("sin", x))),
+    "log2": (1, _in_base(2)),
+    "log10": (1, _in_base(10)),
+    "exp2": (1, lambda ops, x: ops.power(constant(2), x)),
+    "logaddexp": (2, lambda ops, a, b: a + ops.elementary("softplus", b - a)),
+    "erfc": (1, lambda ops, x: constant(1) - ops.elementary("erf", x)),
+    **dict.fromkeys(("deg2rad", "radians"), (1, lambda ops, x: x.scaled(Fraction(math.pi) / 180))),
+    **dict.fromkeys(("rad2deg", "degrees"), (1, lambda ops, x: x.scaled(180 / Fraction(math.pi)))),
+}

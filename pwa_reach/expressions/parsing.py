@@ -1,0 +1,144 @@
+"""Text expressions, read by operator precedence with explicit stacks. Nothing is evaluated as Python."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NoReturn
+
+from pwa_reach.errors import InputError, LimitError
+from pwa_reach.expressions.affine import Affine
+from pwa_reach.expressions.operators import FUNCTIONS, Operators, constant
+from pwa_reach.limits import MAX_NESTING, MAX_TEXT_LENGTH
+
+_TOKEN = re.compile(
+    r"""\s*(?:
+      (?P<number>(?:[0-9]+(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
+    | (?:(?:np|numpy|math)\.)?(?P<name>[^\W\d]\w*(?:\[[0-9]+\])?)(?P<call>\s*\()?
+    | (?P<symbol>\*\*|\.?[*/^]|[-+(),;])
+    | (?P<other>\S))""",
+    re.VERBOSE,
+)
+_TYPOGRAPHY = str.maketrans("\u2212\u00d7\u00b7", "-**")
+_CONSTANTS = {"pi": math.pi, "\u03c0": math.pi, "e": math.e}
+_BINARY = {"+": ("add", 1), "-": ("subtract", 1), "*": ("multiply", 2), "/": ("divide", 2), "^": ("power", 4)}
+_SIGN_PRECEDENCE = 3  # -x^2 is -(x^2)
+
+
+@dataclass
+class _Pending:
+    """An operator that waits for its operands; precedence 0 marks an open bracket."""
+
+    function: str
+    precedence: int
+    operands: int
+    position: int
+
+
+def parse(text: str, operators: Operators) -> tuple[list[Affine], bool]:
+    """The outputs of ``text``, and whether it is a scalar. ``[a, b]`` and ``a; b`` are vectors."""
+    if len(text) > MAX_TEXT_LENGTH:
+        raise LimitError(
+            f"the expression is longer than the limit of {MAX_TEXT_LENGTH:,} characters. "
+            "Split it, or write it as a NumPy function."
+        )
+    text = text.translate(_TYPOGRAPHY).strip().removesuffix(";").strip()
+    bracketed = text.startswith("[") and text.endswith("]")
+    outputs = _Parser(text[1:-1].strip() if bracketed else text, operators).run()
+    return outputs, len(outputs) == 1 and not bracketed
+
+
+class _Parser:
+    def __init__(self, text: str, operators: Operators) -> None:
+        self.text = text
+        self.operators = operators
+        self.variables = dict(zip(operators.names, operators.inputs))
+        self.values: list[Affine] = []
+        self.pending: list[_Pending] = []
+
+    def run(self) -> list[Affine]:
+        wants_operand = True
+        for token in self._tokens():
+            wants_operand = self._operand(token) if wants_operand else self._operator(token)
+            if len(self.pending) > MAX_NESTING:
+                raise LimitError(f"the expression nests deeper than the limit of {MAX_NESTING:,}. Split it.")
+        if wants_operand:
+            self._fail(len(self.text), "it ends where a value belongs. Complete it")
+        self._reduce(1)
+        if self.pending:
+            self._fail(self.pending[-1].position, "this bracket is never closed. Add a ')'")
+        return self.values
+
+    def _tokens(self) -> Iterator[re.Match[str]]:
+        for token in _TOKEN.finditer(self.text):
+            if token["other"]:
+                self._fail(token.end() - 1, f"{token['other']!r} has no meaning here. Use + - * / ^ and functions")
+            yield token
+
+    def _operand(self, token: re.Match[str]) -> bool:
+        position, name, symbol = _start(token), token["name"], token["symbol"]
+        if token["number"]:
+            self.values.append(constant(float(token["number"])))
+        elif token["call"]:
+            if name not in FUNCTIONS:
+                close = difflib.get_close_matches(name[:40].lower(), FUNCTIONS, 1)
+                hint = f"Did you mean {close[0]}? " if close and name not in self.variables else ""
+                self._fail(position, f"{name[:40]} is not a known function. {hint}For a product, write '*'")
+            self.pending.append(_Pending(name, 0, 1, position))
+        elif name in self.variables:
+            self.values.append(self.variables[name])
+        elif name in _CONSTANTS:
+            self.values.append(constant(_CONSTANTS[name]))
+        elif name:
+            remedy = f"Write {name}(...)" if name in FUNCTIONS else "Give it a range in the domain"
+            known = ", ".join(list(self.variables)[:8]) or "none"
+            self._fail(position, f"{name[:40]} is not one of the variables ({known}). {remedy}")
+        elif symbol == "(":
+            self.pending.append(_Pending("", 0, 1, position))
+        elif symbol in ("+", "-"):
+            self.pending.append(_Pending("negative" if symbol == "-" else "positive", _SIGN_PRECEDENCE, 1, position))
+        else:
+            self._fail(position, f"a value belongs before {symbol!r}. Add one")
+        return bool(symbol or token["call"])
+
+    def _operator(self, token: re.Match[str]) -> bool:
+        position = _start(token)
+        symbol = (token["symbol"] or "").replace("**", "^").lstrip(".")
+        if symbol in _BINARY:
+            function, precedence = _BINARY[symbol]
+            self._reduce(precedence + (symbol == "^"))  # powers group from the right
+            self.pending.append(_Pending(function, precedence, 2, position))
+            return True
+        if symbol in ("", "("):
+            self._fail(position, "an operator is missing. For a product, write '*'")
+        self._reduce(1)
+        if symbol == ")":
+            if not self.pending:
+                self._fail(position, "this bracket was never opened. Remove it")
+            self._apply(self.pending.pop())
+            return False
+        if self.pending:
+            if not self.pending[-1].function:
+                self._fail(position, f"{symbol!r} is outside a function call. Write a vector as [a, b]")
+            self.pending[-1].operands += 1
+        return True
+
+    def _reduce(self, precedence: int) -> None:
+        while self.pending and self.pending[-1].precedence >= precedence:
+            self._apply(self.pending.pop())
+
+    def _apply(self, pending: _Pending) -> None:
+        if pending.function:
+            operands = self.values[-pending.operands :]
+            self.values[-pending.operands :] = [self.operators.call(pending.function, operands)]
+
+    def _fail(self, position: int, problem: str) -> NoReturn:
+        excerpt = self.text[max(position - 30, 0) : position + 30]
+        raise InputError(f"cannot read {excerpt!r} at character {position + 1}: {problem}.")
+
+
+def _start(token: re.Match[str]) -> int:
+    return token.end() - len(token[0].lstrip())

@@ -1,0 +1,300 @@
+"""Stand-ins for numbers and arrays that record what NumPy code does with them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NoReturn
+
+import numpy as np
+
+from pwa_reach.arguments import as_finite
+from pwa_reach.errors import InputError, TraceError
+from pwa_reach.expressions.affine import Affine
+from pwa_reach.expressions.operators import FUNCTIONS, Operators, constant
+from pwa_reach.expressions.primitives import Primitive, polyline
+from pwa_reach.intervals import Array
+
+_BRANCH_REMEDY = "Write the branch with np.minimum, np.maximum, np.clip, abs or np.interp."
+_COMPARISONS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
+
+
+class _Traced:
+    """NumPy's dispatch protocols, shared by traced numbers and traced arrays."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        name, out = ufunc.__name__, options.pop("out", None)
+        options.pop("dtype", None)
+        operands = [_plain(value) for value in inputs]
+        if name == "matmul":
+            result = np.matmul(*operands)
+        elif name in _COMPARISONS:
+            _refuse("compares", inputs, _BRANCH_REMEDY)
+        elif name not in FUNCTIONS or options.pop("where", True) is not True:
+            _refuse(
+                f"applies {name} to",
+                inputs,
+                "Rewrite it with the functions in docs/functions.md or, if it is continuous, "
+                "declare it with pwa_reach.unary_function.",
+            )
+        else:
+            elementwise = np.frompyfunc(lambda *values: _call(name, *values), ufunc.nin, 1)
+            result = getattr(elementwise, method)(*operands, **options) if method == "__call__" else (
+                _fold(name, elementwise, method, operands, options)
+            )
+        if out is None:
+            return traced(result)
+        if out[0].dtype != object:
+            _refuse("stores in an array of floats", inputs, "Write a = a + b in place of a += b.")
+        out[0][...] = result
+        return out[0]
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if function in _ARRAY_FUNCTIONS:
+            return traced(_ARRAY_FUNCTIONS[function](*args, **kwargs))
+        kwargs = {key: _plain(value) for key, value in kwargs.items() if key != "dtype"}
+        return traced(function(*map(_plain, args), **kwargs))
+
+
+class Tracer(_Traced):
+    """A real number that depends on the inputs."""
+
+    shape, ndim, size = (), 0, 1
+
+    def __init__(self, operators: Operators, form: Affine) -> None:
+        self.operators = operators
+        self.form = form
+
+    def __repr__(self) -> str:
+        expression = self.operators.finish([self.form])
+        return expression.describe(expression.outputs[0])
+
+    def __format__(self, specification: str) -> str:
+        return repr(self)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        # On a plain array of objects, np.sin(a) calls each element's .sin().
+        if name in FUNCTIONS and name not in ("min", "max"):
+            return lambda *others: _call(name, self, *others)
+        if name in ("item", "copy", "sum", "squeeze", "astype", "min", "max"):
+            return lambda *ignored: self
+        raise AttributeError(f"a traced number has no attribute {name!r}")
+
+    def __deepcopy__(self, memo: Any) -> Tracer:
+        return self
+
+    def __neg__(self) -> Any:
+        return _call("negative", self)
+
+    def __pos__(self) -> Tracer:
+        return self
+
+    def __abs__(self) -> Any:
+        return _call("abs", self)
+
+    def _compare(self, other: Any = None) -> NoReturn:
+        _refuse("branches on", [self], _BRANCH_REMEDY)
+
+    def _convert(self, *other: Any) -> NoReturn:
+        _refuse(
+            "needs a plain float for",
+            [self],
+            "Use NumPy's functions (np.sin, not math.sin), and build results with np.array([...]).",
+        )
+
+    def _jump(self, *other: Any) -> NoReturn:
+        _refuse("rounds or takes a remainder of", [self], "That jumps; only continuous functions are supported.")
+
+    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _compare
+    __float__ = __int__ = __complex__ = _convert
+    __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __round__ = __floor__ = __ceil__ = _jump
+    __hash__ = object.__hash__
+
+
+def _add_operator(method: str, name: str) -> None:
+    def operate(left: Any, right: Any) -> Any:
+        if isinstance(left, np.ndarray | list | tuple) or isinstance(right, np.ndarray | list | tuple):
+            return getattr(np, name)(left, right)
+        return _call(name, left, right)
+
+    setattr(Tracer, f"__{method}__", operate)
+    setattr(Tracer, f"__r{method}__", lambda self, other: operate(other, self))
+
+
+for _pair in {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power"}.items():
+    _add_operator(*_pair)
+
+
+class TracedArray(_Traced, np.ndarray[Any, Any]):
+    """An array of objects whose ufuncs are recorded, so that np.maximum and SciPy's functions work on it."""
+
+    def astype(self, dtype: Any, *args: Any, **kwargs: Any) -> Any:
+        if np.dtype(dtype).kind not in "fO":
+            _refuse("rounds", [self], "That jumps; only continuous functions are supported.")
+        return self.copy()
+
+    def clip(self, min: Any = None, max: Any = None, *args: Any, **kwargs: Any) -> Any:
+        return traced(_clip(self, min, max))
+
+
+def traced(value: Any) -> Any:
+    """Mark arrays of objects as traced, also inside the lists that NumPy returns."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return value.view(TracedArray) if value.ndim else value.item()
+    return type(value)(map(traced, value)) if type(value) in (list, tuple) else value
+
+
+def find_tracer(value: Any) -> Tracer | None:
+    if isinstance(value, np.ndarray):
+        value = value.ravel().tolist() if value.dtype == object else None
+    if isinstance(value, list | tuple):
+        return next((found for found in map(find_tracer, value) if found is not None), None)
+    return value if isinstance(value, Tracer) else None
+
+
+def form_of(value: Any, operators: Operators) -> Affine:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, Tracer):
+        return constant(value)
+    if value.operators is not operators:
+        raise TraceError("the function uses a value that it kept from an earlier call. Make it stateless.")
+    return value.form
+
+
+def apply_primitive(primitive: Primitive, values: Any) -> Any:
+    """Apply a primitive to each element of something that holds a tracer."""
+    tracer = find_tracer(values)
+    assert tracer is not None
+    operators = tracer.operators
+
+    def apply(value: Any) -> Tracer:
+        return Tracer(operators, operators.unary(primitive, form_of(value, operators)))
+
+    return traced(np.frompyfunc(apply, 1, 1)(_plain(values)))
+
+
+def _plain(value: Any) -> Any:
+    """The same data in containers that NumPy does not dispatch on."""
+    if isinstance(value, Tracer):
+        holder = np.empty((), dtype=object)
+        holder[()] = value
+        return holder
+    if isinstance(value, TracedArray):
+        return value.view(np.ndarray)
+    if type(value) in (list, tuple):
+        flat = not any(isinstance(item, list | tuple | np.ndarray) for item in value)
+        return np.array(value, dtype=object) if flat and find_tracer(value) is not None else type(value)(map(_plain, value))
+    return value
+
+
+def _call(name: str, *values: Any) -> Any:
+    tracer = find_tracer(values)
+    if tracer is None:
+        import scipy.special
+
+        return (getattr(np, name, None) or getattr(scipy.special, name))(*values)
+    if name in ("maximum", "minimum", "fmax", "fmin"):
+        neutral = -np.inf if "max" in name else np.inf
+        if any(isinstance(value, float) and value == neutral for value in values):
+            return tracer
+    operators = tracer.operators
+    return Tracer(operators, operators.call(name, [form_of(value, operators) for value in values]))
+
+
+def _fold(name: str, elementwise: np.ufunc, method: str, operands: list[Any], options: dict[str, Any]) -> Any:
+    if method != "reduce":
+        return getattr(elementwise, method)(*operands, **options)
+    if operands[0].size == 0:
+        return getattr(np, name).reduce(np.zeros(operands[0].shape), **options)
+    if options.get("axis", 0) is None:
+        total = elementwise.reduce(operands[0].ravel(), **{**options, "axis": 0, "keepdims": False})
+        return np.full((1,) * operands[0].ndim, _plain(total)) if options.get("keepdims") else total
+    return elementwise.reduce(operands[0], **options)
+
+
+def _refuse(action: str, values: Any, remedy: str) -> NoReturn:
+    raise TraceError(f"the function {action} {find_tracer(list(values))!r}, which cannot be traced. {remedy}")
+
+
+def _as_traced_array(value: Any) -> Any:
+    return np.asarray(_plain(value), dtype=object).view(TracedArray)
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    def one(value: Any, lower: Any, upper: Any) -> Any:
+        lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
+        if any(isinstance(end, float) and np.isinf(end) for end in (lower, upper)):
+            return _call("minimum", _call("maximum", value, lower), upper)
+        return _call("clip", value, lower, upper)
+
+    ends = (min if a_min is None else a_min, max if a_max is None else a_max)
+    return np.frompyfunc(one, 3, 1)(*map(_plain, (a, *ends)))
+
+
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
+    if find_tracer([xp, fp]) is not None:
+        _refuse("interpolates a table that holds", [xp, fp], "Give np.interp a table of constants.")
+    kinks, values = as_finite(xp, "np.interp's xp"), as_finite(fp, "np.interp's fp")
+    if kinks.ndim != 1 or kinks.shape != values.shape or kinks.size == 0 or (np.diff(kinks) <= 0).any():
+        raise InputError("np.interp needs a strictly increasing xp, and an fp of the same length.")
+    if period is not None or left not in (None, values[0]) or right not in (None, values[-1]):
+        raise TraceError("np.interp with period=, left= or right= can jump. Extend the table instead.")
+    return apply_primitive(polyline("interp", tuple(kinks.tolist()), tuple(values.tolist()), 0, 0), x)
+
+
+def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    x = _as_traced_array(x)
+    along = {"axis": axis, "keepdims": keepdims}
+    of_matrix = (axis is None and x.ndim > 1) or isinstance(axis, tuple)
+    if ord in (None, "fro") or (ord == 2 and not of_matrix):
+        return np.sqrt(np.square(x).sum(**along))
+    if of_matrix or not ord >= 1:
+        _refuse(f"takes the norm of order {ord} of", [x], "Use a vector norm of order at least 1.")
+    return abs(x).max(**along) if ord == np.inf else (abs(x) ** ord).sum(**along) ** (1 / ord)
+
+
+def _determinant(matrix: Array) -> Any:
+    if len(matrix) == 1:
+        return matrix[0, 0]
+    minors = (_determinant(np.delete(matrix[1:], column, 1)) for column in range(len(matrix)))
+    return sum((-1) ** column * matrix[0, column] * minor for column, minor in enumerate(minors))
+
+
+def _solve(a: Any, b: Any) -> Any:
+    """Cramer's rule: it needs no pivoting, which would branch."""
+    tracer = find_tracer([a, b])
+    assert tracer is not None
+    lift = np.frompyfunc(lambda v: Tracer(tracer.operators, form_of(v, tracer.operators)), 1, 1)
+    matrix, right = (lift(np.asarray(_plain(value), dtype=object)) for value in (a, b))
+    size = len(matrix)
+    if matrix.shape != (size, size) or size > 5:
+        _refuse("solves a system with", [a, b], "Only square systems up to 5 by 5 are supported.")
+    signed_minors = np.ones((1, 1), dtype=object) if size == 1 else np.array([
+        [(-1) ** (i + j) * _determinant(np.delete(np.delete(matrix, j, 0), i, 1)) for j in range(size)]
+        for i in range(size)
+    ])  # fmt: skip
+    return traced(signed_minors @ right) / _determinant(matrix)
+
+
+def _by_method(name: str) -> Callable[..., Any]:
+    return lambda a, *args, **kwargs: getattr(_as_traced_array(a), name)(*args, **kwargs)
+
+
+def _filled(value: float) -> Callable[..., Any]:
+    return lambda a, *args, **kwargs: np.full(np.shape(_plain(a)), value, dtype=object)
+
+
+_ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    np.clip: _clip,
+    np.interp: _interp,
+    np.linalg.norm: _norm,
+    np.linalg.solve: _solve,
+    np.linalg.inv: lambda a: _solve(a, np.eye(len(a))),
+    np.polyval: lambda p, x: reduce(lambda total, coefficient: total * x + coefficient, p, 0),
+    np.zeros_like: _filled(0.0),
+    np.empty_like: _filled(0.0),
+    np.ones_like: _filled(1.0),
+    **{function: _by_method(name) for name, function in
+       [("max", np.max), ("max", np.amax), ("min", np.min), ("min", np.amin)]},
+}  # fmt: skip

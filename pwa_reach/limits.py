@@ -1,0 +1,30 @@
+"""The sizes past which a request is refused. docs/guarantees.md lists them for users."""
+
+from pwa_reach.errors import LimitError
+
+MAX_BREAKPOINTS = 100_000
+MAX_REGIONS = 200_000
+MAX_OPERATIONS = 20_000
+MAX_TRACED_WORK = 1_000_000
+MAX_INPUTS = 10_000
+MAX_TEXT_LENGTH = 500_000
+MAX_NESTING = 10_000
+MAX_FILE_BYTES = 256 * 2**20
+MAX_STEPS = 1_000_000
+MAX_CELLS = 100_000
+
+# Products of two admitted values stay finite, which the rounding arguments rely on.
+MAX_MAGNITUDE = 1e150
+
+
+def check_breakpoints(count: float) -> None:
+    """Refuse a fit that needs about ``count`` breakpoints, if that is too many."""
+    if not count <= MAX_BREAKPOINTS:
+        raise too_many_breakpoints()
+
+
+def too_many_breakpoints() -> LimitError:
+    return LimitError(
+        f"this needs more than the limit of {MAX_BREAKPOINTS:,} breakpoints. "
+        "Use a larger tolerance or a smaller domain, or fix the size with breakpoints=."
+    )

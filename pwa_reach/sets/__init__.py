@@ -1,0 +1,1 @@
+"""Polytopes, unions and the mixed-integer form. The only place that calls an LP or MILP solver."""

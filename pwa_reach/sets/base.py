@@ -1,0 +1,233 @@
+"""The one interface of all sets, and the two ways of deriving a set from others."""
+
+from __future__ import annotations
+
+import reprlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pwa_reach.arguments import as_points
+from pwa_reach.errors import InputError
+from pwa_reach.intervals import Array, Interval, frozen, quietly
+from pwa_reach.sets.branching import BranchAndBound
+from pwa_reach.sets.cells import Cells
+from pwa_reach.sets.forms import MixedIntegerForm
+
+if TYPE_CHECKING:
+    from pwa_reach.sets.polytopes import Polytope
+
+# By the name of the package that defines a foreign set: how to read it. Filled by `exchange`.
+FOREIGN_READERS: dict[str, Callable[[Any], Set]] = {}
+
+
+class Set(ABC):
+    """A closed subset of R^dim. Every answer errs outward: nothing that belongs to the set is excluded.
+
+    A set has two descriptions: a list of convex cells, and a mixed-integer form. Queries use the cells
+    while there are few enough to list, and a proved branch and bound on the form otherwise.
+    """
+
+    @property
+    @abstractmethod
+    def dim(self) -> int: ...
+
+    @abstractmethod
+    def _list_cells(self) -> Cells: ...
+
+    @abstractmethod
+    def _build_form(self) -> MixedIntegerForm: ...
+
+    @property
+    def _cell_estimate(self) -> float:
+        """About how many cells `_list_cells` would give."""
+        return len(self._cells)
+
+    @property
+    def _bounded(self) -> bool:
+        return True
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """The user's statements, if any, that this set rests on."""
+        return ()
+
+    @cached_property
+    @quietly
+    def _cells(self) -> Cells:
+        return self._list_cells()
+
+    @cached_property
+    @quietly
+    def _form(self) -> MixedIntegerForm:
+        return self._build_form()
+
+    @property
+    def _listable(self) -> bool:
+        return self._cell_estimate <= 40_000
+
+    def _contains(self, points: Array) -> Array:
+        return self._cells.contains(points) if self._listable else BranchAndBound(self._form).contains(points)
+
+    def _supports(self, directions: Array) -> Array:
+        self._require_bounded()
+        return self._cells.supports(directions) if self._listable else BranchAndBound(self._form).supports(directions)
+
+    def _require_bounded(self) -> None:
+        if not self._bounded:
+            raise InputError("this needs a bounded set, and the set is not proved bounded. Intersect it with a box first.")
+
+    @quietly
+    def contains(self, points: Any) -> Any:
+        """For rows ``(N, dim)``, an array that is False where a point is proved outside; a bool for one point."""
+        rows, single = as_points(points, self.dim, "points")
+        inside = self._contains(rows)
+        return bool(inside[0]) if single else inside
+
+    @quietly
+    def support(self, d: Any) -> Any:
+        """An upper bound on ``max d @ z`` over the set: -inf if it is empty. Rows give one bound each."""
+        rows, single = as_points(d, self.dim, "d")
+        bounds = self._supports(rows)
+        return float(bounds[0]) if single or np.ndim(d) == bounds.size == 1 else bounds
+
+    def bounding_box(self) -> tuple[Array, Array]:
+        """``(lower, upper)`` around the set; ``(inf, -inf)`` if it is empty."""
+        return self._box.lo.copy(), self._box.hi.copy()
+
+    @cached_property
+    @quietly
+    def _box(self) -> Interval:
+        bounds = self._supports(np.vstack([np.eye(self.dim), -np.eye(self.dim)]))
+        return Interval(0.0 - bounds[self.dim :], bounds[: self.dim])
+
+    @quietly
+    def is_empty(self) -> bool:
+        """True only if the set is proved empty."""
+        return bool(self._supports(np.zeros((1, self.dim)))[0] < 0)
+
+    def project(self, dims: Any) -> Set:
+        """The set of the coordinates ``dims``, in that order."""
+        self._require_bounded()
+        return Projection(self, _as_dims(dims, self.dim))
+
+    def intersect(self, other: Any) -> Set:
+        """The points in both sets. ``other`` may be a box, whose bounds may be infinite."""
+        return Intersection(self, as_set(other, "other", self.dim), np.arange(self.dim))
+
+    @quietly
+    def polytopes(self) -> list[Polytope]:
+        """H-polytopes whose union is the set. docs/interface.md says when they are only an outer cover."""
+        from pwa_reach.sets.polytopes import list_polytopes
+
+        return list_polytopes(self._cells)
+
+    @quietly
+    def area(self) -> float:
+        """The area of a set in the plane, overlaps counted once. A measurement, accurate to rounding."""
+        if self.dim != 2:
+            raise InputError(f"area() needs a set in the plane, not of dimension {self.dim}. Use project([i, j]) first.")
+        self._require_bounded()
+        return self._cells.polygons().area()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} in {self.dim} dimension(s)>"
+
+
+class Projection(Set):
+    def __init__(self, source: Set, dims: Array) -> None:
+        self.source, self.dims = source, frozen(dims, int)
+
+    @property
+    def dim(self) -> int:
+        return len(self.dims)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return self.source.assumptions
+
+    @property
+    def _cell_estimate(self) -> float:
+        return self.source._cell_estimate
+
+    def _list_cells(self) -> Cells:
+        return self.source._cells.project(self.dims)
+
+    def _build_form(self) -> MixedIntegerForm:
+        return self.source._form.project(self.dims)
+
+    def _supports(self, directions: Array) -> Array:
+        return self.source._supports(directions @ np.eye(self.source.dim)[self.dims])
+
+    def project(self, dims: Any) -> Set:
+        return Projection(self.source, self.dims[_as_dims(dims, self.dim)])
+
+
+class Intersection(Set):
+    """The points of ``source`` whose coordinates ``dims`` lie in ``other``."""
+
+    def __init__(self, source: Set, other: Set, dims: Array) -> None:
+        self.source, self.other, self.dims = source, other, frozen(dims, int)
+
+    @property
+    def dim(self) -> int:
+        return self.source.dim
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.source.assumptions + self.other.assumptions))
+
+    @cached_property
+    def _cell_estimate(self) -> float:
+        if self.source._listable and self.other._listable:
+            return self.source._cells.count_overlaps(self.other._cells, self.dims)
+        return self.source._cell_estimate * self.other._cell_estimate
+
+    @property
+    def _bounded(self) -> bool:
+        return self.source._bounded or self.other._bounded or self._cells.bounded
+
+    def _list_cells(self) -> Cells:
+        return self.source._cells.intersect(self.other._cells, self.dims)
+
+    def _build_form(self) -> MixedIntegerForm:
+        return self.source._form.intersect(self.other._form, self.dims)
+
+    def _contains(self, points: Array) -> Array:
+        inside = self.source._contains(points)
+        inside[inside] = self.other._contains(points[inside][:, self.dims])
+        return inside
+
+
+def as_set(value: Any, name: str, dim: int | None = None, *, bounded: bool = False) -> Set:
+    """Read a box, one of our sets, or another package's set."""
+    from pwa_reach.sets.polytopes import box_set
+
+    packages = [kind.__module__.partition(".")[0] for kind in type(value).__mro__]
+    reader = next((FOREIGN_READERS[package] for package in packages if package in FOREIGN_READERS), None)
+    if isinstance(value, Set):
+        result = value
+    elif reader is not None:
+        result = reader(value)
+    elif isinstance(value, list | tuple | np.ndarray | Mapping):
+        result = box_set(value, name, bounded)
+    else:
+        raise InputError(f"{name} must be a set, or a box as a list of (lower, upper) pairs; got {reprlib.repr(value)}.")
+    if dim is not None and result.dim != dim:
+        raise InputError(f"{name} has {result.dim} coordinate(s), where {dim} are needed. Give one pair for each.")
+    if bounded and not result._bounded:
+        raise InputError(f"{name} is not proved bounded. Intersect it with a box first.")
+    return result
+
+
+def _as_dims(dims: Any, dim: int) -> Array:
+    try:
+        chosen = np.atleast_1d(np.arange(dim)[dims if isinstance(dims, slice) else np.asarray(dims)])
+    except (IndexError, ValueError, TypeError):
+        chosen = np.zeros(0, dtype=int)
+    if chosen.ndim != 1 or not chosen.size or len(set(chosen.tolist())) < chosen.size:
+        raise InputError(f"dims must list distinct coordinates from 0 to {dim - 1}; got {reprlib.repr(dims)}.")
+    return chosen

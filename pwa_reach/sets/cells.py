@@ -1,0 +1,152 @@
+"""A union of convex cells, each the shadow of a polytope on its first ``dim`` variables.
+
+Projection and intersection only rearrange the data, so they are exact.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwa_reach.errors import LimitError
+from pwa_reach.intervals import Array, Interval
+from pwa_reach.limits import MAX_REGIONS
+from pwa_reach.sets.outlines import outline
+from pwa_reach.sets.polygons import Polygons
+from pwa_reach.sets.simplex import maximise, proved_empty
+from pwa_reach.sets.slabs import Slabs, dot_range, spread
+
+_CHUNK_ENTRIES = 4_000_000
+
+
+@dataclass(frozen=True)
+class Cells:
+    slabs: Slabs
+    dim: int
+
+    def __len__(self) -> int:
+        return len(self.slabs)
+
+    @property
+    def boxes(self) -> Interval:
+        return self.slabs.box[:, : self.dim]
+
+    @property
+    def bounded(self) -> bool:
+        return bool(self.slabs.box.finite.all())
+
+    @property
+    def lifted(self) -> bool:
+        return self.slabs.n_variables > self.dim
+
+    def contains(self, points: Array) -> Array:
+        return self.meets(Interval(points))
+
+    def meets(self, boxes: Interval) -> Array:
+        """For each box, False if it is proved to miss every cell."""
+        found = np.zeros(len(boxes.lo), dtype=bool)
+        by_rows = not self.lifted and boxes.lo is boxes.hi
+        for cell, query in _overlaps(self.boxes, boxes, self.slabs.rows[:1].size):
+            # One cell is enough, so try each box's most central cell before the others.
+            distance = np.abs(boxes[query].mid - self.boxes[cell].mid) / (self.boxes.width[cell] + 1e-300)
+            order = np.argsort(distance.sum(axis=1))
+            first = order[np.unique(query[order], return_index=True)[1]]
+            for pairs in (first, np.setdiff1d(order, first)):
+                pairs = pairs[~found[query[pairs]]]
+                slabs = self.slabs[cell[pairs]].with_box(slice(self.dim), boxes[query[pairs]])
+                if by_rows:
+                    values = dot_range(slabs.rows, slabs.box).meet(slabs.bounds)
+                    missed = (values.lo > values.hi).any(axis=1)
+                else:
+                    missed = proved_empty(slabs)
+                found[query[pairs][~missed]] = True
+        return found
+
+    def supports(self, directions: Array) -> Array:
+        if not len(self) or not len(directions):
+            return np.full(len(directions), -np.inf)
+        objectives = np.pad(directions, ((0, 0), (0, self.slabs.n_variables - self.dim)))
+        ceilings = dot_range(directions[None], self.boxes).hi
+        # A box side is a float, so the bound along an axis needs no allowance for rounding.
+        for index in np.flatnonzero((np.abs(directions).sum(axis=1) == 1) & (np.count_nonzero(directions, axis=1) == 1)):
+            axis = np.abs(directions[index]).argmax()
+            ceilings[:, index] = self.boxes.hi[:, axis] if directions[index, axis] > 0 else -self.boxes.lo[:, axis]
+        best, batch = np.full(len(directions), -np.inf), 1
+        while True:
+            cell = np.argsort(-ceilings, axis=0)[:batch]
+            rank, which = np.nonzero(np.take_along_axis(ceilings, cell, 0) > best)
+            if not len(which):
+                return best
+            cell = cell[rank, which]
+            bounds = maximise(objectives[which, None], self.slabs[cell]).bounds[:, 0]
+            np.maximum.at(best, which, np.minimum(bounds, ceilings[cell, which]))
+            ceilings[cell, which] = -np.inf
+            batch = min(batch * 8, max(_CHUNK_ENTRIES // (len(directions) * (self.slabs.rows[0].size + 1)), 1))
+
+    def project(self, dims: Array) -> Cells:
+        hidden = np.setdiff1d(np.arange(self.slabs.n_variables), dims)
+        return Cells(self.slabs.columns(np.concatenate([dims, hidden])), len(dims))._simplified()
+
+    def count_overlaps(self, other: Cells, dims: Array) -> int:
+        return sum(len(cell) for cell, _ in _overlaps(self.boxes[:, dims], other.boxes, self.dim))
+
+    def intersect(self, other: Cells, dims: Array) -> Cells:
+        """The points whose coordinates ``dims`` lie in ``other``."""
+        if self.count_overlaps(other, dims) > MAX_REGIONS:
+            raise too_many_regions()
+        width = self.slabs.n_variables + other.slabs.n_variables - other.dim
+        columns = np.concatenate([dims, np.arange(self.slabs.n_variables, width)])
+        parts = [self.slabs[:0].padded(self.slabs.rows.shape[1], width)]
+        for ours, theirs in _overlaps(self.boxes[:, dims], other.boxes, self.slabs.rows[:1].size):
+            left, right = self.slabs[ours], other.slabs[theirs]
+            rows = np.zeros((*right.rows.shape[:2], width))
+            rows[:, :, columns] = right.rows
+            box = Interval.join([left.box, right.box[:, other.dim :]], 1)
+            both = left.padded(left.rows.shape[1], width).with_rows(rows, right.bounds)
+            both = Slabs(both.rows, both.bounds, box).with_box(dims, right.box[:, : other.dim])
+            parts.append(both[~proved_empty(both)] if both.box.finite.all() else both)
+        return Cells(Slabs.join(parts), self.dim)
+
+    def explicit(self) -> Slabs:
+        """The cells without hidden variables; see `outline` for when that is only an outer cover."""
+        return outline(self.slabs, self.dim) if self.lifted else self.slabs
+
+    def polygons(self) -> Polygons:
+        return Polygons.of_slabs(self.explicit())
+
+    def _simplified(self) -> Cells:
+        """Fold each hidden variable that occurs in at most one row per cell into that row's bounds."""
+        slabs = self.slabs
+        lone = (np.count_nonzero(slabs.rows, axis=1) <= 1).all(axis=0)
+        lone[: self.dim] = False
+        if not lone.any():
+            return self
+        moved = slabs.bounds - dot_range(slabs.rows[:, :, lone], slabs.box[:, lone])
+        bounds = moved.where(slabs.rows[:, :, lone].any(axis=2), slabs.bounds)
+        return Cells(Slabs(slabs.rows, bounds, slabs.box).columns(~lone), self.dim)
+
+
+def too_many_regions() -> LimitError:
+    return LimitError(
+        f"this set has more regions than can be listed (the limit is {MAX_REGIONS:,}). Use fewer breakpoints, "
+        "or stay with the mixed-integer form: contains, support, bounding_box, to_cvxpy and to_zonoopt need no list."
+    )
+
+
+def _overlaps(first: Interval, second: Interval, cost: int) -> Iterator[tuple[Array, Array]]:
+    """The index pairs of overlapping boxes, in chunks, by a sweep along the first coordinate."""
+    order = np.argsort(second.lo[:, 0])
+    starts = np.searchsorted(np.maximum.accumulate(second.hi[order, 0]), first.lo[:, 0], "left")
+    counts = np.maximum(np.searchsorted(second.lo[order, 0], first.hi[:, 0], "right") - starts, 0)
+    groups = np.cumsum(counts) // (_CHUNK_ENTRIES // 2)
+    for members in np.split(np.arange(len(counts)), np.flatnonzero(np.diff(groups)) + 1):
+        owner, rank = spread(counts[members])
+        ours, theirs = members[owner], order[starts[members[owner]] + rank]
+        for axis in reversed(range(first.lo.shape[1])):
+            touch = (first.lo[ours, axis] <= second.hi[theirs, axis]) & (first.hi[ours, axis] >= second.lo[theirs, axis])
+            ours, theirs = ours[touch], theirs[touch]
+        chunk = max(_CHUNK_ENTRIES // (cost + first.lo.shape[1]), 1)
+        for start in range(0, len(ours), chunk):
+            yield ours[start : start + chunk], theirs[start : start + chunk]

@@ -1,0 +1,237 @@
+"""The sets that are stored as they stand: polytopes, unions of convex cells, and mixed-integer sets."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.arguments import as_box, as_finite
+from pwa_reach.errors import InputError, LimitError
+from pwa_reach.intervals import Array, Interval, down, frozen, quietly, up
+from pwa_reach.limits import MAX_MAGNITUDE
+from pwa_reach.sets.base import Set
+from pwa_reach.sets.cells import Cells
+from pwa_reach.sets.enumeration import enumerate_cells
+from pwa_reach.sets.forms import MixedIntegerForm, form_of_union
+from pwa_reach.sets.highs import Solver
+from pwa_reach.sets.outlines import facets
+from pwa_reach.sets.simplex import extents, maximise
+from pwa_reach.sets.slabs import Slabs, dot_range
+
+_MOST_BASES = 50_000
+
+
+class CellUnion(Set):
+    """A union of convex cells, such as a reachable set or an estimate."""
+
+    def __init__(self, cells: Cells, assumptions: tuple[str, ...] = ()) -> None:
+        self._stored, self._assumptions = cells, assumptions
+
+    @property
+    def dim(self) -> int:
+        return self._stored.dim
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return self._assumptions
+
+    def _list_cells(self) -> Cells:
+        return self._stored
+
+    @property
+    def _listable(self) -> bool:
+        return True
+
+    def _build_form(self) -> MixedIntegerForm:
+        return form_of_union(self._stored.slabs, self.dim)
+
+    def __repr__(self) -> str:
+        return f"<CellUnion of {len(self._stored)} convex cell(s) in {self.dim} dimension(s)>"
+
+
+class MixedIntegerSet(Set):
+    """A set given by its mixed-integer form, such as a hybrid zonotope."""
+
+    def __init__(self, form: MixedIntegerForm) -> None:
+        self._stored = form
+
+    @property
+    def dim(self) -> int:
+        return len(self._stored.visible)
+
+    @property
+    def _cell_estimate(self) -> float:
+        # Listing takes an LP per part, so it pays off much later than for stored cells.
+        return 1.0 if not self._stored.choices else 200 * math.exp(min(sum(math.log(len(c)) for c in self._stored.choices), 99))
+
+    def _list_cells(self) -> Cells:
+        return enumerate_cells(self._stored)
+
+    def _build_form(self) -> MixedIntegerForm:
+        return self._stored
+
+
+class Polytope(Set):
+    """The set ``H z <= h``, with ``H`` of shape ``(q, dim)`` and ``h`` of shape ``(q,)``.
+
+    It may be flat. An unbounded one can be intersected with, tested for points, and used as an unsafe set.
+    """
+
+    def __init__(self, H: Any, h: Any) -> None:
+        H, h = as_finite(H, "H"), as_finite(h, "h")
+        if H.ndim != 2 or H.shape[1] == 0 or h.shape not in ((len(H),), (len(H), 1)):
+            raise InputError(f"a polytope needs H of shape (q, dim) and h of shape (q,); got {H.shape} and {h.shape}.")
+        self._H, self._h = frozen(H), frozen(h.ravel())
+
+    @property
+    def H(self) -> Array:
+        return self._H
+
+    @property
+    def h(self) -> Array:
+        return self._h
+
+    @property
+    def dim(self) -> int:
+        return int(self.H.shape[1])
+
+    @property
+    def _bounded(self) -> bool:
+        return self._cells.bounded
+
+    def _list_cells(self) -> Cells:
+        box, general = _axis_bounds(self.H, self.h)
+        bounds = Interval(np.full((1, general.sum()), -np.inf), self.h[None, general])
+        slabs = Slabs(self.H[None, general], bounds, box[None])
+        if (box.lo > box.hi).any():
+            return Cells(slabs[:0], self.dim)
+        return Cells(slabs if box.finite.all() else _with_proved_box(slabs), self.dim)
+
+    def _build_form(self) -> MixedIntegerForm:
+        return form_of_union(self._cells.slabs, self.dim)
+
+    def _contains(self, points: Array) -> Array:
+        slack = (self.dim + 2) * 2.0**-52 * (np.abs(points) @ np.abs(self.H).T) + 1e-300
+        return np.asarray(~(points @ self.H.T - slack > self.h).any(axis=1))
+
+    def polytopes(self) -> list[Polytope]:
+        return [self]
+
+    @quietly
+    def vertices(self) -> Array:
+        """The vertices as rows, to about 1e-9 of the polytope's size; anticlockwise in the plane."""
+        self._require_bounded()
+        slabs = self._cells.slabs
+        if not len(slabs):
+            return np.zeros((0, self.dim))
+        if math.comb(len(self.h), self.dim) <= _MOST_BASES:
+            points = _basic_points(self.H, self.h, slabs.box[0])
+        else:
+            optima = maximise(np.vstack([np.eye(self.dim), -np.eye(self.dim)])[None], slabs)
+            found = optima.points[0, :0] if optima.bounds.min() == -np.inf else facets(slabs, self.dim, optima.points[0], 50_000)[2]
+            if found is None:
+                raise LimitError("this polytope has too many vertices to list. Project it to fewer dimensions first.")
+            points = found
+        if self.dim == 2 and len(points):
+            points = points[np.argsort(np.arctan2(*(points - points.mean(axis=0)).T[::-1]))]
+        return points
+
+    def __repr__(self) -> str:
+        return f"<Polytope of {len(self.h)} inequalities in {self.dim} dimension(s)>"
+
+
+class Box(Polytope):
+    """A box keeps its bounds, and writes out ``H`` and ``h`` only when asked."""
+
+    def __init__(self, bounds: Interval) -> None:
+        self.bounds = bounds
+
+    @cached_property
+    def _inequalities(self) -> tuple[Array, Array]:
+        H, h = np.vstack([np.eye(self.dim), -np.eye(self.dim)]), np.append(self.bounds.hi, -self.bounds.lo)
+        return frozen(H[np.isfinite(h)]), frozen(h[np.isfinite(h)])
+
+    @property
+    def H(self) -> Array:
+        return self._inequalities[0]
+
+    @property
+    def h(self) -> Array:
+        return self._inequalities[1]
+
+    @property
+    def dim(self) -> int:
+        return len(self.bounds.lo)
+
+    def _list_cells(self) -> Cells:
+        return Cells(Slabs.of_boxes(self.bounds[None]), self.dim)
+
+    def _contains(self, points: Array) -> Array:
+        return np.asarray(((points >= self.bounds.lo) & (points <= self.bounds.hi)).all(axis=1))
+
+
+def box_set(value: Any, name: str, bounded: bool) -> Box:
+    return Box(as_box(value, name, bounded=bounded))
+
+
+def list_polytopes(cells: Cells) -> list[Polytope]:
+    slabs = cells.explicit()
+    axes = np.broadcast_to(np.eye(cells.dim), (len(slabs), cells.dim, cells.dim))
+    H = np.concatenate([slabs.rows, axes, -slabs.rows, -axes], 1) + 0.0
+    h = np.concatenate([slabs.bounds.hi, slabs.box.hi, -slabs.bounds.lo, -slabs.box.lo], 1)
+    needed = (h < np.inf) & (H.any(axis=2) | (h < 0))
+    return [Polytope(rows[keep], offsets[keep]) for rows, offsets, keep in zip(H, h, needed)]
+
+
+def _axis_bounds(H: Array, h: Array) -> tuple[Interval, Array]:
+    """The box that the rows with a single entry give, and which rows remain."""
+    single = np.count_nonzero(H, axis=1) == 1
+    axis = np.abs(H[single]).argmax(axis=1)
+    weight, offset = H[single].sum(axis=1), h[single]
+    ends, exact = offset / weight, (np.abs(weight) == 1) | (offset == 0)
+    box = Interval(np.full(H.shape[1], -np.inf), np.full(H.shape[1], np.inf))
+    np.minimum.at(box.hi, axis[weight > 0], np.where(exact, ends, up(ends))[weight > 0])
+    np.maximum.at(box.lo, axis[weight < 0], np.where(exact, ends, down(ends))[weight < 0])
+    return box, ~single
+
+
+def _with_proved_box(slabs: Slabs) -> Slabs:
+    """Bound one polytope; returned unchanged if that fails."""
+    dim = slabs.n_variables
+    row_scale = np.abs(slabs.rows[0]).max(axis=1, initial=1e-300)
+    solver = Solver(slabs.rows[0] / row_scale[:, None], slabs.bounds[0].rearranged(lambda ends: ends / row_scale), slabs.box[0])
+    corners = []
+    for direction in np.vstack([np.eye(dim), -np.eye(dim)]):
+        solver.set_objective(direction)
+        corners.append(solver.solve(5.0).point)
+        if corners[-1] is None:
+            return slabs
+    points = np.array(corners)
+    anchor = points.mean(axis=0).clip(slabs.box.lo[0], slabs.box.hi[0])
+    # Loosened to hold the anchor, the polytope is convex and not empty. So if its part within a trial
+    # box stays clear of that box's sides, there is no other part.
+    loosened = slabs.bounds.hull(dot_range(slabs.rows, Interval(anchor[None])))
+    margin = np.ptp(points, axis=0) + 1e-6 * np.abs(points).max() + 1e-9
+    trial = Interval(points.min(axis=0) - margin, points.max(axis=0) + margin).hull(Interval(anchor))
+    found = extents(np.eye(dim)[None], Slabs(slabs.rows, loosened, slabs.box.meet(trial))).meet(slabs.box)
+    clear = (found.lo > trial.lo).all() and (found.hi < trial.hi).all() and found.magnitude.max() <= MAX_MAGNITUDE
+    return Slabs(slabs.rows, slabs.bounds, found) if clear else slabs
+
+
+def _basic_points(H: Array, h: Array, box: Interval) -> Array:
+    """The feasible solutions of every square subsystem."""
+    centre, scale = box.mid, box.width + 1e-6 * box.magnitude + 1e-150
+    rows = H * scale
+    size = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
+    rows, offsets = rows / size[:, None], (h - H @ centre) / size
+    bases = np.array(list(itertools.combinations(range(len(h)), H.shape[1])))
+    bases = bases[np.abs(np.linalg.det(rows[bases])) > 1e-13]
+    points = np.linalg.solve(rows[bases], offsets[bases][..., None])[..., 0]
+    points = points[(points @ rows.T <= offsets + 1e-9).all(axis=1)]
+    for shift in (0.0, 0.5):  # two offset grids, so that near copies share a cell in one of them
+        points = points[np.unique(np.round(points * 1e8 + shift), axis=0, return_index=True)[1]]
+    return np.asarray(centre + points * scale)

@@ -1,0 +1,44 @@
+"""Tables as plain text and as HTML, for results that print themselves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+_MOST_ROWS = 60
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        rows = [self.header, *self._shown_rows()]
+        widths = [max(map(len, column)) for column in zip(*rows)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join([self.title, *(lines if self.rows else []), *self.notes])
+
+    def html(self) -> str:
+        def line(row: Sequence[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+        body = "".join(line(row, "td") for row in self._shown_rows())
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        return (
+            f"<table><caption>{escape(self.title)}</caption>"
+            f"<thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>{notes}"
+        )
+
+    def _shown_rows(self) -> Sequence[Sequence[str]]:
+        if len(self.rows) <= _MOST_ROWS:
+            return self.rows
+        half = _MOST_ROWS // 2
+        return [*self.rows[:half], ["..."] * len(self.header), *self.rows[-half:]]
+
+
+def format_range(lower: float, upper: float) -> str:
+    return f"[{lower:.6g}, {upper:.6g}]"

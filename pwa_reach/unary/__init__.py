@@ -1,0 +1,1 @@
+"""Placing breakpoints on one unary function, and proving each piece's error band."""

@@ -1,0 +1,51 @@
+"""Method 2 (Algorithm 2): each breakpoint from Theorem 1's closed-form bound on the secant's error."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pwa_reach.errors import InputError
+from pwa_reach.intervals import Array, Interval
+from pwa_reach.unary.curve import Curve
+from pwa_reach.unary.marching import Placement, march
+
+
+@dataclass(frozen=True)
+class Algebraic:
+    """``given`` holds the user's bounds on ``|f'''|`` (the paper's d3); the others are found."""
+
+    given: Mapping[Curve, float] = field(default_factory=dict)
+
+    def third_derivative(self, curve: Curve) -> float:
+        bound = self.given[curve] if curve in self.given else curve.derivative_bounds[2]
+        if not np.isfinite(bound) or not np.isfinite(curve.derivative_bounds[1]):
+            raise InputError(
+                f'method="algebraic" needs bounded second and third derivatives, which {curve.unit.text} '
+                'is not known to have on its domain. Use method="best" or "bisection", or shrink the domain.'
+            )
+        return bound
+
+    def place(self, curves: Sequence[Curve], tolerances: Array, most: Array) -> list[Placement]:
+        third = np.array([self.third_derivative(curve) for curve in curves]) / 8
+        second = np.zeros(len(curves))
+
+        def error(lanes: Array, a: Array, b: Array) -> Array:
+            second[lanes] = curves[0].jet(Interval(a), 2)[2].magnitude / 8
+            return np.asarray((third[lanes] * (b - a) + second[lanes]) * (b - a) ** 2)
+
+        def step(lanes: Array, a: Array) -> Array:
+            return np.asarray(a + _positive_root(third[lanes], second[lanes], tolerances[lanes]))
+
+        return march(curves, tolerances, most, error, step)
+
+
+def _positive_root(cubic: Array, quadratic: Array, tolerance: Array) -> Array:
+    """Solve ``cubic h^3 + quadratic h^2 = tolerance``; either coefficient may be zero."""
+    # Each term alone gives an upper bound within a factor 1.5, and Newton descends from there.
+    width = np.minimum(np.cbrt(tolerance / cubic), np.sqrt(tolerance / quadratic))
+    for _ in range(5):
+        width = width - ((cubic * width + quadratic) * width - tolerance / width) / (3 * cubic * width + 2 * quadratic)
+    return np.asarray(width)

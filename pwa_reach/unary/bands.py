@@ -1,0 +1,64 @@
+"""The proved error band of each piece of a fit: a global bound, which no narrow spike escapes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwa_reach.intervals import Array, Interval
+from pwa_reach.unary.cells import Partition
+from pwa_reach.unary.chords import subdivide
+from pwa_reach.unary.curve import Curve, Pieces
+
+_MOST_ROUNDS = 40
+_MOST_WORK = 600_000  # cells times operations
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Pieces, with curve minus pieces enclosed on cells that never straddle a knot."""
+
+    curve: Curve
+    pieces: Pieces
+    edges: Array
+    residuals: Interval
+    derivatives: Interval  # of the curve, on the same cells
+
+    @property
+    def first_cells(self) -> Array:
+        return np.searchsorted(self.edges, self.pieces.knots[:-1])
+
+    @property
+    def bands(self) -> Interval:
+        starts = self.first_cells
+        return Interval(np.minimum.reduceat(self.residuals.lo, starts), np.maximum.reduceat(self.residuals.hi, starts))
+
+    @property
+    def error(self) -> float:
+        return float(self.residuals.magnitude.max())
+
+
+def prove(curve: Curve, pieces: Pieces, cells_per_piece: int = 4, accuracy: float = 2e-3) -> Fit:
+    """Refine until each piece's bound is within ``accuracy`` of an error that the piece attains."""
+    knots = pieces.knots
+    parts = 1 if curve.is_exact else cells_per_piece
+    partition = Partition(curve, subdivide(knots, np.full(len(knots) - 1, parts)))
+    most_cells = max(_MOST_WORK // curve.cost, 2 * len(partition))
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
+        edges = partition.edges
+        piece = np.searchsorted(knots, edges[:-1], "right") - 1
+        left, right = pieces.enclose(edges[:-1], piece), pieces.enclose(edges[1:], piece)
+        residuals = partition.residuals(left, right, pieces.slopes[piece])
+        seen = np.maximum(abs(partition.points[:-1] - left).lo, abs(partition.points[1:] - right).lo)
+        attained = np.maximum.reduceat(seen, np.searchsorted(edges, knots[:-1]))
+        # A piece that is nearly exact need not be known to many digits.
+        allowed = np.maximum(attained * accuracy, attained.max() * min(accuracy, 1e-3))[piece]
+        allowed += 4 * (partition.noise + left.width + right.width)
+        loose = residuals.magnitude > attained[piece] + allowed
+        factor = min(8 if loose.sum() < 64 else 3, 1 + (most_cells - len(partition)) // max(loose.sum(), 1))
+        if curve.is_exact or not rounds_left or factor < 2 or not partition.refine(np.where(loose, factor, 1)):
+            break
+    if not residuals.finite.all():
+        raise curve.too_large()
+    return Fit(curve, pieces, edges, residuals, partition.jets[1])

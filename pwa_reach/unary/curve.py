@@ -1,0 +1,97 @@
+"""A function of one variable on an interval, and a piecewise affine fit to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pwa_reach.errors import LimitError
+from pwa_reach.expressions.decomposition import derivative_bounds
+from pwa_reach.expressions.lowering import Unit
+from pwa_reach.expressions.program import Program
+from pwa_reach.intervals import Array, Interval
+from pwa_reach.limits import MAX_MAGNITUDE
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """The continuous function through ``(knots, values)``. Knots increase strictly."""
+
+    knots: Array
+    values: Array
+
+    @cached_property
+    def slopes(self) -> Interval:
+        rise = Interval(self.values[1:]) - self.values[:-1]
+        run = Interval(self.knots[1:]) - self.knots[:-1]
+        return rise / run
+
+    def enclose(self, t: Array, piece: Array) -> Interval:
+        """Enclose the line of each ``piece`` at ``t``."""
+        return (Interval(t) - self.knots[piece]) * self.slopes[piece] + self.values[piece]
+
+
+class Curve:
+    """A unit's function: fast floats for searching, and enclosures for proving."""
+
+    def __init__(self, unit: Unit) -> None:
+        self.unit = unit
+        self.lo, self.hi = unit.domain
+        self.primitive = unit.primitive
+        self.cost = len(unit.function.operations)
+        self._program = Program(unit.function, unit.inner_domains) if self.primitive is None else None
+
+    @property
+    def is_exact(self) -> bool:
+        return self.primitive is not None and self.primitive.piecewise_affine
+
+    @cached_property
+    def derivative_bounds(self) -> tuple[float, ...]:
+        return derivative_bounds(self.unit)
+
+    def __call__(self, t: Array) -> Array:
+        if self._program is not None:
+            return self._program(t.reshape(1, -1)).reshape(t.shape)
+        assert self.primitive is not None
+        return self.primitive.evaluate(t)
+
+    def jet(self, t: Interval, order: int) -> list[Interval]:
+        """Enclose the value and up to two derivatives over each interval of the flat array ``t``."""
+        if self.primitive is not None:
+            return self.primitive.jet(t, order)
+        assert self._program is not None
+        chunk = max(500_000 // self.cost, 1)
+        parts = [self._program.enclose(t[None, start : start + chunk], order) for start in range(0, len(t.lo), chunk)]
+        return [Interval.join([part[k][0] for part in parts]) for k in range(order + 1)]
+
+    def at(self, t: Array) -> Interval:
+        return self.jet(Interval(t), 0)[0]
+
+    def secants(self, knots: Array) -> Pieces:
+        return self.checked(knots, self.at(knots).mid)
+
+    def exact_pieces(self) -> Pieces:
+        assert self.primitive is not None
+        kinks = [kink for kink in self.primitive.turns if self.lo < kink < self.hi]
+        knots = np.array([self.lo, *kinks, self.hi])
+        return self.checked(knots, self(knots))
+
+    def checked(self, knots: Array, values: Array) -> Pieces:
+        pieces = Pieces(knots, values)
+        if not (np.abs(values).max() <= MAX_MAGNITUDE and pieces.slopes.magnitude.max() <= MAX_MAGNITUDE):
+            raise self.too_large()
+        return pieces
+
+    def too_large(self) -> LimitError:
+        return LimitError(
+            f"{self.unit.text} or its slope passes the limit of {MAX_MAGNITUDE:g} on the domain. "
+            "Shrink the domain or rescale the function."
+        )
+
+    def unresolvable(self) -> LimitError:
+        return LimitError(
+            f"the tolerance asked of {self.unit.text} is below what floating point resolves on its domain. "
+            "Use a larger tolerance, or shift and rescale the variables."
+        )
