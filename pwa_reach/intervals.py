@@ -7,6 +7,7 @@ exact result. Longer float expressions (sums, matrix products) are covered by `r
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, ParamSpec, TypeAlias, TypeVar
@@ -19,6 +20,9 @@ Array: TypeAlias = NDArray[Any]
 EPS = 2.0**-52
 TINY = 2.0**-1000  # more than underflow can lose in any sum of products that fits in memory
 
+_LONG = 600  # from this length on, arithmetic is faster than nextafter
+_LEAST_NORMAL, _LARGEST = sys.float_info.min, sys.float_info.max
+
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -29,11 +33,17 @@ def quietly(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def down(x: Any) -> Any:
-    return np.nextafter(x, -np.inf)
+    """A float below ``x``, by one spacing or a little more."""
+    if getattr(x, "size", 1) < _LONG:
+        return np.nextafter(x, -np.inf)
+    return np.minimum(np.minimum(x * (1 + EPS), x * (1 - EPS)) - _LEAST_NORMAL, _LARGEST)
 
 
 def up(x: Any) -> Any:
-    return np.nextafter(x, np.inf)
+    """A float above ``x``, by one spacing or a little more."""
+    if getattr(x, "size", 1) < _LONG:
+        return np.nextafter(x, np.inf)
+    return np.maximum(np.maximum(x * (1 + EPS), x * (1 - EPS)) + _LEAST_NORMAL, -_LARGEST)
 
 
 def rounding(size: Any, operations: int) -> Any:
@@ -216,6 +226,9 @@ class Interval:
             return self
         if exponent % 2 == 0:
             return self.power(exponent // 2).square()
+        if self.lo.min(initial=0.0) >= 0:
+            even = self.power(exponent - 1)
+            return Interval(np.fmax(down(even.lo * self.lo), 0.0), np.fmax(up(even.hi * self.hi), 0.0))
         ends = Interval(np.stack([self.lo, self.hi]))  # odd powers increase
         values = ends.power(exponent - 1) * ends
         return Interval(values.lo[0], values.hi[1])

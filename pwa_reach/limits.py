@@ -11,6 +11,7 @@ MAX_TEXT_LENGTH = 500_000
 MAX_NESTING = 10_000
 MAX_FILE_BYTES = 256 * 2**20
 MAX_STEPS = 1_000_000
+MAX_BACKWARD_STEPS = 200
 MAX_CELLS = 100_000
 
 # Products of two admitted values stay finite, which the rounding arguments rely on.

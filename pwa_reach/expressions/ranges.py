@@ -27,10 +27,10 @@ class Ranges:
     domain wherever that suffices, and a subdivided one elsewhere.
     """
 
-    def __init__(self, expression: Expression, box: Interval) -> None:
+    def __init__(self, expression: Expression, box: Interval, subdivide: bool = True) -> None:
         self.expression = expression
         self.box = box
-        self._work_left = {True: float(_WORK_TO_PROVE), False: float(_WORK_TO_TIGHTEN)}
+        self._work_left = {True: float(_WORK_TO_PROVE * subdivide), False: float(_WORK_TO_TIGHTEN * subdivide)}
         self._tight: dict[Affine, tuple[float, float]] = {}
         self.supports = [1 << index for index in range(expression.n_inputs)]  # each slot's inputs, as bits
         self._sharp = [True] * expression.n_inputs

@@ -22,16 +22,20 @@ _LEAST_TURN = 1e-9  # radians between neighbouring normals
 
 @dataclass(frozen=True)
 class Polygons:
-    """``vertices`` (cells, k, 2) runs anticlockwise and is padded by repeats; ``slack`` is (cells, 2)."""
+    """``vertices`` (cells, k, 2) runs anticlockwise and is padded by repeats; ``slack`` is (cells, 2).
+
+    The cells also lie in the boxes ``limits``, which keep a bound such as ``x >= 0`` free of any slack.
+    """
 
     vertices: Array
     slack: Array
+    limits: Interval
 
     @staticmethod
     def of_boxes(box: Interval) -> Polygons:
         x = np.stack([box.lo[:, 0], box.hi[:, 0], box.hi[:, 0], box.lo[:, 0]], 1)
         y = np.stack([box.lo[:, 1], box.lo[:, 1], box.hi[:, 1], box.hi[:, 1]], 1)
-        return Polygons(np.stack([x, y], 2), np.zeros((len(x), 2)))
+        return Polygons(np.stack([x, y], 2), np.zeros((len(x), 2)), box)
 
     @staticmethod
     def of_slabs(slabs: Slabs) -> Polygons:
@@ -41,7 +45,7 @@ class Polygons:
     def join(parts: Sequence[Polygons]) -> Polygons:
         longest = max(part.vertices.shape[1] for part in parts)
         rings = [part.vertices[:, np.minimum(np.arange(longest), part.vertices.shape[1] - 1)] for part in parts]
-        return Polygons(np.concatenate(rings), np.concatenate([part.slack for part in parts]))
+        return Polygons(np.concatenate(rings), np.concatenate([part.slack for part in parts]), Interval.join([part.limits for part in parts]))
 
     @staticmethod
     def circumscribe(edges: Array, support: Callable[[Array], Array], most_sides: int) -> Polygons:
@@ -61,19 +65,28 @@ class Polygons:
         corners, miss = _corners(normals, offsets)
         vertices = centre + corners * scale
         slack = inflate(2 * miss[:, None] * scale[:, 0] + EPS * np.abs(vertices).max(axis=1), 3)
-        return Polygons(vertices, slack)
+        return Polygons(vertices, slack, box)
 
     def __len__(self) -> int:
         return len(self.vertices)
 
     def __getitem__(self, index: Any) -> Polygons:
-        return Polygons(self.vertices[index], self.slack[index])
+        return Polygons(self.vertices[index], self.slack[index], self.limits[index])
 
     @cached_property
     def box(self) -> Interval:
+        return self._ring_box.widen(self.slack).meet(self.limits)
+
+    @cached_property
+    def _ring_box(self) -> Interval:
         by_vertex = np.ascontiguousarray(self.vertices.transpose(1, 0, 2))
-        tight = Interval(by_vertex.min(axis=0), by_vertex.max(axis=0))
-        return tight.where(self.slack == 0, tight.widen(self.slack))
+        return Interval(by_vertex.min(axis=0), by_vertex.max(axis=0))
+
+    def within(self, box: Interval) -> Polygons:
+        """The cells cut to ``box`` (cells, 2)."""
+        cells, kept = self.constrain(np.broadcast_to(np.eye(2), (len(self), 2, 2)), box)
+        cells = Polygons(cells.vertices, cells.slack, cells.limits.meet(box[kept]))
+        return cells[(cells.box.lo <= cells.box.hi).all(axis=1)]
 
     @property
     def edges(self) -> Array:
@@ -82,7 +95,7 @@ class Polygons:
     def extents(self, directions: Array) -> Interval:
         """The range of ``directions`` (cells, k, 2) over each cell."""
         values = np.ascontiguousarray((self.vertices @ directions.transpose(0, 2, 1)).transpose(1, 0, 2))
-        margin = self.slack + rounding(self.box.magnitude, 4)
+        margin = self.slack + rounding(self._ring_box.magnitude, 4)
         return Interval(values.min(axis=0), values.max(axis=0)).widen(inflate((np.abs(directions) @ margin[..., None])[..., 0], 2))
 
     def constrain(self, rows: Array, bounds: Interval) -> tuple[Polygons, Array]:
@@ -95,7 +108,7 @@ class Polygons:
         return cells, kept
 
     def _clip(self, normal: Array, offset: Array) -> tuple[Polygons, Array]:
-        size = self.box.magnitude
+        size = self._ring_box.magnitude
         reach = (np.abs(normal) * (self.slack + rounding(size, 4))).sum(-1)
         heights = (self.vertices @ normal[..., None])[..., 0] - up(offset + inflate(reach, 2))[:, None]
         inside = ~(heights > 0)
@@ -111,7 +124,7 @@ class Polygons:
         points = np.stack([ring, crossings], 2).reshape(len(ring), -1, 2)[wanted]
         counts = wanted.sum(axis=1)
         rank = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
-        clipped = Polygons(points[(np.cumsum(counts) - counts)[:, None] + rank], inflate(self.slack[cut] + 8 * EPS * size[cut], 2))
+        clipped = Polygons(points[(np.cumsum(counts) - counts)[:, None] + rank], inflate(self.slack[cut] + 8 * EPS * size[cut], 2), self.limits[cut])
         order = np.argsort(np.concatenate([np.flatnonzero(cut), np.flatnonzero(alive & ~cut)]))
         return (clipped if cut.sum() == alive.sum() else Polygons.join([clipped, self[alive & ~cut]])[order]), alive
 
@@ -133,7 +146,9 @@ class Polygons:
         def support(normals: Array) -> Array:
             return np.asarray(np.maximum.reduceat(cells.extents(normals[groups]).hi, starts))
 
-        return Polygons.circumscribe(edges, support, most_sides)
+        hulls = Polygons.circumscribe(edges, support, most_sides)
+        limits = Interval(np.minimum.reduceat(cells.box.lo, starts), np.maximum.reduceat(cells.box.hi, starts))
+        return Polygons(hulls.vertices, hulls.slack, limits)
 
     def slabs(self) -> Slabs:
         """The same cells as inequalities."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pwa_reach.errors import InputError
-from pwa_reach.intervals import Array, Interval
+from pwa_reach.intervals import Array
 from pwa_reach.unary.curve import Curve
 from pwa_reach.unary.marching import Placement, march
 
@@ -33,7 +33,7 @@ class Algebraic:
         second = np.zeros(len(curves))
 
         def error(lanes: Array, a: Array, b: Array) -> Array:
-            second[lanes] = curves[0].jet(Interval(a), 2)[2].magnitude / 8
+            second[lanes] = curves[0].curvature(a) / 8
             return np.asarray((third[lanes] * (b - a) + second[lanes]) * (b - a) ** 2)
 
         def step(lanes: Array, a: Array) -> Array:
@@ -45,7 +45,7 @@ class Algebraic:
 def _positive_root(cubic: Array, quadratic: Array, tolerance: Array) -> Array:
     """Solve ``cubic h^3 + quadratic h^2 = tolerance``; either coefficient may be zero."""
     # Each term alone gives an upper bound within a factor 1.5, and Newton descends from there.
-    width = np.minimum(np.cbrt(tolerance / cubic), np.sqrt(tolerance / quadratic))
+    width = np.minimum(np.cbrt(tolerance / np.abs(cubic)), np.sqrt(tolerance / np.abs(quadratic)))
     for _ in range(5):
         width = width - ((cubic * width + quadratic) * width - tolerance / width) / (3 * cubic * width + 2 * quadratic)
     return np.asarray(width)

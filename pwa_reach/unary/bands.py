@@ -39,10 +39,13 @@ class Fit:
         return float(self.residuals.magnitude.max())
 
 
-def prove(curve: Curve, pieces: Pieces, cells_per_piece: int = 4, accuracy: float = 2e-3) -> Fit:
-    """Refine until each piece's bound is within ``accuracy`` of an error that the piece attains."""
+def prove(curve: Curve, pieces: Pieces, accuracy: float = 2e-3, detailed: bool = True) -> Fit:
+    """Refine until each piece's bound is within ``accuracy`` of an error that the piece attains.
+
+    ``detailed`` cells also show where in a piece the error lies, which a composition's proof needs.
+    """
     knots = pieces.knots
-    parts = 1 if curve.is_exact else cells_per_piece
+    parts = 1 if curve.is_exact else 2 if not detailed else int(np.clip(40_000 / (len(knots) * curve.cost), 8, 48))
     partition = Partition(curve, subdivide(knots, np.full(len(knots) - 1, parts)))
     most_cells = max(_MOST_WORK // curve.cost, 2 * len(partition))
     for rounds_left in reversed(range(_MOST_ROUNDS)):

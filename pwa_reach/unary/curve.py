@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -68,6 +69,13 @@ class Curve:
 
     def at(self, t: Array) -> Interval:
         return self.jet(Interval(t), 0)[0]
+
+    def curvature(self, t: Array) -> Array:
+        """A primitive's ``|f''|`` at each point, for searching."""
+        assert self.primitive is not None
+        points = Interval(t)
+        _, second = islice(self.primitive.derivatives(points, Interval(self(t))), 2)
+        return second.magnitude
 
     def secants(self, knots: Array) -> Pieces:
         return self.checked(knots, self.at(knots).mid)

@@ -76,6 +76,7 @@ def least_tolerances(method: Method, curves: Sequence[Curve], pieces: Array, gue
     best: dict[int, Placement] = {}
     fails, works = np.zeros(len(curves)), np.full(len(curves), np.inf)
     trial, lanes = guesses.copy(), np.arange(len(curves))
+    last_trial, last_used = np.full((2, len(curves)), np.nan)
     for attempt in range(20 * _MOST_PASSES):
         placements = place(method, [curves[lane] for lane in lanes], trial[lanes], 2 * pieces[lanes] + 4)
         used = np.array([placement.pieces for placement in placements]) / pieces[lanes]
@@ -84,8 +85,11 @@ def least_tolerances(method: Method, curves: Sequence[Curve], pieces: Array, gue
                 best[lane], works[lane] = placement, trial[lane]
             else:
                 fails[lane] = trial[lane]
-        # Error falls with the square of the count. Where that misleads, halve the bracket instead.
-        aim = trial[lanes] * np.maximum(used, 1e-3) ** 2 * (1 + _CLOSE / 2) * (4.0 if attempt >= _MOST_PASSES else 1.0)
+        # Error falls as a power of the count, at first taken as 2. Where that misleads, halve the bracket.
+        order = np.log(trial[lanes] / last_trial[lanes]) / np.log(last_used[lanes] / used)
+        order = np.where((order > 1) & (order < 5), order, 2.0)
+        last_trial[lanes], last_used[lanes] = trial[lanes], used
+        aim = trial[lanes] * np.maximum(used, 1e-3) ** order * (1 + _CLOSE / 2) * (4.0 if attempt >= _MOST_PASSES else 1.0)
         bracketed = (fails[lanes] > 0) & (works[lanes] < np.inf)
         astray = bracketed & ~((aim > fails[lanes]) & (aim < works[lanes]) & (attempt < 5 or attempt % 2 == 0))
         trial[lanes] = np.where(astray, np.sqrt(fails[lanes]) * np.sqrt(works[lanes]), aim)

@@ -22,7 +22,7 @@ _PROVED_WORK = 300_000
 
 
 class Survey:
-    """``bends`` is the curve's height above its chord at the middle of each cell between the points ``t``."""
+    """``bends`` is about the curve's greatest height above its chord on each cell between the points ``t``."""
 
     def __init__(self, curve: Curve) -> None:
         self.curve = curve
@@ -81,12 +81,13 @@ class Survey:
 
     def _tabulate(self, t: Array) -> None:
         self.t, self.values = t, self.curve(t)
-        middles = self.middles
         if not np.isfinite(self.values).all():
             raise self.curve.too_large()
-        # Neighbouring floats have no middle, so interpolate at the point that was really used.
-        chords = self.values[:-1] + np.diff(self.values) * ((middles - t[:-1]) / np.diff(t))
-        bends = np.nan_to_num(self.curve(middles) - chords, posinf=0.0, neginf=0.0)
+        # Probe at the quarter points, as the middle misses an inflection; a parabola is 4/3 as far out there.
+        probes = t[:-1] + np.diff(t) * [[0.25], [0.75]]
+        chords = self.values[:-1] + np.diff(self.values) * ((probes - t[:-1]) / np.diff(t))
+        left, right = np.nan_to_num(self.curve(probes) - chords, posinf=0.0, neginf=0.0) * (4 / 3)
+        bends = np.where(np.abs(left) > np.abs(right), left, right)
         sizes = np.abs(self.values)
         self.noise = 8 * EPS * np.maximum(sizes[:-1], sizes[1:]) + 1e-290
         if self._partition is not None:

@@ -18,7 +18,7 @@ class Uniform:
     samples: int = 11
 
     def place(self, curves: Sequence[Curve], tolerances: Array, most: Array) -> list[Placement]:
-        return [self._fewest(*lane) for lane in zip(curves, tolerances.tolist(), most.tolist())]
+        return [self._fewest(*lane) for lane in zip(curves, tolerances.tolist(), most.astype(int).tolist())]
 
     def with_pieces(self, curve: Curve, pieces: int) -> Placement:
         knots = np.unique(np.linspace(curve.lo, curve.hi, pieces + 1).clip(curve.lo, curve.hi))
@@ -29,8 +29,8 @@ class Uniform:
         while not best.tolerance <= tolerance:
             too_few = int(best.pieces)
             if too_few >= most:
-                return Placement(tolerance, best.knots, 2.0 * most)
-            best = self.with_pieces(curve, min(2 * too_few, int(most)))
+                return Placement(tolerance, best.knots, most * min(np.sqrt(best.tolerance / tolerance) + 1e-3, 1e3))
+            best = self.with_pieces(curve, min(2 * too_few, most))
         while best.pieces - too_few > 1:
             trial = self.with_pieces(curve, int(best.pieces + too_few) // 2)
             too_few, best = (too_few, trial) if trial.tolerance <= tolerance else (int(trial.pieces), best)

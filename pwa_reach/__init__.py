@@ -1,0 +1,49 @@
+"""Proved piecewise affine graph sets of NumPy functions, for reachability and set-valued estimation."""
+
+from pwa_reach.composition.approximate import approximate
+from pwa_reach.composition.approximation import Approximation
+from pwa_reach.composition.graph import GraphSet
+from pwa_reach.dynamics.estimator import Estimator
+from pwa_reach.dynamics.reachability import backward_reach, reach
+from pwa_reach.dynamics.run import Run
+from pwa_reach.dynamics.safety import Verdict
+from pwa_reach.errors import (
+    DomainError,
+    InconsistentReadingError,
+    InputError,
+    LimitError,
+    PwaError,
+    ReachError,
+    TraceError,
+)
+from pwa_reach.expressions.decomposition import Decomposition, decompose
+from pwa_reach.expressions.stated import unary_function
+from pwa_reach.sets.base import Set
+from pwa_reach.sets.polytopes import Polytope
+from pwa_reach.unary.staircase import staircase
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Approximation",
+    "Decomposition",
+    "DomainError",
+    "Estimator",
+    "GraphSet",
+    "InconsistentReadingError",
+    "InputError",
+    "LimitError",
+    "Polytope",
+    "PwaError",
+    "ReachError",
+    "Run",
+    "Set",
+    "TraceError",
+    "Verdict",
+    "approximate",
+    "backward_reach",
+    "decompose",
+    "reach",
+    "staircase",
+    "unary_function",
+]

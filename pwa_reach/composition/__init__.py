@@ -1,0 +1,1 @@
+"""Error propagation, allocation, the composed approximation and its graph."""

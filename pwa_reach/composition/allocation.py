@@ -1,0 +1,114 @@
+"""Problems P1 and P2 for the paper's methods: sharing breakpoints among the nodes under Corollary 4.
+
+A continuous model says about how many pieces each node should get. Around that, each node's staircase is
+found by running the method, and an integer program picks one step per node. The windows grow while the
+optimum lies on an edge.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pwa_reach.intervals import Array
+from pwa_reach.limits import MAX_BREAKPOINTS, check_breakpoints
+from pwa_reach.sets.knapsack import choose
+from pwa_reach.unary.bisection import Bisection
+from pwa_reach.unary.curve import Curve
+from pwa_reach.unary.marching import Method, Placement
+from pwa_reach.unary.staircase import least_tolerances, place
+from pwa_reach.unary.survey import Survey
+
+_MOST_WIDENINGS = 10
+
+
+def allocate(method: Method, curves: Sequence[Curve], weights: Array, pieces: int | None) -> list[Placement]:
+    """With ``pieces``, minimise the largest weighted sum of tolerances; without, keep each sum within 1."""
+    surveys = [Survey(curve) for curve in curves]
+    masses = np.array([survey.mass.sum() + np.sqrt(survey.noise.max()) for survey in surveys])
+    counts = _continuous_optimum(masses, weights, pieces)
+    if pieces is None:
+        expected = 0.0
+        for survey, tolerance in zip(surveys, (masses / counts) ** 2):
+            expected += survey.secants_needed(max(tolerance, 2 * survey.noise.max()))
+            check_breakpoints(max(expected, counts.sum()))
+    if isinstance(method, Bisection):
+        method = replace(method, precision=2e-5)
+    else:
+        for _ in range(6):  # the other methods spend more than the curvature alone suggests
+            tolerances = (masses / counts) ** 2
+            trial = place(method, curves, tolerances, np.minimum(2 * counts + 8, MAX_BREAKPOINTS))
+            used = np.array([max(run.pieces, 1e-3) for run in trial])
+            settled = np.abs(used - counts).max() <= 1
+            masses = used * np.sqrt(tolerances)
+            counts = _continuous_optimum(masses, weights, pieces)
+            check_breakpoints(counts.sum())
+            if settled:
+                break
+
+    centres = np.ceil(counts).astype(int) if pieces is None else apportion(counts, pieces)
+    half = 3 if len(curves) <= 100 else 1
+    steps: list[dict[int, Placement]] = [{} for _ in curves]
+    picked = centres
+    for _ in range(_MOST_WIDENINGS):
+        wanted = [
+            (node, count)
+            for node, (centre, table) in enumerate(zip(picked.tolist(), steps))
+            for count in _untried(centre, table, half)
+        ]
+        if not wanted:
+            break
+        nodes, sizes = np.array(wanted).T
+        runs = least_tolerances(method, [curves[node] for node in nodes], sizes, np.array([_guess(masses[node], steps[node], count) for node, count in wanted]))
+        for (node, count), run in zip(wanted, runs):
+            steps[node][count] = run
+        options = [np.array(sorted(table)) for table in steps]
+        errors = [
+            np.outer([table[count].tolerance for count in sorted(table)], weight) for table, weight in zip(steps, weights)
+        ]
+        picks = choose(options, errors, pieces)
+        if picks is not None:
+            centres = picked = np.array([option[pick] for option, pick in zip(options, picks)])
+        elif pieces is None:
+            centres = np.array([option[-1] for option in options])
+            picked = centres + centres // 8 + 1
+    return [table[count] for table, count in zip(steps, centres.tolist())]
+
+
+def _untried(centre: int, table: dict[int, Placement], half: int) -> list[int]:
+    """Counts to try around ``centre``, unless both its neighbours are known. Far ones let a window travel."""
+    if centre + 1 in table and (centre == 1 or centre - 1 in table) and centre in table:
+        return []
+    offsets = [*range(half + 1), *([2 * half, centre // 16, centre // 8, centre // 4] if table else [])]
+    return sorted({max(centre + sign * offset, 1) for offset in offsets for sign in (1, -1)} - table.keys())
+
+
+def _guess(mass: float, table: dict[int, Placement], count: int) -> float:
+    if not table:
+        return (mass / count) ** 2
+    nearest = min(table, key=lambda known: abs(known - count))
+    return table[nearest].tolerance * (nearest / count) ** 2
+
+
+def apportion(shares: Array, total: int) -> Array:
+    """Whole counts of at least 1 that sum to ``total`` and minimise ``sum(shares^3 / count^2)``."""
+    shares = np.maximum(shares / max(shares.max(), 1e-300), 1e-30)
+    counts = 1 + np.floor(shares / shares.sum() * (total - len(shares))).astype(int)
+    for _ in range(total - counts.sum()):
+        counts[(shares**3 * (1 / counts**2 - 1 / (counts + 1) ** 2)).argmax()] += 1
+    return counts
+
+
+def _continuous_optimum(masses: Array, weights: Array, pieces: int | None) -> Array:
+    """With error ``(mass / n)^2`` per node, the best ``n`` grows as the cube root of weight times mass^2."""
+    loads = (np.sqrt(weights) * masses[:, None]) ** 2
+    scale = max(loads.max(), 1e-300)
+    loads, prices = loads / scale + 1e-200, np.ones(weights.shape[1])
+    for _ in range(1 if len(prices) == 1 else 60):
+        counts = np.cbrt(loads @ prices)
+        errors = (loads / counts[:, None] ** 2).sum(axis=0)
+        prices = np.maximum(prices * errors / (prices * errors).max(), 1e-12)
+    counts *= np.sqrt(errors.max()) * np.sqrt(scale) if pieces is None else pieces / counts.sum()
+    return np.asarray(np.maximum(counts, 1.0))

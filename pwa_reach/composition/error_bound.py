@@ -1,0 +1,100 @@
+"""The global error bound: branch and bound over the domain, until it is close to an attained error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pwa_reach.composition.assembly import Assembly
+from pwa_reach.composition.box_errors import BoxErrors, BoxEvaluator
+from pwa_reach.composition.network import Network
+from pwa_reach.composition.sampling import Sampler, spread_points
+from pwa_reach.expressions.subdivision import bisect_boxes
+from pwa_reach.intervals import Array, Interval, frozen
+
+# Work is counted in nodes on boxes, about half a microsecond each.
+_WORK = 3_000_000
+_LAYER_COST, _NODE_COST = 1500, 60
+_CHUNK_ENTRIES = 40_000
+_GAP = 0.04
+_PROBES = 64
+
+
+@dataclass(frozen=True)
+class Proof:
+    network: Network
+    attained: Array  # per output: the largest error seen at a point
+    worst_points: Array  # where the bound is reached, as rows
+
+
+def tighten(assembly: Assembly, sampler: Sampler, effort: float = 1.0) -> Proof:
+    """Lower the network's ``error_bound`` as far as a bounded amount of work can prove."""
+    network = assembly.network
+    nowhere = np.zeros((0, network.n_inputs))
+    size = len(network.nodes) + network.n_inputs
+    if all(fit.curve.is_exact for fit in assembly.fits):
+        return Proof(network, network.error_bound, nowhere)
+    point_cost = network.n_inputs + sum(curve.cost for curve in sampler.curves)
+
+    def error_at(points: Array) -> Array:
+        points = points[: max(4_000_000 // point_cost, 16)]
+        return np.asarray(np.nan_to_num(np.abs(sampler.run(points)[1].T - network.evaluate(points))).max(axis=0))
+
+    attained = error_at(spread_points(network.box, 4000))
+    if (network.error_bound <= attained * (1 + _GAP)).all():
+        return Proof(network, attained, nowhere)
+
+    evaluator = BoxEvaluator(assembly)
+    overhead = _LAYER_COST * (len(evaluator.layers) + 1) + _NODE_COST * len(network.nodes)
+    per_box = size * (1 + (len(network.outputs) - 1) / 4)
+    smallest_batch = max(int(overhead / per_box), 64)
+    work_left = _WORK * effort
+    boxes = network.box[:, None]
+    whole = evaluator(boxes)
+    bounds, influence = np.fmin(whole.errors.magnitude, network.error_bound[:, None]), whole.influence
+    settled = np.zeros(len(network.outputs))
+    floor = 4 * network.drift
+    while True:
+        target = np.maximum(np.maximum(attained, floor) * (1 + _GAP), settled)
+        urgency = (bounds / target[:, None]).max(axis=0)
+        done = (urgency <= 1) | ~(influence.max(axis=0) > 0)
+        # Half of what is left at most, worst first, so that the last rounds can still lower the maximum.
+        affordable = int((work_left - overhead) / per_box / 4)
+        if done.all() or affordable < 1:
+            break
+        settled = np.maximum(settled, bounds[:, done].max(axis=1, initial=0.0))
+        order = np.flatnonzero(~done)[np.argsort(-urgency[~done])]
+        batch = min(max(len(order) // 3, smallest_batch), affordable)
+        chosen, kept = order[:batch], order[batch:]
+        children, parents = _split(boxes[:, chosen], influence[:, chosen], min(smallest_batch, affordable))
+        # No splitting gets below what the tables give for a single point, so a few points ride along.
+        count, probes = len(parents), Interval(children.mid[:, :: -(-len(parents) // _PROBES)])
+        results = _in_chunks(evaluator, Interval.join([children, probes], 1), max(_CHUNK_ENTRIES // size, 2 * smallest_batch))
+        floor = np.maximum(floor, results.errors.magnitude[:, count:].max(axis=1) / (1 + _GAP / 2))
+        child_bounds = np.fmin(results.errors.magnitude[:, :count], bounds[:, chosen[parents]])
+        attained = np.maximum(attained, error_at(children.mid.T))
+        work_left -= overhead + per_box * len(parents)
+        splittable = (children.mid > children.lo) & (children.mid < children.hi)
+        boxes = Interval.join([boxes[:, kept], children], 1)
+        bounds = np.hstack([bounds[:, kept], child_bounds])
+        influence = np.hstack([influence[:, kept], results.influence[:, :count] * splittable])
+    bound = np.minimum(np.maximum(settled, bounds.max(axis=1)), network.error_bound)
+    worst = boxes.mid.T[np.argsort(-urgency)[:256]]
+    return Proof(replace(network, error_bound=frozen(bound)), attained, worst)
+
+
+def _split(boxes: Interval, influence: Array, at_least: int) -> tuple[Interval, Array]:
+    parents = np.arange(boxes.lo.shape[1])
+    for _ in range(8):
+        axes = influence.argmax(axis=0)
+        influence = np.tile(influence / (1 + 1.5 * (np.arange(len(influence))[:, None] == axes)), 2)
+        boxes, parents = bisect_boxes(boxes, axes), np.tile(parents, 2)
+        if len(parents) > at_least:
+            break
+    return boxes, parents
+
+
+def _in_chunks(evaluator: BoxEvaluator, boxes: Interval, size: int) -> BoxErrors:
+    parts = [evaluator(boxes[:, start : start + size]) for start in range(0, boxes.lo.shape[1], size)]
+    return BoxErrors(Interval.join([part.errors for part in parts], 1), np.hstack([part.influence for part in parts]))

@@ -1,0 +1,71 @@
+"""What every method starts from, and the step that they all end with."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from pwa_reach.composition.assembly import Assembly, assemble
+from pwa_reach.composition.sampling import Sampler
+from pwa_reach.errors import InputError, LimitError
+from pwa_reach.expressions.lowering import Plan
+from pwa_reach.intervals import Array
+from pwa_reach.limits import check_breakpoints
+from pwa_reach.unary.bands import Fit, prove
+from pwa_reach.unary.curve import Curve
+
+
+class Problem:
+    """A plan's curves. ``free`` lists those to be fitted; the others are PWA already."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.curves = [Curve(unit) for unit in plan.units]
+        self.free = [index for index, curve in enumerate(self.curves) if not curve.is_exact]
+        self.free_curves = [self.curves[index] for index in self.free]
+        self.exact = {i: prove(curve, curve.exact_pieces()) for i, curve in enumerate(self.curves) if curve.is_exact}
+        self.sampler = Sampler(plan, self.curves)
+        # Breakpoints that do not buy a piece: the exact nodes', and one end of each other node.
+        self.overhead = sum(map(count_breakpoints, self.exact.values())) + len(self.free)
+        check_breakpoints(self.overhead + len(self.free))
+
+    def pieces_within(self, breakpoints: int) -> int:
+        least = self.overhead + len(self.free)
+        if breakpoints < least:
+            raise InputError(
+                f"breakpoints={breakpoints} is too few: the function's {len(self.curves)} unary node(s) need "
+                f"at least {least}. Ask for that many or more."
+            )
+        return breakpoints - self.overhead
+
+    def assemble(self, fits: list[Fit]) -> Assembly:
+        """``fits`` are those of the free curves."""
+        by_index: Mapping[int, Fit] = self.exact | dict(zip(self.free, fits))
+        check_breakpoints(sum(map(count_breakpoints, by_index.values())))
+        return assemble(self.plan, [by_index[index] for index in range(len(self.curves))])
+
+    def weights(self, slope: Callable[[Curve], float]) -> Array:
+        """The free nodes' weights ``(free, outputs)`` in the paper's bound, given each node's largest slope."""
+        slopes = np.array([slope(curve) for curve in self.curves]).reshape(-1, 1)
+        return self.sampler.sensitivities(slopes, worst_case=True)[self.free, :, 0]
+
+
+def count_breakpoints(fit: Fit) -> int:
+    """An exact node of one piece is affine, and counts nothing."""
+    count = len(fit.pieces.knots)
+    return 0 if fit.curve.is_exact and count == 2 else count
+
+
+def out_of_reach(tolerance: Array, bound: Array) -> LimitError:
+    worst = int((bound / tolerance).argmax())
+    return LimitError(
+        f"tol={tolerance[worst]:g} cannot be proved: the bound stays at {bound[worst]:.3g}, which rounding or the "
+        "function's conditioning sets. Use a larger tolerance or a smaller domain, or rescale the variables."
+    )
+
+
+def check_rounding(tolerance: Array, assembly: Assembly) -> None:
+    """Refuse a tolerance that rounding alone exceeds."""
+    if (assembly.network.drift / 2 >= tolerance).any():
+        raise out_of_reach(tolerance, assembly.network.drift / 2)

@@ -1,0 +1,57 @@
+"""The true function and its sensitivities at sample points. Used to search, never to prove."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pwa_reach.expressions.lowering import Plan
+from pwa_reach.expressions.program import AffineMap
+from pwa_reach.intervals import Array, Interval
+from pwa_reach.unary.curve import Curve
+
+
+def spread_points(box: Interval, count: int) -> Array:
+    """Well-spread points ``(count, n)``; a share lies on the faces and corners, where extremes gather."""
+    size = len(box.lo)
+    # Multiples of the powers of this root fill a cube evenly (the additive recurrence).
+    root = 2.0
+    for _ in range(30):
+        root = (1 + root) ** (1 / (size + 1))
+    steps = root ** -np.arange(1.0, size + 1) if size <= 8 else np.random.default_rng(0).random(size)
+    shares = (0.5 + np.arange(count)[:, None] * steps) % 1
+    shares = np.clip(0.5 + (shares - 0.5) * (1.1 if size > 1 else 1.001), 0.0, 1.0)
+    return np.asarray(np.clip(box.lo + shares * box.width, box.lo, box.hi))
+
+
+class Sampler:
+    def __init__(self, plan: Plan, curves: Sequence[Curve]) -> None:
+        self.n_inputs, self.curves = plan.n_inputs, curves
+        self.rows = [AffineMap([unit.argument.form]) for unit in plan.units]
+        self.outputs = AffineMap([output.form for output in plan.outputs])
+
+    def run(self, points: Array) -> tuple[Array, Array]:
+        """Each node's argument ``(nodes, N)`` and the outputs ``(outputs, N)``."""
+        values = np.empty((self.n_inputs + len(self.curves), len(points)))
+        values[: self.n_inputs] = points.T
+        arguments = np.empty((len(self.curves), len(points)))
+        for index, (row, curve) in enumerate(zip(self.rows, self.curves)):
+            arguments[index] = np.minimum(np.maximum(row(values)[0], curve.lo), curve.hi)
+            values[self.n_inputs + index] = curve(arguments[index])
+        return arguments, self.outputs(values)
+
+    def sensitivities(self, slopes: Array, worst_case: bool = False) -> Array:
+        """How each output responds to each node's value, ``(nodes, outputs, N)``, given the nodes' slopes.
+
+        In the ``worst_case`` no two paths cancel; that gives the weights of the paper's corollaries.
+        """
+        size = np.abs if worst_case else np.asarray
+        adjoints = np.zeros((self.n_inputs + len(self.rows), len(self.outputs.matrix), slopes.shape[1]))
+        adjoints[self.outputs.columns] = size(self.outputs.matrix.T[..., None])
+        for index, row in reversed(list(enumerate(self.rows))):
+            own = adjoints[self.n_inputs + index]
+            inner = row.columns >= self.n_inputs
+            inward = np.where(own == 0, 0.0, own * slopes[index])
+            adjoints[row.columns[inner]] += size(row.matrix[0, inner, None, None]) * inward
+        return np.abs(adjoints[self.n_inputs :])

@@ -1,0 +1,1 @@
+"""Reachability and estimation, on one shared step through a graph set."""

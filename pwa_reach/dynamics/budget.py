@@ -1,0 +1,54 @@
+"""How the one keyword, ``cells``, sets the size and accuracy of a step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from pwa_reach.arguments import as_count
+from pwa_reach.limits import MAX_CELLS
+
+DEFAULT_CELLS = 128
+
+
+@dataclass(frozen=True)
+class Budget:
+    cells: int
+    dim: int
+
+    @staticmethod
+    def of(cells: Any, dim: int) -> Budget:
+        return Budget(as_count(cells, "cells", 1, MAX_CELLS), dim)
+
+    @property
+    def merges_well(self) -> bool:
+        """Up to the plane, the hull of neighbouring cells is exact and cheap."""
+        return self.dim <= 2
+
+    @property
+    def kept(self) -> int:
+        """Cells carried from step to step. Lifted cells cost more with each dimension, so there are fewer."""
+        return 2 * self.cells if self.merges_well else max(2 * self.cells // max(self.dim, 4), 1)
+
+    @property
+    def for_mapping(self) -> int:
+        return 2 * self.kept if self.merges_well else self.kept
+
+    @property
+    def for_inverting(self) -> int:
+        return (8 if self.merges_well else 2) * self.kept
+
+    @property
+    def tolerance(self) -> float:
+        """The band that is thin enough, as a share of the width that it adds to."""
+        return (4 if self.merges_well else 16) / self.cells**2
+
+    @property
+    def rows(self) -> int:
+        return min(3 * self.dim, 12)
+
+    def generators(self, count: int) -> int:
+        return max(12 * self.dim, min(600, 40 * self.cells // max(count, 1)))
+
+    def sides(self, count: int) -> int:
+        return max(16, min(128, 16 * self.cells // max(count, 1)))

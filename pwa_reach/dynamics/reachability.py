@@ -1,0 +1,126 @@
+"""Forward and backward reachable sets."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.arguments import as_count
+from pwa_reach.dynamics.budget import DEFAULT_CELLS, Budget
+from pwa_reach.dynamics.forward import Model, advance
+from pwa_reach.dynamics.inversion import invert
+from pwa_reach.dynamics.refinement import Workers
+from pwa_reach.dynamics.run import Run
+from pwa_reach.dynamics.shapes import parts_of, set_of, shapes_of
+from pwa_reach.dynamics.system import no_parameters, read_set, read_system
+from pwa_reach.errors import DomainError, InputError, LimitError, ReachError
+from pwa_reach.expressions.expression import Builder
+from pwa_reach.expressions.reading import Variable
+from pwa_reach.intervals import quietly
+from pwa_reach.limits import MAX_BACKWARD_STEPS, MAX_STEPS
+from pwa_reach.sets.base import Set, as_set
+from pwa_reach.sets.simplex import extents
+from pwa_reach.sets.slabs import Slabs
+from pwa_reach.sets.zonotopes import Zonotopes
+
+_MOST_TARGET_PARTS = 16
+
+
+@quietly
+def reach(
+    f: Any,
+    x0: Any,
+    steps: int,
+    *,
+    inputs: Any = None,
+    known_inputs: Any = None,
+    disturbance: Any = None,
+    cells: int = DEFAULT_CELLS,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Run:
+    """The ``steps + 1`` sets that hold every trajectory of ``x+ = f(x, u) + w`` from ``x0``.
+
+    ``f`` is ``f(x)``, or ``f(x, u)`` with ``u`` anywhere in ``inputs``, anew each step. ``inputs`` may also be
+    a list with a set per step, or a function of the step. ``known_inputs`` has a row per step, and is added
+    to ``inputs`` if both are given. ``w`` lies in ``disturbance``.
+
+    More ``cells`` give tighter sets for more time. An ``executor`` shares out the cells without changing the
+    result. A progress bar appears on long runs at a terminal, unless ``progress`` says otherwise.
+
+    Raises `ReachError`, which holds the steps done, if the set blows up or leaves the domain of ``f``.
+    """
+    steps, start = as_count(steps, "steps", 0, MAX_STEPS), read_set(x0, "x0")
+    budget = Budget.of(cells, start.dim)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError("executor must be a concurrent.futures executor, such as ProcessPoolExecutor().")
+    system = read_system(f, Variable.of("x", start.dim, x0), steps, inputs, known_inputs, disturbance)
+    workers = Workers(256 if budget.merges_well else 32, executor)
+    assumptions = tuple(dict.fromkeys(start.assumptions + system.assumptions))
+    sets, shapes = [start], shapes_of(start, budget)
+    for step in _counted(steps, progress):
+        try:
+            shapes = advance(system.model, shapes, system.parameters(step), budget, workers)
+        except (DomainError, LimitError) as error:
+            raise ReachError(step + 1, str(error), Run(sets, system)) from error
+        sets.append(set_of(shapes, assumptions))
+    return Run(sets, system)
+
+
+@quietly
+def backward_reach(
+    f: Any,
+    target: Any,
+    steps: int,
+    domain: Any,
+    *,
+    inputs: Any = None,
+    known_inputs: Any = None,
+    disturbance: Any = None,
+    cells: int = DEFAULT_CELLS,
+) -> Set:
+    """A set that holds every state of ``domain`` that can be in ``target`` after exactly ``steps`` steps.
+
+    The trajectory may leave ``domain`` on the way. The other arguments are those of `reach`.
+    """
+    steps, region = as_count(steps, "steps", 0, MAX_BACKWARD_STEPS), read_set(domain, "domain")
+    goal, budget = as_set(target, "target", region.dim), Budget.of(cells, region.dim)
+    system = read_system(f, Variable.of("x", region.dim, domain), steps, inputs, known_inputs, disturbance)
+    step = system.model.expression
+    builder = Builder([*step.names[: region.dim], *step.names[region.dim :] * steps])
+    state, parameters = builder.inputs[: region.dim], iter(builder.inputs[region.dim :])
+    for _ in range(steps):
+        state = builder.inline(step, [*state, *(next(parameters) for _ in step.names[region.dim :])])
+    every_step = reduce(Zonotopes.times, (system.parameters(k, 1) for k in range(steps)), no_parameters())
+    parts = _target_parts(goal, uncertain=bool(every_step.box.width.any()))
+    shapes = invert(Model(builder.finish(state)), shapes_of(region, budget), every_step, parts, budget, 2 * budget.for_inverting)
+    return set_of(shapes, tuple(dict.fromkeys(region.assumptions + goal.assumptions + system.assumptions)))
+
+
+def _target_parts(target: Set, uncertain: bool) -> Slabs:
+    few = len(target._cells) <= _MOST_TARGET_PARTS
+    parts = (target._cells if few else parts_of(target, _MOST_TARGET_PARTS).cells()).explicit()
+    if not uncertain or not parts.box.finite.all() or target.dim == 1:
+        return parts
+    # Each inequality may pick its own input; slanted ones make them agree more closely.
+    first, second = np.triu_indices(min(target.dim, 6), 1)
+    angles = np.pi * np.array([1, 2, 3, 5, 6, 7] if target.dim == 2 else [2, 6])[:, None, None] / 8
+    axes = np.eye(target.dim)
+    slanted = (np.cos(angles) * axes[first] + np.sin(angles) * axes[second]).reshape(-1, target.dim)
+    whole = parts.box.hull_along(0).width
+    rows = np.broadcast_to(slanted / np.where(whole > 1e-100, whole, 1.0), (len(parts), *slanted.shape))
+    return parts.with_rows(rows, extents(rows, parts))
+
+
+def _counted(steps: int, progress: bool | None) -> Iterable[int]:
+    at_terminal = sys.stderr is not None and sys.stderr.isatty()
+    if not (at_terminal if progress is None else progress):
+        return range(steps)
+    from tqdm import tqdm
+
+    return tqdm(range(steps), desc="reach", unit="step", leave=False, delay=0 if progress else 1)

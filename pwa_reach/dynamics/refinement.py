@@ -1,0 +1,127 @@
+"""Fitting a graph set on the current cells, and cutting the cells where its band is too thick."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from pwa_reach.composition.local_graph import MOST_SYMBOLS, LocalGraph, fit_locally
+from pwa_reach.dynamics.patches import Patches
+from pwa_reach.expressions.program import Program
+from pwa_reach.intervals import Array, quietly
+
+_MOST_ROUNDS = 24
+_MOST_PARTS = 6
+_CHUNK_ENTRIES = 3_000_000
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Chunks depend on ``size`` alone, never on the executor, so every executor gives the same bits."""
+
+    size: int
+    executor: Executor | None = None
+
+    def map(self, function: Callable[..., _Result], count: int, arguments: Callable[[slice], tuple[object, ...]], most: int) -> list[_Result]:
+        size = max(min(self.size, most), 1)
+        jobs = [arguments(slice(start, start + size)) for start in range(0, count, size)]
+        if self.executor is None:
+            return [function(*job) for job in jobs]
+        futures = [self.executor.submit(function, *job) for job in jobs]
+        try:
+            return [future.result() for future in futures]
+        finally:
+            for future in futures:
+                future.cancel()
+
+
+class Goal(Protocol):
+    def trim(self, patches: Patches, graph: LocalGraph) -> tuple[Patches, LocalGraph]:
+        """Cut away what the graph shows to be of no use."""
+
+    def harm(self, patches: Patches, graph: LocalGraph) -> Array:
+        """Each band's size ``(patches, symbols)`` over what is tolerated; inf where the graph is of no use."""
+
+
+def refine(program: Program, patches: Patches, goal: Goal, most: int, workers: Workers, cut_parameters: bool) -> tuple[Patches, LocalGraph]:
+    scale = patches.box.hull_along(0).width
+    chunk = _CHUNK_ENTRIES // (program.n_slots * min(program.n_slots, program.n_inputs + MOST_SYMBOLS))
+
+    def fitted(fresh: Patches) -> tuple[Patches, LocalGraph]:
+        graphs = workers.map(_fit, len(fresh), lambda part: (program, fresh[part], scale), chunk)
+        return goal.trim(fresh, LocalGraph.join(graphs))
+
+    patches, graph = fitted(patches)
+    for _ in range(_MOST_ROUNDS if graph.kinks.shape[1] else 0):
+        if not 0 < len(patches) < most:
+            break
+        normals, kinks, by_parameter, excess = _plan_cuts(patches, graph, goal.harm(patches, graph), scale, cut_parameters)
+        parts = _parts(excess, most - len(patches), most)
+        cut = parts > 1
+        if not cut.any():
+            break
+        fresh = patches[cut].sliced(normals[cut], parts[cut], kinks[cut], by_parameter[cut])
+        patches, graph = patches[~cut], graph[~cut]
+        if len(fresh):
+            fresh, fresh_graph = fitted(fresh)
+            patches, graph = Patches.join([patches, fresh]), LocalGraph.join([graph, fresh_graph])
+    return patches, graph
+
+
+@quietly
+def _fit(program: Program, patches: Patches, scale: Array) -> LocalGraph:
+    # An executor may hand over other memory layouts, and NumPy's sums depend on the layout.
+    patches = patches[np.arange(len(patches))]
+    return fit_locally(program, patches.box, patches.extents, scale)
+
+
+def _plan_cuts(patches: Patches, graph: LocalGraph, harm: Array, scale: Array, cut_parameters: bool) -> tuple[Array, Array, Array, Array]:
+    """Cut across the argument of the most harmful node, in whichever of state and parameters moves it more."""
+    n, index, widths = patches.n_states, np.arange(len(patches)), patches.box.width
+    moves = np.abs(graph.normals) * widths[:, None]
+    by_state, by_others = moves[..., :n].sum(-1), moves[..., n:].sum(-1)
+    lost = np.isinf(harm).any(axis=1)
+    if not cut_parameters:
+        harm = np.nan_to_num(harm * by_state / (by_state + by_others))
+    worst = harm.argmax(axis=1)
+    normals = graph.normals[index, worst]
+    by_parameter = cut_parameters & (by_others[index, worst] > by_state[index, worst])
+    mixed = np.minimum(by_others, by_state)[index, worst] > 0
+    # Without a usable slope, halve the longest side.
+    lost |= ~(moves[index, worst].sum(axis=1) > 0)
+    relative = widths / (scale + 1e-300) * ((np.arange(len(scale)) < n) | cut_parameters)
+    relative[:, n:] *= graph.normals[..., n:].any(axis=(0, 1))
+    longest = relative.argmax(axis=1)
+    normals = np.where(lost[:, None], np.eye(len(scale))[longest], normals)
+    normals = normals / np.abs(normals).max(axis=1, keepdims=True).clip(1e-300) ** ~np.isfinite(graph.kinks[index, worst])[:, None]
+    kinks = graph.kinks[index, worst]
+    middle = patches.box.mid * normals
+    kinks = kinks - np.where(mixed, np.where(by_parameter, middle[:, :n].sum(axis=1), middle[:, n:].sum(axis=1)), 0.0)
+    excess = np.minimum(harm.sum(axis=1), 1e30) * (relative.max(axis=1) > 1e-13)
+    excess = np.where(excess >= 1e30, 1e30 * relative.max(axis=1), excess)
+    return normals, np.where(lost, np.nan, kinks), np.where(lost, longest >= n, by_parameter), excess
+
+
+def _parts(excess: Array, room: int, most: int) -> Array:
+    """Bands shrink with the square of the cut. Where the room is short, the thickest are served first."""
+    room = room if room <= max(most // 8, 4) else 2 * room // 3  # some stays for cuts in other directions
+
+    def at(level: float) -> Array:
+        return np.ceil(np.sqrt(excess / level).clip(1, np.where(excess > 1e15, 3, _MOST_PARTS))).astype(int)
+
+    low, high = 1.0, max(float(excess.max()), 1.0)
+    if at(low).sum() - len(excess) <= room:
+        return at(low)
+    for _ in range(12):
+        middle = np.sqrt(low * high)
+        low, high = (low, middle) if at(middle).sum() - len(excess) <= room else (middle, high)
+    parts = at(high)
+    if parts.max() == 1:  # many are equally bad
+        parts[np.argsort(-excess)[:room]] = 2
+    return np.where(excess > 1, parts, 1)

@@ -1,0 +1,52 @@
+"""The result of `reach`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, overload
+
+import numpy as np
+
+from pwa_reach.dynamics.safety import Verdict, check
+from pwa_reach.dynamics.system import System
+from pwa_reach.intervals import Array, quietly
+from pwa_reach.sets.base import Set, as_set
+
+
+class Run(Sequence[Set]):
+    """``run[k]`` holds every state that the system can be in at step ``k``."""
+
+    def __init__(self, sets: Sequence[Set], system: System | None = None) -> None:
+        self._sets, self._system = tuple(sets), system
+
+    @overload
+    def __getitem__(self, index: int) -> Set: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Set]: ...
+    def __getitem__(self, index: int | slice) -> Set | Sequence[Set]:
+        return self._sets[index]
+
+    def __len__(self) -> int:
+        return len(self._sets)
+
+    @property
+    def dim(self) -> int:
+        return self._sets[0].dim
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """The user's statements, if any, that the sets rest on."""
+        return self._sets[-1].assumptions
+
+    def bounding_boxes(self) -> tuple[Array, Array]:
+        """``(lower, upper)``, each of shape ``(steps + 1, dim)``."""
+        lower, upper = zip(*(states.bounding_box() for states in self))
+        return np.array(lower), np.array(upper)
+
+    @quietly
+    def check_safety(self, unsafe: Any) -> Verdict:
+        """Whether any step can be in ``unsafe``: a set, a half-space, or a box with infinite bounds."""
+        return check(self, self._system, as_set(unsafe, "unsafe", self.dim))
+
+    def __repr__(self) -> str:
+        return f"<Run of {len(self) - 1} step(s) in {self.dim} dimension(s)>"

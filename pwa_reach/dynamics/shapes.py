@@ -1,0 +1,112 @@
+"""Moving between sets and batches of cells, and merging cells to keep their number bounded."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pwa_reach.dynamics.budget import Budget
+from pwa_reach.dynamics.patches import Shapes, slabs_between
+from pwa_reach.intervals import Array, Interval
+from pwa_reach.sets.base import Set
+from pwa_reach.sets.cells import Cells
+from pwa_reach.sets.polygons import Polygons
+from pwa_reach.sets.polytopes import CellUnion
+from pwa_reach.sets.slabs import spread
+from pwa_reach.sets.zonotopes import Zonotopes
+
+_MOST_PARTS = 8
+
+
+def shapes_of(source: Set, budget: Budget) -> Shapes:
+    shapes = source._cells.polygons() if source.dim == 2 else Zonotopes.of_cells(source._cells).tightened()[0]
+    return merged(shapes, budget, budget.kept)
+
+
+def parts_of(source: Set, most: int = _MOST_PARTS) -> Zonotopes:
+    """A few convex parts that cover a set of inputs, noises or targets."""
+    cells = source._cells
+    if len(cells) > most and source.dim == 2:
+        polygons = cells.polygons()
+        cells = Cells(polygons.hulls(_clusters(polygons.box, most), 16).slabs(), 2)
+    parts = Zonotopes.of_cells(cells).tightened()[0]
+    if source.dim == 1 and len(parts) > 1:
+        return _joined_intervals(parts.box, most)
+    return parts if len(parts) <= most else parts.hulls(_clusters(parts.box, most), 12)
+
+
+def set_of(shapes: Shapes, assumptions: tuple[str, ...]) -> Set:
+    return CellUnion(Cells(shapes.slabs(), 2) if isinstance(shapes, Polygons) else shapes.cells(), assumptions)
+
+
+def merged(shapes: Shapes, budget: Budget, most: int) -> Shapes:
+    """At most ``most`` cells. Each merge loses a little, so it goes to half of that and waits."""
+    if not len(shapes):
+        return shapes
+    if isinstance(shapes, Polygons):
+        return shapes if len(shapes) <= most else _regridded(shapes, max(most // 2, 1), budget)
+    if shapes.dim == 1:
+        return _joined_intervals(shapes.box, most)
+    if len(shapes) > most:
+        shapes = shapes.hulls(_clusters(shapes.box, max(most // 2, 1)), budget.rows)
+    return shapes.reduced(budget.rows, budget.generators(len(shapes)))
+
+
+def _joined_intervals(box: Interval, most: int) -> Zonotopes:
+    box = box[np.argsort(box.lo[:, 0])]
+    gaps = box.lo[1:, 0] - np.maximum.accumulate(box.hi[:-1, 0])
+    widest = np.argsort(-gaps)[: most - 1]
+    starts = np.append(0, np.sort(widest[gaps[widest] > 0]) + 1)
+    return Zonotopes.of_boxes(Interval(box.lo[starts], np.maximum.reduceat(box.hi, starts)))
+
+
+def _clusters(boxes: Interval, count: int) -> Array:
+    """Group numbers, from splitting the group with the widest spread of centres again and again."""
+    centres = boxes.mid / (np.median(boxes.width, axis=0) + 1e-3 * boxes.hull_along(0).width + 1e-300)
+    groups = np.zeros(len(centres), dtype=int)
+    spreads = [np.ptp(centres, axis=0)]
+    for new in range(1, count):
+        widest, axis = np.unravel_index(np.argmax(spreads), (new, centres.shape[1]))
+        members = np.flatnonzero(groups == widest)
+        values = centres[members, axis]
+        upper = values > (values.min() + values.max()) / 2
+        if not upper.any():
+            break
+        groups[members[upper]] = new
+        spreads[widest] = np.ptp(centres[members[~upper]], axis=0)
+        spreads.append(np.ptp(centres[members[upper]], axis=0))
+    return groups
+
+
+def _regridded(polygons: Polygons, most: int, budget: Budget) -> Polygons:
+    """Cut along the finest grid that at most ``most`` squares of are in use, and take a hull in each."""
+    whole = polygons.box.hull_along(0)
+    size = whole.width + 1e-300
+
+    def squares(box: Interval, lines: int) -> tuple[Array, Array]:
+        first, last = (np.clip(((ends - whole.lo) / size * lines).astype(int), 0, lines - 1) for ends in (box.lo, box.hi))
+        return first, last - first + 1
+
+    def affordable(lines: int) -> bool:
+        first, counts = squares(polygons.box, lines)
+        if counts.prod(axis=1).sum() > max(16 * most, 4 * len(polygons)):
+            return False
+        owner, rank = spread(counts.prod(axis=1))
+        used = (first[owner, 0] + rank % counts[owner, 0]) * lines + first[owner, 1] + rank // counts[owner, 0]
+        return len(np.unique(used)) <= most
+
+    lines, too_fine = 1, 64 * most
+    while too_fine > lines + 1 and too_fine > 1.05 * lines:
+        trial = max(int(np.sqrt(lines * too_fine)), lines + 1)
+        lines, too_fine = (trial, too_fine) if affordable(trial) else (lines, trial)
+    first, counts = squares(polygons.box, lines)
+    keys, source = np.zeros(len(polygons), dtype=int), np.arange(len(polygons))
+    for axis in (0, 1):
+        parent, rank = spread(counts[source, axis])
+        source = source[parent]
+        index = first[source, axis] + rank
+        cuts = [whole.lo[axis] + size[axis] * (k / lines) for k in (index, index + 1)]
+        bounds = slabs_between(cuts[0], cuts[1], rank == 0, rank == counts[source, axis] - 1)
+        polygons, kept = polygons[parent].constrain(np.broadcast_to(np.eye(2)[axis], (len(parent), 1, 2)), bounds[:, None])
+        keys, source = (keys[parent] * lines + index)[kept], source[kept]
+    groups = np.unique(keys, return_inverse=True)[1]
+    return polygons.hulls(groups, budget.sides(groups.max() + 1))
