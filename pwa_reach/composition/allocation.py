@@ -61,12 +61,18 @@ def allocate(method: Method, curves: Sequence[Curve], weights: Array, pieces: in
         if not wanted:
             break
         nodes, sizes = np.array(wanted).T
-        runs = least_tolerances(method, [curves[node] for node in nodes], sizes, np.array([_guess(masses[node], steps[node], count) for node, count in wanted]))
+        runs = least_tolerances(
+            method,
+            [curves[node] for node in nodes],
+            sizes,
+            np.array([_guess(masses[node], steps[node], count) for node, count in wanted]),
+        )
         for (node, count), run in zip(wanted, runs):
             steps[node][count] = run
         options = [np.array(sorted(table)) for table in steps]
         errors = [
-            np.outer([table[count].tolerance for count in sorted(table)], weight) for table, weight in zip(steps, weights)
+            np.outer([table[count].tolerance for count in sorted(table)], weight)
+            for table, weight in zip(steps, weights)
         ]
         picks = choose(options, errors, pieces)
         if picks is not None:

@@ -119,13 +119,19 @@ def _paper_method(method: str, breakpoint_tol: Any, d3: Any, nodes: Sequence[Nod
         return Bisection(as_positive_number(breakpoint_tol, "breakpoint_tol"))
     if d3 is None:
         return PAPER_METHODS[method]
-    given = {curve: as_finite(bound, "d3") for curve, bound in zip(problem.curves, _by_node(d3, "d3", nodes)) if bound is not None}
+    given = {
+        curve: as_finite(bound, "d3")
+        for curve, bound in zip(problem.curves, _by_node(d3, "d3", nodes))
+        if bound is not None
+    }
     if any(bound.ndim or bound < 0 for bound in given.values()):
         raise InputError("d3 must be a number of at least 0, or a mapping from node names to such numbers.")
     return Algebraic({curve: float(bound) for curve, bound in given.items()})
 
 
-def _result(problem: Problem, nodes: Sequence[Node], assembly: Assembly, network: Network, method: str) -> Approximation:
+def _result(
+    problem: Problem, nodes: Sequence[Node], assembly: Assembly, network: Network, method: str
+) -> Approximation:
     expression = problem.plan.ranges.expression
     scalar = expression.scalar_output
     by_slope = slope_bounds(assembly)

@@ -131,7 +131,13 @@ class Approximation:
 
     def _table(self) -> Table:
         rows = [
-            (node.name, node.formula, format_range(*node.breakpoints[[0, -1]]), str(node.n_breakpoints), f"{node.error:.4g}")
+            (
+                node.name,
+                node.formula,
+                format_range(*node.breakpoints[[0, -1]]),
+                str(node.n_breakpoints),
+                f"{node.error:.4g}",
+            )
             for node in self.nodes.values()
         ]
         bound = ", ".join(f"{value:.4g}" for value in self._network.error_bound)

@@ -96,7 +96,9 @@ class BoxEvaluator:
             used = gradient[block.columns]
             size = np.abs(centre[block.columns]) + np.abs(used).sum(axis=1)
             terms = len(block.columns) + self.tracked + 4
-            new_rest = block.sizes @ (rest[block.columns] + rounding(size, terms)) + rounding(np.abs(block.offset), terms)
+            new_rest = block.sizes @ (rest[block.columns] + rounding(size, terms)) + rounding(
+                np.abs(block.offset), terms
+            )
             new_rest = inflate(new_rest + block.slack, terms)
             new_centre = block.matrix @ centre[block.columns] + block.offset
             new_gradient = np.tensordot(block.matrix, used, 1)
@@ -132,7 +134,10 @@ class BoxEvaluator:
             size = np.abs(at_middle) + np.abs(k) * (np.abs(t_centre - middle) + np.abs(t_gradient).sum(axis=1))
             rest[here] = inflate(np.abs(k) * t_rest + k_radius * half_width + 2 * noise + rounding(size, 4), 6)
             useless = ~(rest[here] < radius[here])
-            centre[here], rest[here] = np.where(useless, mid[here], centre[here]), np.where(useless, radius[here], rest[here])
+            centre[here], rest[here] = (
+                np.where(useless, mid[here], centre[here]),
+                np.where(useless, radius[here], rest[here]),
+            )
             gradient[here] = np.where(useless[:, None], 0.0, gradient[here])
 
         errors = self.outputs.enclose(error_mid, error_radius)
@@ -166,9 +171,13 @@ class BoxEvaluator:
         n_inputs = self.network.n_inputs
         for nodes, block in self.layers[::-1]:
             widths = radius[block.columns]
-            doubt[block.columns] += widths * (block.sizes.T @ (doubt[nodes + n_inputs] / (block.sizes @ widths + 1e-300)))
+            doubt[block.columns] += widths * (
+                block.sizes.T @ (doubt[nodes + n_inputs] / (block.sizes @ widths + 1e-300))
+            )
         # Some uncertainty never shrinks, so without the last factor one side could be halved for ever.
-        return np.nan_to_num(doubt[:n_inputs] * np.sqrt(radius[:n_inputs] / self.network.box.width[:, None]), posinf=0.0)
+        return np.nan_to_num(
+            doubt[:n_inputs] * np.sqrt(radius[:n_inputs] / self.network.box.width[:, None]), posinf=0.0
+        )
 
     def _pieces_under(self, nodes: Array, t: Interval) -> tuple[Array, Array]:
         pairs = np.array([cells_under(self.fits[node].pieces.knots, t[i]) for i, node in enumerate(nodes)])

@@ -70,7 +70,9 @@ def tighten(assembly: Assembly, sampler: Sampler, effort: float = 1.0) -> Proof:
         children, parents = _split(boxes[:, chosen], influence[:, chosen], min(smallest_batch, affordable))
         # No splitting gets below what the tables give for a single point, so a few points ride along.
         count, probes = len(parents), Interval(children.mid[:, :: -(-len(parents) // _PROBES)])
-        results = _in_chunks(evaluator, Interval.join([children, probes], 1), max(_CHUNK_ENTRIES // size, 2 * smallest_batch))
+        results = _in_chunks(
+            evaluator, Interval.join([children, probes], 1), max(_CHUNK_ENTRIES // size, 2 * smallest_batch)
+        )
         floor = np.maximum(floor, results.errors.magnitude[:, count:].max(axis=1) / (1 + _GAP / 2))
         child_bounds = np.fmin(results.errors.magnitude[:, :count], bounds[:, chosen[parents]])
         attained = np.maximum(attained, error_at(children.mid.T))

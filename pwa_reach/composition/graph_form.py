@@ -67,6 +67,8 @@ def _add_polyline(builder: FormBuilder, node: PwaNode, values: Array, value: Arr
     active, share = builder.add_choice(count), builder.add_variables(np.zeros(count), 1.0)
     builder.add_rows([(share, 1.0), (active, -1.0)], -np.inf, 0.0)
     row = node.argument
-    builder.add_row([(active, edges[:-1]), (share, up(np.diff(edges))), (values[row.columns], -row.weights)], row.offset, row.offset)
+    builder.add_row(
+        [(active, edges[:-1]), (share, up(np.diff(edges))), (values[row.columns], -row.weights)], row.offset, row.offset
+    )
     builder.add_row([(active, heights[:-1]), (share, np.diff(heights)), (value, -1.0)], 0.0, 0.0)
     return active

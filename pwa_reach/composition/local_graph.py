@@ -42,7 +42,9 @@ class LocalGraph:
     @staticmethod
     def join(parts: Sequence[LocalGraph]) -> LocalGraph:
         columns: list[list[Any]] = [[getattr(part, field.name) for part in parts] for field in fields(LocalGraph)]
-        joined: list[Any] = [Interval.join(items) if isinstance(items[0], Interval) else np.concatenate(items) for items in columns]
+        joined: list[Any] = [
+            Interval.join(items) if isinstance(items[0], Interval) else np.concatenate(items) for items in columns
+        ]
         return LocalGraph(*joined)
 
     def __getitem__(self, index: Any) -> LocalGraph:
@@ -100,17 +102,36 @@ class _Fitter:
         linear, bands = terms[..., : self.n], terms[..., self.n :]
         offset = Interval.around(outputs.constant, outputs.rest).T - dot_range(linear, Interval(self.centre))
         spread = (np.abs(terms) @ self.weights[..., None])[..., 0]
-        span = outputs.range.T.meet(Interval.around(outputs.constant.T, inflate(spread + outputs.rest.T, terms.shape[2] + 1)))
-        known = ~self.unknown[:, None] & (span.magnitude <= MAX_MAGNITUDE).all(axis=1, keepdims=True) & (spread <= MAX_MAGNITUDE).all(axis=1, keepdims=True)
+        span = outputs.range.T.meet(
+            Interval.around(outputs.constant.T, inflate(spread + outputs.rest.T, terms.shape[2] + 1))
+        )
+        known = (
+            ~self.unknown[:, None]
+            & (span.magnitude <= MAX_MAGNITUDE).all(axis=1, keepdims=True)
+            & (spread <= MAX_MAGNITUDE).all(axis=1, keepdims=True)
+        )
         span = span.where(known, WHOLE_LINE).where(~self.nowhere[:, None], Interval(np.inf, -np.inf))
         linear, bands = np.where(known[..., None], linear, 0.0), np.where(known[..., None], bands, 0.0)
-        return LocalGraph(linear, offset.where(known, WHOLE_LINE), bands, span, self.doubt, self.normals.transpose(1, 0, 2), self.kinks.T)
+        return LocalGraph(
+            linear,
+            offset.where(known, WHOLE_LINE),
+            bands,
+            span,
+            self.doubt,
+            self.normals.transpose(1, 0, 2),
+            self.kinks.T,
+        )
 
     def _affine(self, form: AffineMap) -> _Forms:
         forms, columns = self.forms, form.columns
         rest = np.abs(form.matrix) @ forms.rest[columns] + form.error @ self.sizes[columns] + form.offset_error[:, None]
         terms = np.tensordot(form.matrix, forms.terms[columns], 1)
-        return _Forms(form(forms.constant), terms, inflate(rest, 2 * len(columns) + self.weights.shape[1]), form.enclose(forms.range))
+        return _Forms(
+            form(forms.constant),
+            terms,
+            inflate(rest, 2 * len(columns) + self.weights.shape[1]),
+            form.enclose(forms.range),
+        )
 
     def _ranged(self, forms: _Forms) -> _Forms:
         """With the range cut to what the cell itself allows, and not only its box."""
@@ -157,14 +178,27 @@ class _Fitter:
         (a, a_radius), (b, b_radius) = left.range.mid_radius(), right.range.mid_radius()
         offset = Interval(a) * b + (Interval(left.constant) - a) * b + (Interval(right.constant) - b) * a
         normals = [side.terms[..., : self.n] for side in (left, right)]
-        shares = [radius / (np.abs(normal) @ self.scale + 1e-300) * normal.any(axis=2) for radius, normal in zip((a_radius, b_radius), normals)]
+        shares = [
+            radius / (np.abs(normal) @ self.scale + 1e-300) * normal.any(axis=2)
+            for radius, normal in zip((a_radius, b_radius), normals)
+        ]
         normal = np.where((shares[0] >= shares[1])[..., None], *normals)
         offset = offset.widen(inflate(a_radius * b_radius, 1))
         self._store(slots, offset, [(b, left), (a, right)], left.range * right.range, normal, np.full(a.shape, np.nan))
 
-    def _store(self, slots: Array, offset: Interval, parts: list[tuple[Array, _Forms]], span: Interval, normals: Array, kinks: Array) -> None:
+    def _store(
+        self,
+        slots: Array,
+        offset: Interval,
+        parts: list[tuple[Array, _Forms]],
+        span: Interval,
+        normals: Array,
+        kinks: Array,
+    ) -> None:
         """Save ``offset + sum(slope * (argument - its constant))``; the width of ``offset`` is the new symbol."""
-        terms = sum((slope[..., None] * form.terms for slope, form in parts[1:]), parts[0][0][..., None] * parts[0][1].terms)
+        terms = sum(
+            (slope[..., None] * form.terms for slope, form in parts[1:]), parts[0][0][..., None] * parts[0][1].terms
+        )
         size = sum(np.abs(slope) * (np.abs(form.terms) * self.weights).sum(-1) for slope, form in parts)
         rest = inflate(sum(np.abs(slope) * form.rest for slope, form in parts) + rounding(size, 2), 4)
         constant, band = offset.mid_radius()

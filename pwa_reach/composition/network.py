@@ -37,7 +37,10 @@ class Row:
     def errors(self, errors: Array) -> Array:
         """From the slots' ``(slot, 2, ...)`` up and down errors to this row's ``(2, ...)``."""
         used = errors[self.columns]
-        total = np.tensordot(np.maximum(self.weights, 0), used, 1) + np.tensordot(np.maximum(-self.weights, 0), used, 1)[::-1]
+        total = (
+            np.tensordot(np.maximum(self.weights, 0), used, 1)
+            + np.tensordot(np.maximum(-self.weights, 0), used, 1)[::-1]
+        )
         return np.asarray(inflate(total + self.slack, len(self.columns) + 2))
 
 
@@ -65,7 +68,9 @@ class PwaNode:
     @cached_property
     def edges(self) -> Array:
         """The knots, with the outer two moved out to cover ``reach``."""
-        return np.concatenate([[min(self.knots[0], self.reach[0])], self.knots[1:-1], [max(self.knots[-1], self.reach[1])]])
+        return np.concatenate(
+            [[min(self.knots[0], self.reach[0])], self.knots[1:-1], [max(self.knots[-1], self.reach[1])]]
+        )
 
     def piece(self, t: Array) -> Array:
         if t.size < 1000 or self._buckets is None:

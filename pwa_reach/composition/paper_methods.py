@@ -75,7 +75,9 @@ def _weights(problem: Problem, previous: Assembly | None) -> Array:
     def slope(curve: Curve) -> float:
         if np.isfinite(curve.derivative_bounds[0]):
             return curve.derivative_bounds[0]
-        pieces = fits.get(curve) or curve.secants(np.unique(np.linspace(curve.lo, curve.hi, 9).clip(curve.lo, curve.hi)))
+        pieces = fits.get(curve) or curve.secants(
+            np.unique(np.linspace(curve.lo, curve.hi, 9).clip(curve.lo, curve.hi))
+        )
         return float(pieces.slopes.magnitude.max())
 
     return np.asarray(np.minimum(problem.weights(slope), 1e100))
@@ -92,7 +94,9 @@ def _within(method: Method, curve: Curve, placement: Placement, tolerance: float
         if fit.error <= tolerance:
             return fit
         if isinstance(method, Algebraic) and curve in method.given and fit.error > 1.01 * tolerance:
-            raise InputError(f"d3={method.given[curve]:g} is too small for {curve.unit.text}. Leave d3 out to have it found.")
+            raise InputError(
+                f"d3={method.given[curve]:g} is too small for {curve.unit.text}. Leave d3 out to have it found."
+            )
         knots = fit.pieces.knots
         if attempt == 0 and fit.error < 1.2 * tolerance:
             aim = np.array([placement.tolerance * (tolerance / fit.error) ** 2 * _MARGIN])

@@ -22,7 +22,10 @@ def estimate_regions(network: Network, window: Interval) -> float:
     random = np.random.default_rng(0)
     points = window.lo + random.random((size, network.n_inputs)) * window.width
     keys = random.integers(1, 2**62, len(network.nodes))
-    signatures = [sum(map(np.multiply, keys, network.execute(chunk)[1]), np.zeros(len(chunk), int)) for chunk in network.chunks(points)]
+    signatures = [
+        sum(map(np.multiply, keys, network.execute(chunk)[1]), np.zeros(len(chunk), int))
+        for chunk in network.chunks(points)
+    ]
     repeats = np.unique(np.concatenate(signatures), return_counts=True)[1]
     once, twice = int((repeats == 1).sum()), int((repeats == 2).sum())
     # Regions differ widely in size, which makes the estimate low; doubling it is about right.
@@ -42,7 +45,9 @@ def list_regions(network: Network, window: Interval, thickness: str) -> Cells:
     heights = dot_range(rows, slabs.box) + bands
     outputs = len(network.outputs)
     slabs = slabs.padded(slabs.rows.shape[1], network.n_inputs + outputs)
-    slabs = slabs.with_rows(np.concatenate([-rows, np.broadcast_to(np.eye(outputs), (count, outputs, outputs))], 2), bands)
+    slabs = slabs.with_rows(
+        np.concatenate([-rows, np.broadcast_to(np.eye(outputs), (count, outputs, outputs))], 2), bands
+    )
     box = Interval.join([slabs.box[:, : network.n_inputs], heights], 1)
     return Cells(Slabs(slabs.rows, slabs.bounds, box), slabs.n_variables)
 
@@ -84,12 +89,15 @@ class _Regions:
         parent, rank = spread(counts)
         piece, linear, offset = first[parent] + rank, linear[parent], offset[parent]
         sides = Interval(
-            np.where(rank > 0, node.knots[piece], -np.inf), np.where(piece < last[parent], node.knots[piece + 1], np.inf)
+            np.where(rank > 0, node.knots[piece], -np.inf),
+            np.where(piece < last[parent], node.knots[piece + 1], np.inf),
         )
         sides = sides.where((offset.lo == 0) & (offset.hi == 0), sides - offset)
         self.slabs = _constrained(self.slabs[parent], linear, sides)
 
-        slope = (Interval(node.values[piece + 1]) - node.values[piece]) / (Interval(node.knots[piece + 1]) - node.knots[piece])
+        slope = (Interval(node.values[piece + 1]) - node.values[piece]) / (
+            Interval(node.knots[piece + 1]) - node.knots[piece]
+        )
         mid, radius = slope.mid_radius()
         noise = (radius + rounding(np.abs(mid), 1)) * (np.abs(linear) * self.slabs.box.magnitude).sum(axis=1)
         offset = (slope * (offset - node.knots[piece]) + node.values[piece]).widen(inflate(noise, self.n_inputs + 2))
@@ -113,5 +121,8 @@ def _constrained(slabs: Slabs, linear: Array, sides: Interval) -> Slabs:
     general = ~single & ((sides.lo > -1e308) | (sides.hi < 1e308))
     if not general.any():
         return slabs
-    sides = Interval(np.where(general & (sides.lo > -1e308), sides.lo, -np.inf), np.where(general & (sides.hi < 1e308), sides.hi, np.inf))
+    sides = Interval(
+        np.where(general & (sides.lo > -1e308), sides.lo, -np.inf),
+        np.where(general & (sides.hi < 1e308), sides.hi, np.inf),
+    )
     return slabs.with_rows((linear * general[:, None])[:, None], sides[:, None])

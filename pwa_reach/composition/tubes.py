@@ -68,7 +68,9 @@ class TubeDesign:
             prices = prices * np.minimum(errors / max(level, 1e-290), 3.0) ** 1.5
             prices = np.maximum(prices / max(prices.max(), 1e-290), 1e-9)
         logs = np.log(np.clip(_filled(np.where(visited, best[1], np.inf), starts), 1e-280, 1e280))
-        self.tubes = [Tube(0.5 * (ends[:-1] + ends[1:]), part) for ends, part in zip(edges, np.split(logs, starts[1:-1]))]
+        self.tubes = [
+            Tube(0.5 * (ends[:-1] + ends[1:]), part) for ends, part in zip(edges, np.split(logs, starts[1:-1]))
+        ]
         return self.tubes
 
     def _loads(self) -> tuple[Array, Array]:
@@ -76,12 +78,16 @@ class TubeDesign:
         problem = self.problem
         arguments = problem.sampler.run(self.points)[0]
         tubes = dict(zip(problem.free, zip(self.surveys, self.tubes)))
-        slopes = np.array([_slopes(curve, t, tubes.get(i)) for i, (curve, t) in enumerate(zip(problem.curves, arguments))])
+        slopes = np.array(
+            [_slopes(curve, t, tubes.get(i)) for i, (curve, t) in enumerate(zip(problem.curves, arguments))]
+        )
         if not self.local:
             slopes, arguments = np.abs(slopes).max(axis=1, keepdims=True), arguments[:, :1]
         loads = problem.sampler.sensitivities(slopes, not self.local)[problem.free] / self.scales[:, None]
         loads = np.minimum(np.nan_to_num(loads), 1e100)
-        return np.maximum(loads, 1e-6 * loads.max(axis=(1, 2), keepdims=True) * (loads > 0).any(axis=2, keepdims=True) + 1e-100), arguments[problem.free]
+        return np.maximum(
+            loads, 1e-6 * loads.max(axis=(1, 2), keepdims=True) * (loads > 0).any(axis=2, keepdims=True) + 1e-100
+        ), arguments[problem.free]
 
 
 def _slopes(curve: Curve, t: Array, fitted: tuple[Survey, Tube] | None) -> Array:

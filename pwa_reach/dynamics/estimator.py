@@ -43,7 +43,14 @@ class Estimator:
 
     @quietly
     def __init__(
-        self, f: Any, h: Any, x0: Any, *, process_noise: Any = None, measurement_noise: Any = None, cells: int = DEFAULT_CELLS
+        self,
+        f: Any,
+        h: Any,
+        x0: Any,
+        *,
+        process_noise: Any = None,
+        measurement_noise: Any = None,
+        cells: int = DEFAULT_CELLS,
     ) -> None:
         start = read_set(x0, "x0")
         self._budget, self._state = Budget.of(cells, start.dim), Variable.of("x", start.dim, x0)
@@ -71,11 +78,15 @@ class Estimator:
         if control not in self._steps:
             self._steps[control] = read_step(self._f, self._state, control)
         system = System(self._steps[control], () if inputs is None else (inputs,), None, self._process_noise)
-        shapes = estimate.shapes if len(estimate.shapes) <= budget.kept else merged(estimate.shapes, budget, budget.kept)
+        shapes = (
+            estimate.shapes if len(estimate.shapes) <= budget.kept else merged(estimate.shapes, budget, budget.kept)
+        )
         try:
             shapes = advance(system.model, shapes, system.parameters(0), budget, Workers(1024))
         except (DomainError, LimitError) as error:
-            raise type(error)(f"step {estimate.step + 1} cannot be predicted: {error} The estimate is unchanged.") from error
+            raise type(error)(
+                f"step {estimate.step + 1} cannot be predicted: {error} The estimate is unchanged."
+            ) from error
         return self._commit(replace(estimate, shapes=shapes, step=estimate.step + 1), system.assumptions)
 
     @quietly
@@ -117,7 +128,9 @@ class Estimator:
             y = [np.nan if value is None else value for value in y]
         reading = as_floats(y, "y").ravel()
         if len(reading) != size or np.isinf(reading).any():
-            raise InputError(f"y must be {size} finite number(s), with NaN or None for a missing one; got {reading.tolist()}.")
+            raise InputError(
+                f"y must be {size} finite number(s), with NaN or None for a missing one; got {reading.tolist()}."
+            )
         return reading
 
     def _sensor(self, seen: Array) -> tuple[Model, Slabs]:

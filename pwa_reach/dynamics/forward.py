@@ -69,7 +69,9 @@ def advance(model: Model, states: Shapes, parameters: Zonotopes, budget: Budget,
     if not len(patches):
         return states[:0]
     program, limits = model.on(patches.box.hull_along(0))
-    patches, graph = refine(program, patches, _ThinImage(budget.tolerance), budget.for_mapping, workers, budget.merges_well)
+    patches, graph = refine(
+        program, patches, _ThinImage(budget.tolerance), budget.for_mapping, workers, budget.merges_well
+    )
     if not len(patches):
         return states[:0]
     if (graph.doubt >= 0).any():
@@ -111,7 +113,9 @@ def _monotone_range(program: Program, boxes: Interval) -> Interval:
     gradient = program.enclose_gradient(boxes.T)[1].rearranged(lambda ends: ends.reshape(-1, size).T)
     faces = monotone_faces(boxes.T.rearranged(lambda ends: np.tile(ends, outputs)), gradient)
     own = np.tile(np.repeat(np.arange(outputs), count), 2), np.arange(2 * outputs * count)
-    centred = program.enclose(Interval(faces.mid))[0][own] + ((faces - faces.mid) * Interval.join([gradient] * 2, 1)).sum(0)
+    centred = program.enclose(Interval(faces.mid))[0][own] + (
+        (faces - faces.mid) * Interval.join([gradient] * 2, 1)
+    ).sum(0)
     values = centred.meet(program.enclose(faces)[0][own]).rearranged(lambda ends: ends.reshape(2, outputs, count))
     return Interval(values.lo[0].T, values.hi[1].T)
 
@@ -126,7 +130,9 @@ def _polygon_images(states: Polygons, parameters: Zonotopes, graph: LocalGraph, 
     if added.factors.rows.shape[1]:
         angles = np.linspace(0.1, 0.1 + 2 * np.pi, 24, endpoint=False)
         reach = np.abs(added.generators).sum(-1)[:, None]
-        corners = added.extreme_points(np.column_stack([np.cos(angles), np.sin(angles)]) * reach[..., ::-1] / reach.max(axis=2, keepdims=True))
+        corners = added.extreme_points(
+            np.column_stack([np.cos(angles), np.sin(angles)]) * reach[..., ::-1] / reach.max(axis=2, keepdims=True)
+        )
         edges.append(np.roll(corners, -1, axis=1) - corners)
     else:
         generators = added.generators.transpose(0, 2, 1)

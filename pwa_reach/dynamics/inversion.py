@@ -28,7 +28,9 @@ class _Target:
     def trim(self, patches: Patches, graph: LocalGraph) -> tuple[Patches, LocalGraph]:
         bounds = self.bounds[patches.labels]
         span = self._span(patches, graph)
-        possible = ((span.lo <= bounds.hi) & (span.hi >= bounds.lo)).all(axis=1) & (graph.range.lo <= graph.range.hi).all(axis=1)
+        possible = ((span.lo <= bounds.hi) & (span.hi >= bounds.lo)).all(axis=1) & (
+            graph.range.lo <= graph.range.hi
+        ).all(axis=1)
         patches, graph, bounds = patches[possible], graph[possible], bounds[possible]
         linear, rest = self._rows_of(patches, graph)
         patches, kept = patches.constrain(linear, bounds - rest)
@@ -54,7 +56,9 @@ class _Target:
         linear = rows @ graph.linear
         sizes = (np.abs(graph.linear) @ patches.box.magnitude[..., None])[..., 0] + np.abs(graph.bands).sum(-1)
         noise = rounding((np.abs(rows) @ sizes[..., None])[..., 0], rows.shape[2])
-        rest = dot_range(rows, graph.offset).widen(inflate(np.abs(rows @ graph.bands).sum(-1) + noise, graph.bands.shape[2] + 1))
+        rest = dot_range(rows, graph.offset).widen(
+            inflate(np.abs(rows @ graph.bands).sum(-1) + noise, graph.bands.shape[2] + 1)
+        )
         return linear[..., :n], rest + patches.parameters.extents(linear[..., n:]) if linear.shape[2] > n else rest
 
 

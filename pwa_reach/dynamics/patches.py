@@ -33,7 +33,10 @@ class Patches:
 
     @staticmethod
     def join(parts: Sequence[Patches]) -> Patches:
-        states, parameters = join_shapes([part.states for part in parts]), join_shapes([part.parameters for part in parts])
+        states, parameters = (
+            join_shapes([part.states for part in parts]),
+            join_shapes([part.parameters for part in parts]),
+        )
         return Patches(states, parameters, np.concatenate([part.labels for part in parts]))
 
     def __len__(self) -> int:
@@ -62,7 +65,10 @@ class Patches:
     def sliced(self, normals: Array, parts: Array, kinks: Array, by_parameter: Array) -> Patches:
         """Cut each patch into equal ``parts`` across its normal, or in two at its kink."""
         pieces = []
-        for name, chosen, columns in (("states", ~by_parameter, slice(self.n_states)), ("parameters", by_parameter, slice(self.n_states, None))):
+        for name, chosen, columns in (
+            ("states", ~by_parameter, slice(self.n_states)),
+            ("parameters", by_parameter, slice(self.n_states, None)),
+        ):
             if chosen.any():
                 patches = self[chosen]
                 shapes, parent = _slices(getattr(patches, name), normals[chosen, columns], parts[chosen], kinks[chosen])
@@ -84,7 +90,10 @@ def _slices(shapes: Shapes, normals: Array, parts: Array, kinks: Array) -> tuple
     first, last = rank == 0, rank == parts[parent] - 1
 
     def equal_slabs(whole: Interval) -> Interval:
-        cuts = [np.where(at_kink[parent], kinks[parent], whole.lo + whole.width * (k / parts[parent])) for k in (rank, rank + 1)]
+        cuts = [
+            np.where(at_kink[parent], kinks[parent], whole.lo + whole.width * (k / parts[parent]))
+            for k in (rank, rank + 1)
+        ]
         return slabs_between(cuts[0], cuts[1], first, last)
 
     bounds, children = equal_slabs(span[parent]), shapes[parent]
@@ -95,7 +104,11 @@ def _slices(shapes: Shapes, normals: Array, parts: Array, kinks: Array) -> tuple
         total = shares.sum(axis=1)
         direct = ~at_kink[parent] & (shares[index, main] > 0.3 * total) & (span.width[parent] > 0.7 * total)
         ranges = children.factors.box.rearranged(np.copy)
-        ranges[index, main] = equal_slabs(ranges[index, main]).clip(ranges.lo[index, main], ranges.hi[index, main]).where(direct, ranges[index, main])
+        ranges[index, main] = (
+            equal_slabs(ranges[index, main])
+            .clip(ranges.lo[index, main], ranges.hi[index, main])
+            .where(direct, ranges[index, main])
+        )
         children = replace(children, factors=Slabs(children.factors.rows, children.factors.bounds, ranges))
         if not direct.all():
             bounds = bounds.meet(span[parent]).where(~direct & (span.width[parent] > 0), Interval(-np.inf, np.inf))

@@ -98,7 +98,9 @@ def backward_reach(
         state = builder.inline(step, [*state, *(next(parameters) for _ in step.names[region.dim :])])
     every_step = reduce(Zonotopes.times, (system.parameters(k, 1) for k in range(steps)), no_parameters())
     parts = _target_parts(goal, uncertain=bool(every_step.box.width.any()))
-    shapes = invert(Model(builder.finish(state)), shapes_of(region, budget), every_step, parts, budget, 2 * budget.for_inverting)
+    shapes = invert(
+        Model(builder.finish(state)), shapes_of(region, budget), every_step, parts, budget, 2 * budget.for_inverting
+    )
     return set_of(shapes, tuple(dict.fromkeys(region.assumptions + goal.assumptions + system.assumptions)))
 
 

@@ -28,7 +28,9 @@ class Workers:
     size: int
     executor: Executor | None = None
 
-    def map(self, function: Callable[..., _Result], count: int, arguments: Callable[[slice], tuple[object, ...]], most: int) -> list[_Result]:
+    def map(
+        self, function: Callable[..., _Result], count: int, arguments: Callable[[slice], tuple[object, ...]], most: int
+    ) -> list[_Result]:
         size = max(min(self.size, most), 1)
         jobs = [arguments(slice(start, start + size)) for start in range(0, count, size)]
         if self.executor is None:
@@ -49,7 +51,9 @@ class Goal(Protocol):
         """Each band's size ``(patches, symbols)`` over what is tolerated; inf where the graph is of no use."""
 
 
-def refine(program: Program, patches: Patches, goal: Goal, most: int, workers: Workers, cut_parameters: bool) -> tuple[Patches, LocalGraph]:
+def refine(
+    program: Program, patches: Patches, goal: Goal, most: int, workers: Workers, cut_parameters: bool
+) -> tuple[Patches, LocalGraph]:
     scale = patches.box.hull_along(0).width
     chunk = _CHUNK_ENTRIES // (program.n_slots * min(program.n_slots, program.n_inputs + MOST_SYMBOLS))
 
@@ -61,7 +65,9 @@ def refine(program: Program, patches: Patches, goal: Goal, most: int, workers: W
     for _ in range(_MOST_ROUNDS if graph.kinks.shape[1] else 0):
         if not 0 < len(patches) < most:
             break
-        normals, kinks, by_parameter, excess = _plan_cuts(patches, graph, goal.harm(patches, graph), scale, cut_parameters)
+        normals, kinks, by_parameter, excess = _plan_cuts(
+            patches, graph, goal.harm(patches, graph), scale, cut_parameters
+        )
         parts = _parts(excess, most - len(patches), most)
         cut = parts > 1
         if not cut.any():
@@ -81,7 +87,9 @@ def _fit(program: Program, patches: Patches, scale: Array) -> LocalGraph:
     return fit_locally(program, patches.box, patches.extents, scale)
 
 
-def _plan_cuts(patches: Patches, graph: LocalGraph, harm: Array, scale: Array, cut_parameters: bool) -> tuple[Array, Array, Array, Array]:
+def _plan_cuts(
+    patches: Patches, graph: LocalGraph, harm: Array, scale: Array, cut_parameters: bool
+) -> tuple[Array, Array, Array, Array]:
     """Cut across the argument of the most harmful node, in whichever of state and parameters moves it more."""
     n, index, widths = patches.n_states, np.arange(len(patches)), patches.box.width
     moves = np.abs(graph.normals) * widths[:, None]
@@ -99,7 +107,10 @@ def _plan_cuts(patches: Patches, graph: LocalGraph, harm: Array, scale: Array, c
     relative[:, n:] *= graph.normals[..., n:].any(axis=(0, 1))
     longest = relative.argmax(axis=1)
     normals = np.where(lost[:, None], np.eye(len(scale))[longest], normals)
-    normals = normals / np.abs(normals).max(axis=1, keepdims=True).clip(1e-300) ** ~np.isfinite(graph.kinks[index, worst])[:, None]
+    normals = (
+        normals
+        / np.abs(normals).max(axis=1, keepdims=True).clip(1e-300) ** ~np.isfinite(graph.kinks[index, worst])[:, None]
+    )
     kinks = graph.kinks[index, worst]
     middle = patches.box.mid * normals
     kinks = kinks - np.where(mixed, np.where(by_parameter, middle[:, :n].sum(axis=1), middle[:, n:].sum(axis=1)), 0.0)

@@ -75,7 +75,9 @@ class _Pool:
         """Move each point the given share of the way to another of its cell; a whole share may change cell."""
         first, stop = np.searchsorted(self.cell, cells, "left"), np.searchsorted(self.cell, cells, "right")
         index = np.where(share >= 1, self.random.integers(_POOL, size=cells.shape), self.random.integers(first, stop))
-        moved = np.where(share[..., None] >= 1, self.points[index], points + share[..., None] * (self.points[index] - points))
+        moved = np.where(
+            share[..., None] >= 1, self.points[index], points + share[..., None] * (self.points[index] - points)
+        )
         return moved.clip(self.box.lo, self.box.hi), self.cell[index]
 
 
@@ -88,7 +90,10 @@ class _WitnessSearch:
         self.size = int(np.clip(_SIMULATED_STEPS // (self.steps + 1), 64, 1000))
         self.target = unsafe._cells.explicit()[:64] if unsafe._listable else Slabs.of_boxes(unsafe._box[None])
         # One source of choices for the start, then one for each step's input and disturbance.
-        sources = [start, *(source for step in range(self.steps) for source in (system.input_at(step), system.disturbance) if source)]
+        sources = [
+            start,
+            *(source for step in range(self.steps) for source in (system.input_at(step), system.disturbance) if source),
+        ]
         self.sources = sources
         pools = {id(source): _Pool(source, self.random) for source in {id(s): s for s in sources}.values()}
         self.pools = [pools[id(source)] for source in sources]
@@ -99,7 +104,9 @@ class _WitnessSearch:
         choices = [held[id(pool)] for pool in self.pools]
         for _ in range(_GENERATIONS):
             states, drives = self._simulate([points for points, _ in choices])
-            depths = np.array([self._depth(x) if step in self.in_doubt else np.full(size, np.inf) for step, x in enumerate(states)])
+            depths = np.array(
+                [self._depth(x) if step in self.in_doubt else np.full(size, np.inf) for step, x in enumerate(states)]
+            )
             for step, run in np.argwhere(depths <= 0)[:16]:
                 if self.unsafe.contains(states[step, run][None])[0] and all(
                     source.contains(points[run][None])[0] for source, (points, _) in zip(self.sources, choices)

@@ -83,7 +83,9 @@ def _regridded(polygons: Polygons, most: int, budget: Budget) -> Polygons:
     size = whole.width + 1e-300
 
     def squares(box: Interval, lines: int) -> tuple[Array, Array]:
-        first, last = (np.clip(((ends - whole.lo) / size * lines).astype(int), 0, lines - 1) for ends in (box.lo, box.hi))
+        first, last = (
+            np.clip(((ends - whole.lo) / size * lines).astype(int), 0, lines - 1) for ends in (box.lo, box.hi)
+        )
         return first, last - first + 1
 
     def affordable(lines: int) -> bool:
@@ -106,7 +108,9 @@ def _regridded(polygons: Polygons, most: int, budget: Budget) -> Polygons:
         index = first[source, axis] + rank
         cuts = [whole.lo[axis] + size[axis] * (k / lines) for k in (index, index + 1)]
         bounds = slabs_between(cuts[0], cuts[1], rank == 0, rank == counts[source, axis] - 1)
-        polygons, kept = polygons[parent].constrain(np.broadcast_to(np.eye(2)[axis], (len(parent), 1, 2)), bounds[:, None])
+        polygons, kept = polygons[parent].constrain(
+            np.broadcast_to(np.eye(2)[axis], (len(parent), 1, 2)), bounds[:, None]
+        )
         keys, source = (keys[parent] * lines + index)[kept], source[kept]
     groups = np.unique(keys, return_inverse=True)[1]
     return polygons.hulls(groups, budget.sides(groups.max() + 1))

@@ -60,7 +60,11 @@ class System:
         parts = no_parameters() if inputs is None else parts_of(inputs, most)
         if self.known is not None:
             shift = self.known[step]
-            parts = replace(parts, centre=parts.centre + shift, box=(parts.box + shift).where(parts.box.magnitude > 0, Interval(shift)))
+            parts = replace(
+                parts,
+                centre=parts.centre + shift,
+                box=(parts.box + shift).where(parts.box.magnitude > 0, Interval(shift)),
+            )
         if self.disturbance is None:
             return parts
         noises = parts_of(self.disturbance, most)
@@ -135,7 +139,9 @@ def _known_by_step(given: Any, steps: int, size: int | None) -> Array:
     values = values.T if isinstance(given, Mapping) else values
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim != 2 or len(values) < steps or values.shape[1] != (size or values.shape[1] or -1):
-        raise InputError(f"known_inputs needs a row of {size or 'm'} number(s) for each of the {steps} steps; got shape {values.shape}.")
+        raise InputError(
+            f"known_inputs needs a row of {size or 'm'} number(s) for each of the {steps} steps; got shape {values.shape}."
+        )
     return frozen(values[:steps])
 
 

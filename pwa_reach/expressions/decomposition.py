@@ -89,9 +89,14 @@ class Decomposition(Sequence[Node]):
         return find_node(self.nodes, key) if isinstance(key, str) else self.nodes[key]
 
     def _table(self) -> Table:
-        rows = [(n.name, n.kind, n.formula, format_range(*n.domain) * (n.kind == "unary"), format_range(*n.range)) for n in self]
+        rows = [
+            (n.name, n.kind, n.formula, format_range(*n.domain) * (n.kind == "unary"), format_range(*n.range))
+            for n in self
+        ]
         title = f"Decomposition: {len(self.unary_nodes)} unary node(s)"
-        return Table(title, ("node", "kind", "formula", "domain", "range"), rows, self._plan.ranges.expression.assumptions)
+        return Table(
+            title, ("node", "kind", "formula", "domain", "range"), rows, self._plan.ranges.expression.assumptions
+        )
 
     def __repr__(self) -> str:
         return self._table().text()
@@ -162,7 +167,9 @@ def name_nodes(plan: Plan) -> tuple[Node, ...]:
             affine_names[value.form] = add("affine", value.form.describe(slot_names.__getitem__), span)
         return affine_names[value.form]
 
-    slot_names = [add("input", name, (lo, hi)) for name, lo, hi in zip(expression.names, box.lo.tolist(), box.hi.tolist())]
+    slot_names = [
+        add("input", name, (lo, hi)) for name, lo, hi in zip(expression.names, box.lo.tolist(), box.hi.tolist())
+    ]
     for unit in plan.units:
         argument = name_of(unit.argument, unit.domain)
         formula = unit.text if unit.primitive is None else describe(unit.function.operations[0], [argument])

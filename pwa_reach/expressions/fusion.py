@@ -82,9 +82,7 @@ class _Fusion(Lowering):
 
     def visit(self, slot: int, operation: Operation) -> None:
         base = self.bases.of.get(slot)
-        if base is None or base in self.unfused or slot not in self.bases.curved:
-            super().visit(slot, operation)
-        elif self.bases.depth[slot] == 1:  # one operation on the base needs no fusing when it stands alone
+        if base is None or base in self.unfused or slot not in self.bases.curved or self.bases.depth[slot] == 1:
             super().visit(slot, operation)
         if base is not None and base not in self._lowered_bases:
             self._lowered_bases[base] = self.lower(base)
@@ -151,5 +149,7 @@ class _Fusion(Lowering):
         values = dict.fromkeys(base.terms, Affine()) | {pivot: builder.inputs[0]}
         for slot in self.expression.ancestors([terms], stop=base.terms):
             operation = self.expression.operation(slot)
-            values[slot] = builder.apply(operation, [form.substituted(values.__getitem__) for form in operation.arguments])
+            values[slot] = builder.apply(
+                operation, [form.substituted(values.__getitem__) for form in operation.arguments]
+            )
         return builder.finish([terms.substituted(values.__getitem__)], True)

@@ -175,7 +175,9 @@ class Lowering:
         def moved(value: Blurred) -> Blurred:
             return Blurred(value.form.renumbered(slots), value.slack)
 
-        units = [replace(unit, argument=moved(unit.argument)) for slot, unit in enumerate(self.units, first) if slot in live]
+        units = [
+            replace(unit, argument=moved(unit.argument)) for slot, unit in enumerate(self.units, first) if slot in live
+        ]
         for unit in units:
             _check_size(unit.domain, f"the argument of {unit.text}")
         return Plan(self.ranges, tuple(units), tuple(map(moved, outputs)))

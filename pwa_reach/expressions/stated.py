@@ -124,10 +124,16 @@ def unary_function(
     """
     if not callable(function):
         raise InputError("unary_function needs a function of one number, such as scipy.special.j0.")
-    stated = {"lipschitz": lipschitz, "derivative_bound": derivative_bound, "second_derivative_bound": second_derivative_bound}
+    stated = {
+        "lipschitz": lipschitz,
+        "derivative_bound": derivative_bound,
+        "second_derivative_bound": second_derivative_bound,
+    }
     if all(bound is None for bound in stated.values()):
         raise InputError("unary_function needs a statement to rest on. Give lipschitz= or second_derivative_bound=.")
-    first, synonym, second = (np.inf if bound is None else as_positive_number(bound, key) for key, bound in stated.items())
+    first, synonym, second = (
+        np.inf if bound is None else as_positive_number(bound, key) for key, bound in stated.items()
+    )
     box, error = as_box(domain, "domain", bounded=False), as_finite(value_error, "value_error")
     if box.lo.size != 1 or error.ndim or error < 0:
         raise InputError("unary_function takes one (lower, upper) pair as domain, and a value_error of at least 0.")

@@ -38,7 +38,9 @@ def monotone_faces(boxes: Interval, gradient: Interval) -> Interval:
     """The faces of ``boxes`` that hold the minimum, then those that hold the maximum, joined on axis 1."""
     rising, falling = gradient.lo >= 0, (gradient.hi <= 0) & (gradient.lo < 0)
     low, high = Interval(boxes.lo), Interval(boxes.hi)
-    return Interval.join([low.where(rising, high.where(falling, boxes)), high.where(rising, low.where(falling, boxes))], 1)
+    return Interval.join(
+        [low.where(rising, high.where(falling, boxes)), high.where(rising, low.where(falling, boxes))], 1
+    )
 
 
 def search_range(

@@ -39,8 +39,10 @@ class _Traced:
             )
         else:
             elementwise = np.frompyfunc(lambda *values: _call(name, *values), ufunc.nin, 1)
-            result = getattr(elementwise, method)(*operands, **options) if method == "__call__" else (
-                _fold(name, elementwise, method, operands, options)
+            result = (
+                getattr(elementwise, method)(*operands, **options)
+                if method == "__call__"
+                else (_fold(name, elementwise, method, operands, options))
             )
         if out is None:
             return traced(result)
@@ -184,7 +186,11 @@ def _plain(value: Any) -> Any:
         return value.view(np.ndarray)
     if type(value) in (list, tuple):
         flat = not any(isinstance(item, list | tuple | np.ndarray) for item in value)
-        return np.array(value, dtype=object) if flat and find_tracer(value) is not None else type(value)(map(_plain, value))
+        return (
+            np.array(value, dtype=object)
+            if flat and find_tracer(value) is not None
+            else type(value)(map(_plain, value))
+        )
     return value
 
 

@@ -78,7 +78,9 @@ class Set(ABC):
 
     def _require_bounded(self) -> None:
         if not self._bounded:
-            raise InputError("this needs a bounded set, and the set is not proved bounded. Intersect it with a box first.")
+            raise InputError(
+                "this needs a bounded set, and the set is not proved bounded. Intersect it with a box first."
+            )
 
     @quietly
     def contains(self, points: Any) -> Any:
@@ -129,7 +131,9 @@ class Set(ABC):
     def area(self) -> float:
         """The area of a set in the plane, overlaps counted once. A measurement, accurate to rounding."""
         if self.dim != 2:
-            raise InputError(f"area() needs a set in the plane, not of dimension {self.dim}. Use project([i, j]) first.")
+            raise InputError(
+                f"area() needs a set in the plane, not of dimension {self.dim}. Use project([i, j]) first."
+            )
         self._require_bounded()
         return self._cells.polygons().area()
 
@@ -215,7 +219,9 @@ def as_set(value: Any, name: str, dim: int | None = None, *, bounded: bool = Fal
     elif isinstance(value, list | tuple | np.ndarray | Mapping):
         result = box_set(value, name, bounded)
     else:
-        raise InputError(f"{name} must be a set, or a box as a list of (lower, upper) pairs; got {reprlib.repr(value)}.")
+        raise InputError(
+            f"{name} must be a set, or a box as a list of (lower, upper) pairs; got {reprlib.repr(value)}."
+        )
     if dim is not None and result.dim != dim:
         raise InputError(f"{name} has {result.dim} coordinate(s), where {dim} are needed. Give one pair for each.")
     if bounded and not result._bounded:

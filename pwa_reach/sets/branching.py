@@ -140,5 +140,7 @@ class BranchAndBound:
         duals, ends = np.where(usable, duals, 0.0), np.where(usable, ends, 0.0)
         reduced = objective - self._transposed @ duals
         total = duals @ ends + reduced @ np.where(reduced > 0, box.hi, box.lo)
-        size = np.abs(duals) @ np.abs(ends) + (np.abs(objective) + self._transposed_sizes @ np.abs(duals)) @ box.magnitude
+        size = (
+            np.abs(duals) @ np.abs(ends) + (np.abs(objective) + self._transposed_sizes @ np.abs(duals)) @ box.magnitude
+        )
         return float(np.fmin(total + rounding(size, len(duals) + len(objective) + 2), np.inf))

@@ -70,7 +70,9 @@ class Cells:
         objectives = np.pad(directions, ((0, 0), (0, self.slabs.n_variables - self.dim)))
         ceilings = dot_range(directions[None], self.boxes).hi
         # A box side is a float, so the bound along an axis needs no allowance for rounding.
-        for index in np.flatnonzero((np.abs(directions).sum(axis=1) == 1) & (np.count_nonzero(directions, axis=1) == 1)):
+        for index in np.flatnonzero(
+            (np.abs(directions).sum(axis=1) == 1) & (np.count_nonzero(directions, axis=1) == 1)
+        ):
             axis = np.abs(directions[index]).argmax()
             ceilings[:, index] = self.boxes.hi[:, axis] if directions[index, axis] > 0 else -self.boxes.lo[:, axis]
         best, batch = np.full(len(directions), -np.inf), 1
@@ -145,7 +147,9 @@ def _overlaps(first: Interval, second: Interval, cost: int) -> Iterator[tuple[Ar
         owner, rank = spread(counts[members])
         ours, theirs = members[owner], order[starts[members[owner]] + rank]
         for axis in reversed(range(first.lo.shape[1])):
-            touch = (first.lo[ours, axis] <= second.hi[theirs, axis]) & (first.hi[ours, axis] >= second.lo[theirs, axis])
+            touch = (first.lo[ours, axis] <= second.hi[theirs, axis]) & (
+                first.hi[ours, axis] >= second.lo[theirs, axis]
+            )
             ours, theirs = ours[touch], theirs[touch]
         chunk = max(_CHUNK_ENTRIES // (cost + first.lo.shape[1]), 1)
         for start in range(0, len(ours), chunk):

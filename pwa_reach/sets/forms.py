@@ -96,7 +96,9 @@ class FormBuilder:
         rows, columns, weights = map(np.concatenate, zip(*self._entries))
         used = weights != 0
         matrix = csr_array((weights[used], (rows[used], columns[used])), shape=(self._n_rows, self._n_variables))
-        return MixedIntegerForm(matrix, Interval.join(self._bounds), Interval.join(self._boxes), visible, tuple(self._choices))
+        return MixedIntegerForm(
+            matrix, Interval.join(self._bounds), Interval.join(self._boxes), visible, tuple(self._choices)
+        )
 
 
 def empty_form(dim: int) -> MixedIntegerForm:

@@ -55,6 +55,8 @@ class Solver:
             return Guess(None, np.array(ray) if found else np.zeros(self._n_rows), True)
         solution = highs.getSolution()
         stopped = (self._statuses.kOptimal, self._statuses.kTimeLimit)
-        usable = solution.value_valid and highs.getModelStatus() in stopped and highs.getInfo().primal_solution_status == 2
+        usable = (
+            solution.value_valid and highs.getModelStatus() in stopped and highs.getInfo().primal_solution_status == 2
+        )
         duals = -np.array(solution.row_dual) if solution.dual_valid else np.zeros(self._n_rows)
         return Guess(np.array(solution.col_value) if usable else None, duals, False)

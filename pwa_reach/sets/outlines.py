@@ -119,7 +119,11 @@ def facets(cell: Slabs, dim: int, points: Array, budget: int) -> tuple[Array, Ar
         new_normals, new_offsets, found = probe(planes[:, :-1] @ whiten)
         beyond = (((found - centre) / scale @ whiten.T) * planes[:, :-1]).sum(axis=1) + planes[:, -1] > 10 * _FLAT
         if not beyond.any():
-            return np.vstack([normals[across], new_normals]), np.append(offsets[across], new_offsets), points[hull.vertices]
+            return (
+                np.vstack([normals[across], new_normals]),
+                np.append(offsets[across], new_offsets),
+                points[hull.vertices],
+            )
         loose[1:] = [(new_normals, new_offsets)]
         points = np.vstack([points[hull.vertices], found[beyond]])
     all_normals, all_offsets = map(np.concatenate, zip(*loose))

@@ -45,7 +45,11 @@ class Polygons:
     def join(parts: Sequence[Polygons]) -> Polygons:
         longest = max(part.vertices.shape[1] for part in parts)
         rings = [part.vertices[:, np.minimum(np.arange(longest), part.vertices.shape[1] - 1)] for part in parts]
-        return Polygons(np.concatenate(rings), np.concatenate([part.slack for part in parts]), Interval.join([part.limits for part in parts]))
+        return Polygons(
+            np.concatenate(rings),
+            np.concatenate([part.slack for part in parts]),
+            Interval.join([part.limits for part in parts]),
+        )
 
     @staticmethod
     def circumscribe(edges: Array, support: Callable[[Array], Array], most_sides: int) -> Polygons:
@@ -96,7 +100,9 @@ class Polygons:
         """The range of ``directions`` (cells, k, 2) over each cell."""
         values = np.ascontiguousarray((self.vertices @ directions.transpose(0, 2, 1)).transpose(1, 0, 2))
         margin = self.slack + rounding(self._ring_box.magnitude, 4)
-        return Interval(values.min(axis=0), values.max(axis=0)).widen(inflate((np.abs(directions) @ margin[..., None])[..., 0], 2))
+        return Interval(values.min(axis=0), values.max(axis=0)).widen(
+            inflate((np.abs(directions) @ margin[..., None])[..., 0], 2)
+        )
 
     def constrain(self, rows: Array, bounds: Interval) -> tuple[Polygons, Array]:
         """Keep ``rows @ z`` (cells, k, 2) within ``bounds``. Also says which cells are left."""
@@ -124,7 +130,11 @@ class Polygons:
         points = np.stack([ring, crossings], 2).reshape(len(ring), -1, 2)[wanted]
         counts = wanted.sum(axis=1)
         rank = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
-        clipped = Polygons(points[(np.cumsum(counts) - counts)[:, None] + rank], inflate(self.slack[cut] + 8 * EPS * size[cut], 2), self.limits[cut])
+        clipped = Polygons(
+            points[(np.cumsum(counts) - counts)[:, None] + rank],
+            inflate(self.slack[cut] + 8 * EPS * size[cut], 2),
+            self.limits[cut],
+        )
         order = np.argsort(np.concatenate([np.flatnonzero(cut), np.flatnonzero(alive & ~cut)]))
         return (clipped if cut.sum() == alive.sum() else Polygons.join([clipped, self[alive & ~cut]])[order]), alive
 
@@ -178,7 +188,9 @@ def _telling_normals(edges: Array, most_sides: int) -> Array:
     length = np.hypot(edges[..., 0], edges[..., 1])
     quarter = angle / (np.pi / 2)
     on_axis = np.abs(quarter - np.round(quarter)) < 2 * _LEAST_TURN
-    angle = np.hstack([np.tile(np.arange(4) * (np.pi / 2), (count, 1)), np.where((length > 1e-12) & ~on_axis, angle, 2 * np.pi)])
+    angle = np.hstack(
+        [np.tile(np.arange(4) * (np.pi / 2), (count, 1)), np.where((length > 1e-12) & ~on_axis, angle, 2 * np.pi)]
+    )
     length = np.hstack([np.full((count, 4), np.inf), length])
     while True:
         order = np.argsort(angle, axis=1)[:, : (angle < 2 * np.pi).sum(axis=1).max()]

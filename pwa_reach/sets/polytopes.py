@@ -66,7 +66,11 @@ class MixedIntegerSet(Set):
     @property
     def _cell_estimate(self) -> float:
         # Listing takes an LP per part, so it pays off much later than for stored cells.
-        return 1.0 if not self._stored.choices else 200 * math.exp(min(sum(math.log(len(c)) for c in self._stored.choices), 99))
+        return (
+            1.0
+            if not self._stored.choices
+            else 200 * math.exp(min(sum(math.log(len(c)) for c in self._stored.choices), 99))
+        )
 
     def _list_cells(self) -> Cells:
         return enumerate_cells(self._stored)
@@ -132,7 +136,11 @@ class Polytope(Set):
             points = _basic_points(self.H, self.h, slabs.box[0])
         else:
             optima = maximise(np.vstack([np.eye(self.dim), -np.eye(self.dim)])[None], slabs)
-            found = optima.points[0, :0] if optima.bounds.min() == -np.inf else facets(slabs, self.dim, optima.points[0], 50_000)[2]
+            found = (
+                optima.points[0, :0]
+                if optima.bounds.min() == -np.inf
+                else facets(slabs, self.dim, optima.points[0], 50_000)[2]
+            )
             if found is None:
                 raise LimitError("this polytope has too many vertices to list. Project it to fewer dimensions first.")
             points = found
@@ -203,7 +211,9 @@ def _with_proved_box(slabs: Slabs) -> Slabs:
     """Bound one polytope; returned unchanged if that fails."""
     dim = slabs.n_variables
     row_scale = np.abs(slabs.rows[0]).max(axis=1, initial=1e-300)
-    solver = Solver(slabs.rows[0] / row_scale[:, None], slabs.bounds[0].rearranged(lambda ends: ends / row_scale), slabs.box[0])
+    solver = Solver(
+        slabs.rows[0] / row_scale[:, None], slabs.bounds[0].rearranged(lambda ends: ends / row_scale), slabs.box[0]
+    )
     corners = []
     for direction in np.vstack([np.eye(dim), -np.eye(dim)]):
         solver.set_objective(direction)

@@ -88,7 +88,9 @@ def _nonzero(scale: Array) -> Array:
     return np.where(scale > 1e-280, scale, 1.0)
 
 
-def _dual_simplex(costs: Array, matrices: Array, targets: Array, boxes: Array, cell: Array) -> tuple[Array, Array, Array]:
+def _dual_simplex(
+    costs: Array, matrices: Array, targets: Array, boxes: Array, cell: Array
+) -> tuple[Array, Array, Array]:
     """Maximise ``costs x`` with ``matrix x = target`` and ``|x| <= box``, flipping bounds in long steps."""
     count, height = len(costs), matrices.shape[1]
     duals, rays = np.zeros((count, height)), np.zeros((count, height))

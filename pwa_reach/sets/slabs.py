@@ -67,7 +67,9 @@ def dot_range(rows: Array, box: Interval) -> Interval:
     """Enclose ``rows @ v`` (cells, m) for ``v`` in the finite ``box`` (cells, p)."""
     mid, radius = box.mid_radius()
     sizes = np.abs(rows) @ np.stack([radius, np.abs(mid) + radius], -1)
-    return Interval.around((rows @ mid[..., None])[..., 0], sizes[..., 0] + rounding(sizes[..., 1], 2 * rows.shape[-1] + 2))
+    return Interval.around(
+        (rows @ mid[..., None])[..., 0], sizes[..., 0] + rounding(sizes[..., 1], 2 * rows.shape[-1] + 2)
+    )
 
 
 def spread(counts: Array) -> tuple[Array, Array]:

@@ -60,7 +60,9 @@ class Zonotopes:
     def times(self, other: Zonotopes) -> Zonotopes:
         """The Cartesian product, cell by cell."""
         rows = _block_diagonal(self.factors.rows, other.factors.rows)
-        bounds, ranges = (Interval.join([getattr(side.factors, name) for side in (self, other)], 1) for name in ("bounds", "box"))
+        bounds, ranges = (
+            Interval.join([getattr(side.factors, name) for side in (self, other)], 1) for name in ("bounds", "box")
+        )
         centre, box = np.hstack([self.centre, other.centre]), Interval.join([self.box, other.box], 1)
         return Zonotopes(centre, _block_diagonal(self.generators, other.generators), Slabs(rows, bounds, ranges), box)
 
@@ -83,7 +85,10 @@ class Zonotopes:
         used = cutting.any(axis=0)
         if not used.any():
             return self[kept], kept
-        rows, bounds = (rows[kept] * cutting[..., None])[:, used], bounds.meet(now)[kept].where(cutting, Interval(0.0))[:, used]
+        rows, bounds = (
+            (rows[kept] * cutting[..., None])[:, used],
+            bounds.meet(now)[kept].where(cutting, Interval(0.0))[:, used],
+        )
         cells, alive = self[kept].with_rows(rows, bounds).tightened()
         return cells, kept[alive]
 
@@ -106,12 +111,19 @@ class Zonotopes:
         slack = inflate(slack + rounding(np.abs(generators).sum(-1), 1), 2)
         generators = np.concatenate([generators, spread, slack[..., None] * np.eye(matrix.shape[1])], 2)
         rows = self.factors.rows * radius[:, None]
-        bounds = (self.factors.bounds - dot_range(self.factors.rows, Interval(mid))).widen(rounding(np.abs(rows).sum(-1), 1))
+        bounds = (self.factors.bounds - dot_range(self.factors.rows, Interval(mid))).widen(
+            rounding(np.abs(rows).sum(-1), 1)
+        )
         return _unit_cells(centre, generators, _widened(rows, generators.shape[2]), bounds, box)
 
     def reduced(self, most_rows: int, most_generators: int) -> Zonotopes:
         """An enclosure of bounded size."""
-        cells = self.mapped(np.broadcast_to(np.eye(self.dim), (len(self), self.dim, self.dim)), Interval(0.0), self.generators[..., :0], self.box)
+        cells = self.mapped(
+            np.broadcast_to(np.eye(self.dim), (len(self), self.dim, self.dim)),
+            Interval(0.0),
+            self.generators[..., :0],
+            self.box,
+        )
         rows, bounds = _active_rows(cells.factors)
         dim, count = self.dim, len(self)
         # Work on the zonotope of (z, rows @ v), whose lower part must lie in `bounds`.
@@ -152,16 +164,22 @@ class Zonotopes:
             axes = np.linalg.eigh(np.add.reduceat(local.transpose(0, 2, 1) @ local, starts))[1]
             across, frame = axes.transpose(0, 2, 1) / scale[:, None], axes * scale[..., None]
         sides = over_groups(cells.extents(across[groups]))
-        sides = sides.hull(Interval(sides.hi, sides.lo).where(sides.finite, Interval(0.0))).where(sides.lo <= sides.hi, Interval(0.0))
+        sides = sides.hull(Interval(sides.hi, sides.lo).where(sides.finite, Interval(0.0))).where(
+            sides.lo <= sides.hi, Interval(0.0)
+        )
         # z = frame (across z) + (I - frame across) z, and the last term is only rounding.
-        residual = np.abs(np.eye(dim) - frame @ across) + rounding(np.abs(frame) @ np.abs(across) + np.eye(dim), dim + 1)
+        residual = np.abs(np.eye(dim) - frame @ across) + rounding(
+            np.abs(frame) @ np.abs(across) + np.eye(dim), dim + 1
+        )
         slack = inflate((residual @ box.magnitude[..., None])[..., 0], dim)
         generators = np.concatenate([frame, slack[..., None] * np.eye(dim)], 2)
         factors = Slabs.of_boxes(Interval.join([sides, Interval(-np.ones(slack.shape), np.ones(slack.shape))], 1))
         merged = Zonotopes(np.zeros(slack.shape), generators, factors, box)
         unit = across / (sides.width + 1e-9)[..., None]
         first, second = np.triu_indices(min(dim, 5), 1)
-        cuts = np.concatenate([np.eye(dim) / scale[..., None], unit[:, ~first] + unit[:, ~second], unit[:, ~first] - unit[:, ~second]], 1)
+        cuts = np.concatenate(
+            [np.eye(dim) / scale[..., None], unit[:, ~first] + unit[:, ~second], unit[:, ~first] - unit[:, ~second]], 1
+        )
         tight = over_groups(cells.extents(cuts[groups]))
         loose = dot_range(cuts @ generators, factors.box)
         best = np.argsort(tight.width / loose.width, axis=1)[:, :most_rows][:, ::-1]
@@ -194,7 +212,9 @@ def _active_rows(factors: Slabs) -> tuple[Array, Interval]:
     """The rows that cut anything, moved to the end in their order, with finite bounds. The rest are zero."""
     free = dot_range(factors.rows, factors.box)
     margin = 1e-9 * free.width
-    active = ((factors.bounds.lo > free.lo + margin) | (factors.bounds.hi < free.hi - margin)) & factors.rows.any(axis=2)
+    active = ((factors.bounds.lo > free.lo + margin) | (factors.bounds.hi < free.hi - margin)) & factors.rows.any(
+        axis=2
+    )
     order = np.argsort(active, axis=1, kind="stable")[:, active.shape[1] - active.sum(axis=1).max(initial=0) :]
     bounds = factors.bounds.clip(free.lo, free.hi).where(active, Interval(0.0))
     rows = np.take_along_axis(factors.rows * active[..., None], order[..., None], 1)
@@ -211,7 +231,11 @@ def _fold_row(lifted: Array, centre: Interval, row: int, bounds: Interval) -> tu
     constraint = np.column_stack([lifted[:, row], -radius])
     rest, centre = np.delete(lifted, row, 1), centre.rearranged(lambda ends: np.delete(ends, row, 1))
     rest = _widened(rest, constraint.shape[1])
-    gain = np.nan_to_num((rest @ constraint[..., None]) / (constraint**2).sum(-1)[:, None, None], posinf=0.0, neginf=0.0)
+    gain = np.nan_to_num(
+        (rest @ constraint[..., None]) / (constraint**2).sum(-1)[:, None, None], posinf=0.0, neginf=0.0
+    )
     change = gain * constraint[:, None]
-    centre = (centre + Interval(gain[..., 0]) * mid[:, None]).widen(rounding((np.abs(rest) + np.abs(change)).sum(-1), 2))
+    centre = (centre + Interval(gain[..., 0]) * mid[:, None]).widen(
+        rounding((np.abs(rest) + np.abs(change)).sum(-1), 2)
+    )
     return rest - change, centre

@@ -89,7 +89,12 @@ def least_tolerances(method: Method, curves: Sequence[Curve], pieces: Array, gue
         order = np.log(trial[lanes] / last_trial[lanes]) / np.log(last_used[lanes] / used)
         order = np.where((order > 1) & (order < 5), order, 2.0)
         last_trial[lanes], last_used[lanes] = trial[lanes], used
-        aim = trial[lanes] * np.maximum(used, 1e-3) ** order * (1 + _CLOSE / 2) * (4.0 if attempt >= _MOST_PASSES else 1.0)
+        aim = (
+            trial[lanes]
+            * np.maximum(used, 1e-3) ** order
+            * (1 + _CLOSE / 2)
+            * (4.0 if attempt >= _MOST_PASSES else 1.0)
+        )
         bracketed = (fails[lanes] > 0) & (works[lanes] < np.inf)
         astray = bracketed & ~((aim > fails[lanes]) & (aim < works[lanes]) & (attempt < 5 or attempt % 2 == 0))
         trial[lanes] = np.where(astray, np.sqrt(fails[lanes]) * np.sqrt(works[lanes]), aim)

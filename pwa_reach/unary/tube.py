@@ -132,7 +132,9 @@ class _Threading:
         self._run()
         start, end = self.gates[0][0], self.gates[-1][0]
         places = [(start, 0)]
-        for index, ((here, slope, earliest, latest), (there, next_slope, *_)) in enumerate(zip(self.lines, self.lines[1:])):
+        for index, ((here, slope, earliest, latest), (there, next_slope, *_)) in enumerate(
+            zip(self.lines, self.lines[1:])
+        ):
             gap = _on_line(there, next_slope, latest) - _on_line(here, slope, latest)
             crossing = latest + gap / (slope - next_slope) if slope != next_slope else latest
             # The flatter of the two lines gives the height with less rounding.
