@@ -16,6 +16,9 @@ from pwa_reach.errors import (
     ReachError,
     TraceError,
 )
+from pwa_reach.exchange.cvxpy_constraints import to_cvxpy
+from pwa_reach.exchange.pypolycontain_sets import to_pypolycontain
+from pwa_reach.exchange.zonoopt_sets import to_zonoopt
 from pwa_reach.expressions.decomposition import Decomposition, decompose
 from pwa_reach.expressions.stated import unary_function
 from pwa_reach.sets.base import Set
@@ -45,5 +48,8 @@ __all__ = [
     "decompose",
     "reach",
     "staircase",
+    "to_cvxpy",
+    "to_pypolycontain",
+    "to_zonoopt",
     "unary_function",
 ]
