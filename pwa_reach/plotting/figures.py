@@ -1,0 +1,112 @@
+"""The entry points: put an object's picture on axes, or in a file."""
+
+from __future__ import annotations
+
+import math
+import os
+import reprlib
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.errors import InputError
+from pwa_reach.intervals import quietly
+from pwa_reach.plotting.choice import picture_of
+from pwa_reach.plotting.panels import Panel, Style
+
+_ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+
+@quietly
+def plot(
+    obj: Any,
+    ax: Any = None,
+    *,
+    dims: Any = None,
+    kind: str | None = None,
+    trajectories: Any = None,
+    color: Any = None,
+    label: str | None = None,
+) -> Any:
+    """Draw an approximation, a decomposition, a set, a run or a list of sets, and return the axes.
+
+    Without ``ax``, a new pyplot figure is made and not shown. A surface needs 3-D axes. Nodes, and the
+    surfaces of several outputs, take and return a flat array of axes, one for each.
+
+    ``dims`` picks the coordinates; a set's first two are the default. ``kind="time"`` draws a run's bounds
+    against the step, and ``kind="nodes"`` an approximation's nodes. ``trajectories``, of shape
+    ``(steps + 1, n)`` or ``(runs, steps + 1, n)``, go on top. ``color`` and ``label`` are Matplotlib's.
+    """
+    from matplotlib.colors import is_color_like
+
+    if color is not None and not is_color_like(color):
+        raise InputError(f'color must be a Matplotlib colour, such as "tab:red"; got {reprlib.repr(color)}.')
+    picture = picture_of(obj, dims, kind, trajectories)
+    panels = picture if isinstance(picture, list) else [picture]
+    if ax is None:
+        from matplotlib import pyplot
+
+        axes = _new_axes(pyplot.figure, panels)
+    else:
+        axes = _given_axes(ax, panels)
+    for panel, target in zip(panels, axes):
+        panel.draw_on(target, Style(color, None if label is None else str(label)))
+    return np.array(axes, dtype=object) if isinstance(picture, list) else axes[0]
+
+
+@quietly
+def save_picture(obj: Any, path: str | os.PathLike[str]) -> None:
+    """Write the default picture of ``obj`` to a PNG, PDF, SVG or JPEG file, whole or not at all.
+
+    It needs no display, and leaves pyplot alone.
+    """
+    from matplotlib.figure import Figure
+
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f'path must be a file name, such as "graph.png"; got {reprlib.repr(path)}.')
+    target = Path(os.path.expanduser(path))
+    if target.suffix.lower() not in _ENDINGS:
+        raise InputError(f"{str(target)!r} is not the name of a picture. End it with one of {', '.join(_ENDINGS)}.")
+    if not os.path.isdir(target.parent):
+        raise InputError(f"the folder {str(target.parent)!r} does not exist. Create it, or choose another.")
+    picture = picture_of(obj, None, None, None)
+    panels = picture if isinstance(picture, list) else [picture]
+    axes = _new_axes(Figure, panels)
+    for panel, ax in zip(panels, axes):
+        panel.draw_on(ax, Style())
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        try:
+            axes[0].figure.savefig(draft, format=target.suffix[1:].lower(), dpi=150)
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{str(target)!r} cannot be written: {error.strerror}. Choose another path.") from error
+
+
+def _new_axes(new_figure: Callable[..., Any], panels: list[Panel]) -> list[Any]:
+    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
+    rows = math.ceil(len(panels) / columns)
+    width, height = (5.0, 4.4) if panels[0].projection else (3.2, 2.6)
+    figure = new_figure(figsize=(width * columns, height * rows) if len(panels) > 1 else None, layout="constrained")
+    return [figure.add_subplot(rows, columns, at, projection=panel.projection) for at, panel in enumerate(panels, 1)]
+
+
+def _given_axes(ax: Any, panels: list[Panel]) -> list[Any]:
+    from matplotlib.axes import Axes
+
+    axes = list(ax.flat) if isinstance(ax, np.ndarray) else list(ax) if isinstance(ax, list | tuple) else [ax]
+    if not all(isinstance(item, Axes) for item in axes):
+        raise InputError(f"ax must be Matplotlib axes, as from pyplot.subplots(); got {reprlib.repr(ax)}.")
+    if len(axes) < len(panels):
+        raise InputError(f"this picture has {len(panels)} panel(s). Pass as many axes as ax, or leave ax out.")
+    for item, panel in zip(axes, panels):
+        if panel.projection and item.name != "3d":
+            raise InputError('a surface needs 3-D axes. Make them with figure.add_subplot(projection="3d").')
+        if not panel.projection and item.name == "3d":
+            raise InputError('this picture is flat, and ax is 3-D. Make the axes without projection="3d".')
+    return axes[: len(panels)]

@@ -1,0 +1,61 @@
+"""What all pictures share. Geometry is computed before any axes exist, so a refusal leaves nothing half drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_LONGEST_NAME = 48
+
+
+@dataclass(frozen=True)
+class Style:
+    color: Any = None
+    label: str | None = None
+
+    def colour_on(self, ax: Any) -> Any:
+        """The chosen colour, or the next in the axes' own cycle."""
+        if self.color is not None:
+            return self.color
+        (line,) = ax.plot([], [])
+        line.remove()
+        return line.get_color()
+
+    def label_of(self, name: str) -> str:
+        """The legend's entry for one of several parts."""
+        return name if self.label is None else f"{self.label} {name}"
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One axes' worth of a picture. ``names`` label the axes in order; three of them ask for 3-D axes."""
+
+    draw: Callable[[Any, Style], None]
+    names: Sequence[str]
+    title: str = ""
+
+    @property
+    def projection(self) -> str | None:
+        return "3d" if len(self.names) == 3 else None
+
+    def draw_on(self, ax: Any, style: Style) -> None:
+        self.draw(ax, style)
+        # Names come from users: a $ or a \ in one is not TeX.
+        plain = {"parse_math": False, "usetex": False}
+        for axis, name in zip("xyz", self.names):
+            if not getattr(ax, f"get_{axis}label")():
+                getattr(ax, f"set_{axis}label")(_shortened(name), **plain)
+        if self.title and not ax.get_title():
+            ax.set_title(_shortened(self.title), fontsize="medium", **plain)
+        if 0 < len(ax.get_legend_handles_labels()[1]) <= 12:
+            ax.legend(fontsize="small")
+
+
+def note(ax: Any, text: str) -> None:
+    write = getattr(ax, "text2D", ax.text)
+    write(0.02, 0.98, text, transform=ax.transAxes, va="top", fontsize="small", color="0.35")
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 3] + "..."
