@@ -1,0 +1,203 @@
+"""Sets in JSON: a flat table in which a derived set names earlier entries, so that nothing recurses."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.composition.graph import THICKNESSES, GraphSet, Preimage
+from pwa_reach.composition.network import Network
+from pwa_reach.errors import InputError
+from pwa_reach.exchange.json_approximations import read_network, write_network
+from pwa_reach.exchange.json_text import too_large
+from pwa_reach.exchange.json_values import MOST_ENTRIES, Field, write_bulk, write_interval, write_numbers
+from pwa_reach.limits import MAX_NESTING
+from pwa_reach.sets.base import Intersection, Projection, Set
+from pwa_reach.sets.cells import Cells
+from pwa_reach.sets.forms import MixedIntegerForm
+from pwa_reach.sets.polytopes import Box, CellUnion, MixedIntegerSet, Polytope
+from pwa_reach.sets.slabs import Slabs
+
+_TYPES = ("box", "polytope", "cells", "mixed_integer", "graph", "preimage", "projection", "intersection")
+_MOST_COORDINATES = 100_000
+
+
+class SetWriter:
+    """Collects sets, with one entry for each set and each network however often it is used."""
+
+    def __init__(self) -> None:
+        self.tables: dict[str, list[dict[str, Any]]] = {"networks": [], "sets": []}
+        self._index: dict[int, int] = {}
+
+    def add(self, root: Set) -> int:
+        pending = [root]
+        while pending:
+            missing = [part for part in _operands(pending[-1]) if id(part) not in self._index]
+            pending.extend(missing)
+            if not missing and id(current := pending.pop()) not in self._index:
+                self._append("sets", current, self._entry(current))
+        return self._index[id(root)]
+
+    def _append(self, table: str, owner: object, entry: dict[str, Any]) -> None:
+        self._index[id(owner)] = len(self.tables[table])
+        self.tables[table].append(entry)
+
+    def _entry(self, S: Set) -> dict[str, Any]:
+        operands = [self._index[id(part)] for part in _operands(S)]
+        if isinstance(S, Preimage):
+            return {"type": "preimage", "of": operands}
+        if isinstance(S, Projection | Intersection):
+            kind = "projection" if isinstance(S, Projection) else "intersection"
+            return {"type": kind, "of": operands, "coordinates": write_numbers(S.dims)}
+        if isinstance(S, GraphSet):
+            if id(S._network) not in self._index:
+                self._append("networks", S._network, write_network(S._network))
+            return {
+                "type": "graph",
+                "network": self._index[id(S._network)],
+                "thickness": S.thickness,
+                "window": write_interval(S._window),
+                "assumptions": list(S.assumptions),
+            }
+        if isinstance(S, Box):
+            return {"type": "box", "dim": S.dim, **write_interval(S.bounds)}
+        if isinstance(S, Polytope):
+            return {"type": "polytope", "dim": S.dim, "rows": len(S.h), "H": write_bulk(S.H), "h": write_bulk(S.h)}
+        if isinstance(S, CellUnion):
+            return _write_cells(S)
+        if isinstance(S, MixedIntegerSet):
+            return _write_form(S._form)
+        raise InputError(f"a {type(S).__name__} has no place in the file format. Save its polytopes() instead.")
+
+
+class SetReader:
+    """The sets of a file's tables, by index."""
+
+    def __init__(self, content: Field) -> None:
+        self._networks = [read_network(entry) for entry in content["networks"].items()]
+        self._sets: list[Set] = []
+        self._dims: list[int] = []  # kept here, since a derived set would ask all the way down
+        self._parts: list[int] = []
+        for entry in content["sets"].items(1):
+            kind = entry["type"].choice(_TYPES)
+            if kind in ("preimage", "projection", "intersection"):
+                result, dim, parts = self._derived(entry, kind)
+            else:
+                result = _read_stored(entry, kind, self._networks)
+                dim, parts = result.dim, 1
+            # Entries that use an earlier one twice could describe a tree too large to ever visit.
+            if parts > MAX_NESTING:
+                raise too_large(f"{MAX_NESTING:,} parts for a derived set")
+            self._sets.append(result)
+            self._dims.append(dim)
+            self._parts.append(parts)
+
+    def __getitem__(self, field: Field) -> Set:
+        return self._sets[self._position(field)]
+
+    def _position(self, field: Field) -> int:
+        return field.whole(0, len(self._sets) - 1)
+
+    def _derived(self, field: Field, kind: str) -> tuple[Set, int, int]:
+        count = 1 if kind == "projection" else 2
+        operands = [self._position(entry) for entry in field["of"].items(count, count)]
+        source, other = self._sets[operands[0]], self._sets[operands[-1]]
+        dim, other_dim = self._dims[operands[0]], self._dims[operands[-1]]
+        parts = 1 + sum(self._parts[index] for index in operands)
+        if kind == "preimage":
+            if not isinstance(source, GraphSet) or source.n_outputs != other_dim:
+                raise field.error("needs a graph, and a set of its outputs")
+            return Preimage(source, other), source.n_inputs, parts
+        chosen = field["coordinates"].indices(dim, None if kind == "projection" else other_dim)
+        field.require(len(chosen), "has no coordinates")
+        if kind == "projection" or len(chosen) < dim:
+            field.require(source._bounded, "needs a bounded set")
+        if kind == "projection":
+            return Projection(source, chosen), len(chosen), parts
+        return Intersection(source, other, chosen), dim, parts
+
+
+def _operands(S: Set) -> tuple[Set, ...]:
+    if isinstance(S, Preimage):
+        return S.graph, S.target
+    if isinstance(S, Intersection):
+        return S.source, S.other
+    return (S.source,) if isinstance(S, Projection) else ()
+
+
+def _read_stored(field: Field, kind: str, networks: list[Network]) -> Set:
+    if kind == "graph":
+        network = networks[field["network"].whole(0, len(networks) - 1)]
+        window = field["window"].interval((network.n_inputs,))
+        field.require(((window.lo >= network.box.lo) & (window.hi <= network.box.hi)).all(), "leaves its domain")
+        return GraphSet(network, field["thickness"].choice(THICKNESSES), field["assumptions"].texts(), window)
+    dim = field["dim"].whole(1, _MOST_COORDINATES)
+    if kind == "box":
+        return Box(field.interval((dim,), np.inf))
+    rows = field["rows"].whole(0, MOST_ENTRIES)
+    if kind == "polytope":
+        return Polytope(field["H"].array((rows, dim)), field["h"].array((rows,)))
+    variables = field["variables"].whole(dim, MOST_ENTRIES)
+    return (_read_cells if kind == "cells" else _read_form)(field, dim, rows, variables)
+
+
+def _write_cells(S: CellUnion) -> dict[str, Any]:
+    slabs = S._cells.slabs
+    return {
+        "type": "cells",
+        "dim": S.dim,
+        **dict(zip(("count", "rows", "variables"), slabs.rows.shape)),
+        "matrices": write_bulk(slabs.rows),
+        "row_bounds": write_interval(slabs.bounds),
+        "variable_bounds": write_interval(slabs.box),
+        "assumptions": list(S.assumptions),
+    }
+
+
+def _read_cells(field: Field, dim: int, rows: int, variables: int) -> Set:
+    count = field["count"].whole(0, MOST_ENTRIES)
+    # A step may leave a cell with reversed bounds, which makes it empty.
+    slabs = Slabs(
+        field["matrices"].array((count, rows, variables)),
+        field["row_bounds"].interval((count, rows), np.inf, ordered=False),
+        field["variable_bounds"].interval((count, variables), ordered=False),
+    )
+    return CellUnion(Cells(slabs, dim), field["assumptions"].texts())
+
+
+def _write_form(form: MixedIntegerForm) -> dict[str, Any]:
+    entries = form.matrix.tocoo()
+    return {
+        "type": "mixed_integer",
+        "dim": len(form.visible),
+        **dict(zip(("rows", "variables"), map(int, entries.shape))),
+        "matrix": {
+            "count": len(entries.data),
+            "row": write_bulk(entries.row),
+            "column": write_bulk(entries.col),
+            "value": write_bulk(entries.data),
+        },
+        "row_bounds": write_interval(form.bounds),
+        "variable_bounds": write_interval(form.box),
+        "coordinates": write_numbers(form.visible),
+        "choices": [write_numbers(choice) for choice in form.choices],
+    }
+
+
+def _read_form(field: Field, dim: int, rows: int, variables: int) -> Set:
+    from scipy.sparse import csr_array
+
+    bounds, box = field["row_bounds"].interval((rows,), np.inf), field["variable_bounds"].interval((variables,))
+    entries = field["matrix"]
+    count = entries["count"].whole(0, MOST_ENTRIES)
+    row = entries["row"].indices(rows, count, distinct=False)
+    column = entries["column"].indices(variables, count, distinct=False)
+    matrix = csr_array((entries["value"].array((count,)), (row, column)), shape=(rows, variables))
+    entries.require(matrix.nnz == count, "gives an entry twice")
+    choices = tuple(entry.indices(variables) for entry in field["choices"].items())
+    binaries = np.concatenate([np.zeros(0, dtype=int), *choices])
+    disjoint = all(len(choice) for choice in choices) and len(np.unique(binaries)) == len(binaries)
+    zero_or_one = np.isin([box.lo[binaries], box.hi[binaries]], (0, 1)).all()
+    field["choices"].require(disjoint and zero_or_one, "must be disjoint groups of variables with bounds 0 or 1")
+    return MixedIntegerSet(MixedIntegerForm(matrix, bounds, box, field["coordinates"].indices(variables, dim), choices))
