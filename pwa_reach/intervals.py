@@ -54,6 +54,11 @@ def rounding(size: Any, operations: int) -> Any:
     return size * ((operations + 2) * EPS) + TINY
 
 
+def underflow(sizes: Any) -> Any:
+    """What coefficients that underflowed can cost, once multiplied by variables of these sizes (last axis)."""
+    return TINY * (1 + sizes.sum(axis=-1))
+
+
 def inflate(x: Any, operations: int) -> Any:
     """Bound from above a sum of non-negative products that came out as ``x``."""
     return x * (1 + (operations + 2) * EPS) + TINY
@@ -143,6 +148,15 @@ class Interval:
     def mid_radius(self) -> tuple[Array, Array]:
         mid = self.mid
         return mid, up(np.maximum(self.hi - mid, mid - self.lo))
+
+    @property
+    def empty(self) -> Array:
+        """Proved empty. Cells are dropped on this test alone, so that a stray NaN would keep them."""
+        return np.asarray(self.lo > self.hi)
+
+    def holds(self, points: Array) -> Array:
+        """Whether each row of ``points`` lies in the box."""
+        return np.asarray(((points >= self.lo) & (points <= self.hi)).all(axis=-1))
 
     def hull(self, other: Interval) -> Interval:
         return Interval(np.minimum(self.lo, other.lo), np.maximum(self.hi, other.hi))

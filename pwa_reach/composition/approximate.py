@@ -11,14 +11,11 @@ import numpy as np
 from pwa_reach.arguments import as_choice, as_count, as_finite, as_positive, as_positive_number
 from pwa_reach.composition import best_method, paper_methods
 from pwa_reach.composition.approximation import Approximation, FittedNode, FittedNodes, per_output
-from pwa_reach.composition.assembly import Assembly
 from pwa_reach.composition.corollaries import derivative_bounds, slope_bounds
-from pwa_reach.composition.error_bound import tighten
-from pwa_reach.composition.network import Network
+from pwa_reach.composition.error_bound import Proof, tighten
 from pwa_reach.composition.problem import Problem, count_breakpoints
 from pwa_reach.errors import InputError
-from pwa_reach.expressions.decomposition import Node, analyse, name_nodes
-from pwa_reach.expressions.fusion import fused_plan
+from pwa_reach.expressions.decomposition import Node, analyse
 from pwa_reach.expressions.lowering import Lowering
 from pwa_reach.intervals import Array, frozen, quietly
 from pwa_reach.limits import MAX_BREAKPOINTS
@@ -64,29 +61,25 @@ def approximate(
     total = None if breakpoints is None else as_count(breakpoints, "breakpoints", 0, MAX_BREAKPOINTS)
 
     ranges = analyse(f, domain)
-    # Node tolerances are given by the names in `decompose`, so they keep its nodes.
-    problem = Problem(fused_plan(ranges) if method == "best" and node_tol is None else Lowering(ranges).plan())
-    nodes = [node for node in name_nodes(problem.plan) if node.kind == "unary"]
     if tolerance is not None:
-        tolerance = _per_output(tolerance, len(problem.plan.outputs))
+        tolerance = _per_output(tolerance, len(ranges.expression.outputs))
+    if method == "best" and tolerance is not None:
+        return _result(best_method.with_tolerance(ranges, tolerance), method)
+    if method == "best" and total is not None:
+        return _result(best_method.with_breakpoints(ranges, total), method)
 
+    # The rest works on the nodes that `decompose` prints.
+    problem = Problem(Lowering(ranges).plan())
     if method == "best":
-        if tolerance is not None:
-            assembly, proof = best_method.with_tolerance(problem, tolerance)
-        elif total is not None:
-            assembly, proof = best_method.with_breakpoints(problem, total)
-        else:
-            assembly, proof = best_method.with_node_tolerances(problem, _node_tolerances(node_tol, nodes, problem))
-        return _result(problem, nodes, assembly, proof.network, method)
-
-    placer = _paper_method(method, breakpoint_tol, d3, nodes, problem)
+        return _result(best_method.with_node_tolerances(problem, _node_tolerances(node_tol, problem)), method)
+    placer = _paper_method(method, breakpoint_tol, d3, problem)
     if tolerance is not None:
         assembly = paper_methods.with_tolerance(problem, placer, tolerance)
     elif total is not None:
         assembly = paper_methods.with_breakpoints(problem, placer, total)
     else:
-        assembly = paper_methods.with_node_tolerances(problem, placer, _node_tolerances(node_tol, nodes, problem))
-    return _result(problem, nodes, assembly, tighten(assembly, problem.sampler).network, method)
+        assembly = paper_methods.with_node_tolerances(problem, placer, _node_tolerances(node_tol, problem))
+    return _result(tighten(problem, assembly), method)
 
 
 def _per_output(tolerance: Array, count: int) -> Array:
@@ -104,7 +97,8 @@ def _by_node(value: Any, name: str, nodes: Sequence[Node]) -> list[Any]:
     return [value.get(key) for key in names]
 
 
-def _node_tolerances(node_tol: Any, nodes: Sequence[Node], problem: Problem) -> Array:
+def _node_tolerances(node_tol: Any, problem: Problem) -> Array:
+    nodes = problem.nodes
     for value in node_tol.values() if isinstance(node_tol, Mapping) else [node_tol]:
         as_positive_number(value, "node_tol")
     values = _by_node(node_tol, "node_tol", nodes)
@@ -114,14 +108,14 @@ def _node_tolerances(node_tol: Any, nodes: Sequence[Node], problem: Problem) -> 
     return np.array([as_positive_number(values[index], "node_tol") for index in problem.free])
 
 
-def _paper_method(method: str, breakpoint_tol: Any, d3: Any, nodes: Sequence[Node], problem: Problem) -> Method:
+def _paper_method(method: str, breakpoint_tol: Any, d3: Any, problem: Problem) -> Method:
     if breakpoint_tol is not None:
         return Bisection(as_positive_number(breakpoint_tol, "breakpoint_tol"))
     if d3 is None:
         return PAPER_METHODS[method]
     given = {
         curve: as_finite(bound, "d3")
-        for curve, bound in zip(problem.curves, _by_node(d3, "d3", nodes))
+        for curve, bound in zip(problem.curves, _by_node(d3, "d3", problem.nodes))
         if bound is not None
     }
     if any(bound.ndim or bound < 0 for bound in given.values()):
@@ -129,29 +123,36 @@ def _paper_method(method: str, breakpoint_tol: Any, d3: Any, nodes: Sequence[Nod
     return Algebraic({curve: float(bound) for curve, bound in given.items()})
 
 
-def _result(
-    problem: Problem, nodes: Sequence[Node], assembly: Assembly, network: Network, method: str
-) -> Approximation:
+def _result(proof: Proof, method: str) -> Approximation:
+    problem, assembly, network = proof.problem, proof.assembly, proof.network
     expression = problem.plan.ranges.expression
     scalar = expression.scalar_output
     by_slope = slope_bounds(assembly)
-    by_derivative = None if method == "best" else derivative_bounds(assembly)
-    weights = None
     bound = np.minimum(network.error_bound, by_slope.outputs)
-    if by_derivative is not None:
+    nodes = [
+        FittedNode(
+            node.name, node.formula, pwa.knots, pwa.values, count_breakpoints(fit), fit.error, composed, None, None
+        )
+        for node, fit, pwa, composed in zip(problem.nodes, assembly.fits, network.nodes, by_slope.nodes.tolist())
+    ]
+    derivative_bound = None
+    if method != "best":
+        by_derivative = derivative_bounds(assembly)
         slopes = np.array([curve.derivative_bounds[0] for curve in problem.curves]).reshape(-1, 1)
         weights = problem.sampler.sensitivities(slopes, worst_case=True)[..., 0]
+        nodes = [
+            replace(node, derivative_bound=composed, sensitivity=per_output(weight, scalar))
+            for node, composed, weight in zip(nodes, by_derivative.nodes.tolist(), weights)
+        ]
+        derivative_bound = per_output(by_derivative.outputs, scalar)
         bound = np.minimum(bound, by_derivative.outputs)
-    fitted = tuple(
-        FittedNode(
-            node.name, node.formula, pwa.knots, pwa.values, count_breakpoints(fit), fit.error, float(by_slope.nodes[index]),
-            None if by_derivative is None else float(by_derivative.nodes[index]),
-            None if weights is None else per_output(weights[index], scalar),
-        )
-        for index, (node, fit, pwa) in enumerate(zip(nodes, assembly.fits, network.nodes))
-    )  # fmt: skip
     return Approximation(
-        replace(network, error_bound=frozen(bound)), scalar, method, expression.names, FittedNodes(fitted),
-        per_output(by_slope.outputs, scalar), None if by_derivative is None else per_output(by_derivative.outputs, scalar),
+        replace(network, error_bound=frozen(bound)),
+        scalar,
+        method,
+        expression.names,
+        FittedNodes(tuple(nodes)),
+        per_output(by_slope.outputs, scalar),
+        derivative_bound,
         expression.assumptions,
-    )  # fmt: skip
+    )

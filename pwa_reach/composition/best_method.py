@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from pwa_reach.composition.allocation import apportion
-from pwa_reach.composition.assembly import Assembly
 from pwa_reach.composition.error_bound import Proof, tighten
 from pwa_reach.composition.problem import Problem, check_rounding, out_of_reach
 from pwa_reach.composition.tubes import TubeDesign
+from pwa_reach.errors import LimitError
+from pwa_reach.expressions.expression import Operation
+from pwa_reach.expressions.fusion import fused_plan
+from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.intervals import Array
 from pwa_reach.limits import check_breakpoints
 from pwa_reach.unary.bands import Fit, prove
@@ -16,115 +21,165 @@ from pwa_reach.unary.curve import Pieces
 from pwa_reach.unary.survey import Survey
 from pwa_reach.unary.tube import Tube, fewest_pieces, narrowest_fit
 
-Result = tuple[Assembly, Proof]
-
 _MOST_ATTEMPTS = 12
+_MOST_OPERATIONS_TO_COMPARE = 60
+_MOST_OPERATIONS_TO_POLISH = 500  # beyond, the first fit that meets the tolerance is kept
 _SURPRISE = 1.5  # an error this far above the design's means that the samples missed something
 
 
-def with_node_tolerances(problem: Problem, tolerances: Array) -> Result:
+def with_node_tolerances(problem: Problem, tolerances: Array) -> Proof:
     fits = [_within(Survey(curve), tolerance) for curve, tolerance in zip(problem.free_curves, tolerances.tolist())]
     return _proved(problem, fits)
 
 
-def with_breakpoints(problem: Problem, breakpoints: int) -> Result:
-    pieces = problem.pieces_within(breakpoints)
-    if not problem.free:
-        return _proved(problem, [])
-    design = _design(problem, np.ones(len(problem.plan.outputs)))
+def with_breakpoints(ranges: Ranges, breakpoints: int) -> Proof:
+    designs = _designs(ranges, np.ones(len(ranges.expression.outputs)))
+
+    def expected_error(design: TubeDesign) -> tuple[int, float]:
+        shortfall = max(design.problem.least_breakpoints - breakpoints, 0)
+        return shortfall, design.pieces_needed() / max(breakpoints - design.problem.overhead, 1)
+
+    design = min(designs, key=expected_error) if len(designs) > 1 else designs[0]
+    pieces = design.problem.pieces_within(breakpoints)
+    if not design.surveys:
+        return _proved(design.problem, [])
     results = []
     for _ in range(3):
-        result, surprised = _build(problem, design, pieces)
+        result, surprised = _build(design, pieces)
         results.append(result)
         if not surprised:
             break
-    return min(results, key=lambda result: result[1].network.error_bound.max())
+    return min(results, key=lambda result: result.network.error_bound.max())
 
 
-def with_tolerance(problem: Problem, tolerance: Array) -> Result:
+def with_tolerance(ranges: Ranges, tolerance: Array) -> Proof:
+    designs = _designs(ranges, tolerance)
+    if len(designs) > 1:
+        designs.sort(key=lambda design: design.pieces_needed() + design.problem.overhead + len(design.surveys) / 2)
+    design = designs[0]
+    problem = design.problem
     if not problem.free:
         result = _proved(problem, [])
-        if (result[1].network.error_bound > tolerance).any():
-            raise out_of_reach(tolerance, result[1].network.error_bound)
+        if (result.network.error_bound > tolerance).any():
+            raise out_of_reach(tolerance, result.network.error_bound)
         return result
-    design = _design(problem, tolerance)
     if len(problem.free) == 1:
-        return _single_node(problem, design, tolerance)
+        return _single_node(design, tolerance)
     for _ in range(2):
         expected = 0.0
-        for survey, tube in zip(design.surveys, design.solve()):
+        design.tubes = design.solve()
+        for survey, tube in zip(design.surveys, design.tubes):
             survey.resolve(tube, 1.0, None)
             expected += tube.pieces_needed(survey)
             check_breakpoints(expected + problem.overhead)
-    return _search_count(problem, design, tolerance, max(int(np.ceil(expected)), len(problem.free)))
+    return _search_count(design, tolerance, max(int(np.ceil(expected)), len(problem.free)))
 
 
-def _design(problem: Problem, scales: Array) -> TubeDesign:
-    surveys = [Survey(curve) for curve in problem.free_curves]
-    for survey in surveys:
-        survey.find_spikes(None, 2048)
-    return TubeDesign(problem, surveys, scales)
+def _designs(ranges: Ranges, scales: Array) -> list[TubeDesign]:
+    """Fusing is nearly always best. But where an inner function folds, as in ``exp(-|x|)``, a node of its
+    own lets the outer one be fitted once for all the folds."""
+    plans = [fused_plan(ranges)]
+    fused = [op for unit in plans[0].units if unit.primitive is None for op in unit.function.operations]
+    if fused and len(ranges.expression.operations) <= _MOST_OPERATIONS_TO_COMPARE:
+        for apart in (_is_kinked, _folds, lambda operation: True):
+            if any(map(apart, fused)):
+                with suppress(LimitError):
+                    plans.append(fused_plan(ranges, apart))
+    designs = []
+    for plan in plans:
+        try:
+            problem = Problem(plan)
+            surveys = [Survey(curve) for curve in problem.free_curves]
+        except LimitError:
+            if not designs and plan is plans[-1]:
+                raise
+            continue
+        for survey in surveys:
+            survey.find_spikes(None, 2048)
+        designs.append(TubeDesign(problem, surveys, scales))
+    return designs
 
 
-def _search_count(problem: Problem, design: TubeDesign, tolerance: Array, pieces: int) -> Result:
+def _is_kinked(operation: Operation) -> bool:
+    return operation.primitive is not None and operation.primitive.piecewise_affine
+
+
+def _folds(operation: Operation) -> bool:
+    return operation.whole_exponent == 2 or (
+        operation.primitive is not None and operation.primitive.name in ("sin", "cos")
+    )
+
+
+def _search_count(design: TubeDesign, tolerance: Array, pieces: int) -> Proof:
     """The bound falls about as the square of the count; close in on the count where it meets ``tolerance``."""
-    best: Result | None = None
+    problem = design.problem
+    costly = sum(curve.cost for curve in problem.curves) > _MOST_OPERATIONS_TO_POLISH
+    pieces += pieces // 20 * costly
+    best: Proof | None = None
     too_few, enough, stalls, previous = len(problem.free) - 1, np.inf, 0, np.inf
     for attempt in range(_MOST_ATTEMPTS + 4):
         check_breakpoints(pieces + problem.overhead)
-        result, surprised = _build(problem, design, pieces)
-        bound = result[1].network.error_bound
+        result, surprised = _build(design, pieces)
+        bound = result.network.error_bound
         excess = float((bound / tolerance).max())
+        aim = int(np.ceil(pieces * np.sqrt(min(excess, 2.0 if surprised else 100.0))))
         if excess <= 1:
             best, enough = result, pieces
+            too_few = max(too_few, pieces - 1 if aim >= 0.985 * pieces else 0)
         else:
-            check_rounding(tolerance, result[0])
-            too_few = too_few if surprised and attempt < 2 else pieces
+            check_rounding(tolerance, result.assembly)
+            too_few = too_few if surprised and attempt < 3 else pieces
             stalls += excess > max(0.9 * previous, 2.0)
             previous = excess
+            aim += pieces // 250 + (attempt * (1 + pieces // 50) if best is None else 0)
             # Where the proof is looser for one output than the design thinks, lean towards that output.
             design.scales = design.scales * np.clip(excess * tolerance / bound, 1.0, 1.3) / 1.15
-        aim = int(np.ceil(pieces * np.sqrt(min(excess, 4.0 if surprised else 100.0)) * (1.004 if excess > 1 else 1.0)))
-        if best is not None and (enough - max(too_few + 1, aim * (excess <= 1)) < 0.015 * enough or attempt >= 4):
+        if best is not None and (enough - too_few - 1 <= 0.015 * enough * 2 ** max(attempt - 3, 0) or costly):
             return best
         if best is None and stalls >= 4:
             break
-        pieces = int(min(max(aim, too_few + 1 + attempt * (best is None) * (1 + pieces // 50)), enough - 1))
-    raise out_of_reach(tolerance, bound)
+        pieces = int(min(max(aim, too_few + 1), enough - 1))
+    if best is None:
+        raise out_of_reach(tolerance, bound)
+    return best
 
 
-def _build(problem: Problem, design: TubeDesign, pieces: int) -> tuple[Result, bool]:
+def _build(design: TubeDesign, pieces: int) -> tuple[Proof, bool]:
     """Spend ``pieces``. Also says whether the proof found trouble that the design now knows about."""
-    surveys = design.surveys
+    problem, surveys = design.problem, design.surveys
 
     def matched(tubes: list[Tube]) -> tuple[list[Tube], Array, float]:
         needs = np.array([tube.pieces_needed(survey) for survey, tube in zip(surveys, tubes)])
         factor = max(needs.sum() / pieces, 1e-100) ** 2
         return [tube.scaled(factor) for tube in tubes], needs, factor
 
-    design.tubes = matched(design.tubes or design.solve())[0]
+    design.tubes = matched(design.tubes or design.solve(10))[0]
+    if design.local:
+        for survey, tube in zip(surveys, design.tubes):
+            survey.resolve(tube, 16.0, 2048)
+        design.tubes = matched(design.solve(10))[0]
     design.tubes, needs, expected = matched(design.solve())
     counts = apportion(needs, pieces)
     fitted = [narrowest_fit(*lane) for lane in zip(surveys, design.tubes, counts.tolist())]
     result = _proved(problem, [_band(problem, survey, fit) for survey, fit in zip(surveys, fitted)])
-    surprised = design.local and len(surveys) > 1 and (result[1].attained / design.scales).max() > _SURPRISE * expected
+    surprised = design.local and len(surveys) > 1 and (result.attained / design.scales).max() > _SURPRISE * expected
     if surprised:
-        design.add_points(result[1].worst_points)
+        design.add_points(result.worst_points)
     return result, bool(surprised)
 
 
-def _single_node(problem: Problem, design: TubeDesign, tolerance: Array) -> Result:
+def _single_node(design: TubeDesign, tolerance: Array) -> Proof:
     """One node needs no sharing: thread its tube once, and narrow the tube if the proof objects."""
-    (survey,) = design.surveys
+    problem, (survey,) = design.problem, design.surveys
     direct = len(problem.curves) == 1
     weights = problem.weights(lambda curve: 1.0)[0]
     tube = Tube.even(min(float((tolerance / weights).min()) * (1 - 1e-9), 1e200)) if direct else design.solve()[0]
     for attempt in range(_MOST_ATTEMPTS):
         result = _proved(problem, [_band(problem, survey, fewest_pieces(survey, tube))])
-        bound = result[1].network.error_bound
+        bound = result.network.error_bound
         if (bound <= tolerance).all():
             return result
-        check_rounding(tolerance, result[0])
+        check_rounding(tolerance, result.assembly)
         tube = tube.scaled(max(float((tolerance / bound).min()), 0.25) * (1 - 0.003 * 2.0 ** min(attempt, 6)))
     raise out_of_reach(tolerance, bound)
 
@@ -143,6 +198,5 @@ def _band(problem: Problem, survey: Survey, pieces: Pieces) -> Fit:
     return prove(survey.curve, pieces, detailed=len(problem.curves) > 1)
 
 
-def _proved(problem: Problem, fits: list[Fit]) -> Result:
-    assembly = problem.assemble(fits)
-    return assembly, tighten(assembly, problem.sampler)
+def _proved(problem: Problem, fits: list[Fit]) -> Proof:
+    return tighten(problem, problem.assemble(fits))

@@ -68,7 +68,7 @@ class BoxEvaluator:
         self.domain = stacked([(fit.curve.lo, fit.curve.hi) for fit in fits])
         self.cap = stacked([(-node.cap[1], node.cap[0]) for node in network.nodes])
         # All nodes share tables; a node's entries start at its offset.
-        knots, cells = [len(fit.pieces.knots) for fit in fits], [len(fit.edges) - 1 for fit in fits]
+        knots, cells = [len(fit.pieces.knots) for fit in fits], [len(fit.edges) for fit in fits]
         self.knot_offsets, self.cell_offsets = (np.cumsum([0, *counts])[:, None] for counts in (knots, cells))
         self.knots = np.concatenate([fit.pieces.knots for fit in fits])
         self.values = np.concatenate([fit.pieces.values for fit in fits])
@@ -76,7 +76,13 @@ class BoxEvaluator:
         slopes = [part for fit in fits for part in (fit.pieces.slopes, fit.pieces.slopes[-1:])]
         self.slope_table = RangeTable(Interval.join(slopes), max(knots))
         self.value_table = RangeTable(Interval(self.values), max(knots))
-        self.residual_table = RangeTable(Interval.join([fit.residuals for fit in fits]), max(cells))
+        self.edges = np.concatenate([fit.edges for fit in fits])
+        self.at_edges = np.concatenate([fit.at_edges for fit in fits])
+        self.residuals, self.bulges = (
+            Interval.join([part for fit in fits for part in (getattr(fit, name), getattr(fit, name)[-1:])])
+            for name in ("residuals", "bulges")
+        )
+        self.residual_table = RangeTable(self.residuals, max(cells))
 
     def __call__(self, boxes: Interval) -> BoxErrors:
         """``boxes`` has shape ``(inputs, count)``."""
@@ -185,7 +191,23 @@ class BoxEvaluator:
 
     def _residual_over(self, nodes: Array, t: Interval) -> Interval:
         pairs = np.array([cells_under(self.fits[node].edges, t[i]) for i, node in enumerate(nodes)])
-        return self.residual_table.hull(pairs[:, 0] + self.cell_offsets[nodes], pairs[:, 1] + self.cell_offsets[nodes])
+        first, last = pairs[:, 0] + self.cell_offsets[nodes], pairs[:, 1] + self.cell_offsets[nodes]
+        head = self._residual_within(first, t.lo, np.minimum(t.hi, self.edges.take(first + 1)))
+        tail = self._residual_within(last, np.maximum(t.lo, self.edges.take(last)), t.hi)
+        between = self.residual_table.hull(
+            np.minimum(first + 1, last), np.maximum(last - 1, np.minimum(first + 1, last))
+        )
+        ends = head.hull(tail)
+        return ends.hull(between).where(last > first + 1, ends)
+
+    def _residual_within(self, cell: Array, lower: Array, upper: Array) -> Interval:
+        edge, start, end = self.edges.take(cell), self.at_edges.take(cell), self.at_edges.take(cell + 1)
+        width, rise = self.edges.take(cell + 1) - edge, end - start
+        left, right = (start + rise * ((t - edge) / width) for t in (lower, upper))
+        bulge = self.bulges[cell]
+        noise = rounding(np.abs(start) + np.abs(end) + bulge.magnitude, 8)
+        line = Interval(np.minimum(left, right) + bulge.lo - noise, np.maximum(left, right) + bulge.hi + noise)
+        return line.meet(self.residuals[cell])
 
     def _at(self, t: Array, piece: Array) -> Array:
         return np.asarray((t - self.knots.take(piece)) * self.slopes.take(piece) + self.values.take(piece))

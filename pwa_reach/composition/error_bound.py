@@ -9,7 +9,8 @@ import numpy as np
 from pwa_reach.composition.assembly import Assembly
 from pwa_reach.composition.box_errors import BoxErrors, BoxEvaluator
 from pwa_reach.composition.network import Network
-from pwa_reach.composition.sampling import Sampler, spread_points
+from pwa_reach.composition.problem import Problem
+from pwa_reach.composition.sampling import spread_points
 from pwa_reach.expressions.subdivision import bisect_boxes
 from pwa_reach.intervals import Array, Interval, frozen
 
@@ -17,46 +18,52 @@ from pwa_reach.intervals import Array, Interval, frozen
 _WORK = 3_000_000
 _LAYER_COST, _NODE_COST = 1500, 60
 _CHUNK_ENTRIES = 40_000
-_GAP = 0.04
+_GAP, _LATE_GAP = 0.02, 0.15
 _PROBES = 64
 
 
 @dataclass(frozen=True)
 class Proof:
-    network: Network
+    problem: Problem
+    assembly: Assembly
+    network: Network  # the assembly's, with the tightened bound
     attained: Array  # per output: the largest error seen at a point
     worst_points: Array  # where the bound is reached, as rows
 
 
-def tighten(assembly: Assembly, sampler: Sampler, effort: float = 1.0) -> Proof:
+def tighten(problem: Problem, assembly: Assembly) -> Proof:
     """Lower the network's ``error_bound`` as far as a bounded amount of work can prove."""
-    network = assembly.network
+    network, sampler = assembly.network, problem.sampler
     nowhere = np.zeros((0, network.n_inputs))
     size = len(network.nodes) + network.n_inputs
     if all(fit.curve.is_exact for fit in assembly.fits):
-        return Proof(network, network.error_bound, nowhere)
+        return Proof(problem, assembly, network, network.error_bound, nowhere)
     point_cost = network.n_inputs + sum(curve.cost for curve in sampler.curves)
 
     def error_at(points: Array) -> Array:
-        points = points[: max(4_000_000 // point_cost, 16)]
+        points = points[: max(2_000_000 // point_cost, 16)]
         return np.asarray(np.nan_to_num(np.abs(sampler.run(points)[1].T - network.evaluate(points))).max(axis=0))
 
-    attained = error_at(spread_points(network.box, 4000))
+    attained = error_at(spread_points(network.box, min(4000, 2_000_000 // point_cost + 16)))
     if (network.error_bound <= attained * (1 + _GAP)).all():
-        return Proof(network, attained, nowhere)
+        return Proof(problem, assembly, network, attained, nowhere)
+
+    if 4 * (_NODE_COST + 1) * size > _budget(network):
+        return Proof(problem, assembly, network, attained, nowhere)
 
     evaluator = BoxEvaluator(assembly)
     overhead = _LAYER_COST * (len(evaluator.layers) + 1) + _NODE_COST * len(network.nodes)
     per_box = size * (1 + (len(network.outputs) - 1) / 4)
     smallest_batch = max(int(overhead / per_box), 64)
-    work_left = _WORK * effort
+    budget = work_left = _budget(network)
     boxes = network.box[:, None]
     whole = evaluator(boxes)
     bounds, influence = np.fmin(whole.errors.magnitude, network.error_bound[:, None]), whole.influence
     settled = np.zeros(len(network.outputs))
     floor = 4 * network.drift
     while True:
-        target = np.maximum(np.maximum(attained, floor) * (1 + _GAP), settled)
+        gap = _GAP + _LATE_GAP * np.sqrt(1 - work_left / budget)  # the last percents cost the most
+        target = np.maximum(np.maximum(attained, floor) * (1 + gap), settled)
         urgency = (bounds / target[:, None]).max(axis=0)
         done = (urgency <= 1) | ~(influence.max(axis=0) > 0)
         # Half of what is left at most, worst first, so that the last rounds can still lower the maximum.
@@ -73,7 +80,7 @@ def tighten(assembly: Assembly, sampler: Sampler, effort: float = 1.0) -> Proof:
         results = _in_chunks(
             evaluator, Interval.join([children, probes], 1), max(_CHUNK_ENTRIES // size, 2 * smallest_batch)
         )
-        floor = np.maximum(floor, results.errors.magnitude[:, count:].max(axis=1) / (1 + _GAP / 2))
+        floor = np.maximum(floor, results.errors.magnitude[:, count:].max(axis=1) / (1 + gap / 2))
         child_bounds = np.fmin(results.errors.magnitude[:, :count], bounds[:, chosen[parents]])
         attained = np.maximum(attained, error_at(children.mid.T))
         work_left -= overhead + per_box * len(parents)
@@ -83,7 +90,13 @@ def tighten(assembly: Assembly, sampler: Sampler, effort: float = 1.0) -> Proof:
         influence = np.hstack([influence[:, kept], results.influence[:, :count] * splittable])
     bound = np.minimum(np.maximum(settled, bounds.max(axis=1)), network.error_bound)
     worst = boxes.mid.T[np.argsort(-urgency)[:256]]
-    return Proof(replace(network, error_bound=frozen(bound)), attained, worst)
+    return Proof(problem, assembly, replace(network, error_bound=frozen(bound)), attained, worst)
+
+
+def _budget(network: Network) -> float:
+    """Each further input makes subdivision gain less."""
+    inputs = int((network.box.width > 0).sum())
+    return _WORK if inputs <= 3 else _WORK / (inputs - 2) ** 2
 
 
 def _split(boxes: Interval, influence: Array, at_least: int) -> tuple[Interval, Array]:

@@ -82,18 +82,17 @@ class GraphSet(Set):
 
     def _sections(self, inputs: Array) -> tuple[Array, Interval]:
         """Which inputs lie in the domain, and the set's section over each of those."""
-        inside = ((inputs >= self._window.lo) & (inputs <= self._window.hi)).all(axis=1)
+        inside = self._window.holds(inputs)
         return inside, self._network.enclose(inputs[inside], self._thickness)
 
     def _contains(self, points: Array) -> Array:
         inside, sections = self._sections(points[:, : self.n_inputs])
-        heights = points[inside, self.n_inputs :]
-        inside[inside] = ((heights >= sections.lo) & (heights <= sections.hi)).all(axis=1)
+        inside[inside] = sections.holds(points[inside, self.n_inputs :])
         return inside
 
     def _supports(self, directions: Array) -> Array:
         across = directions[:, : self.n_inputs]
-        bounds = dot_range(across[None], self._window[None]).hi[0]
+        bounds: Array = dot_range(across[None], self._window[None]).hi[0]
         sides = np.where(across > 0, self._window.hi, self._window.lo)
         on_axis = (np.count_nonzero(across, axis=1) <= 1) & np.isin(np.abs(across).sum(axis=1), (0, 1))
         bounds[on_axis] = (across * sides).sum(axis=1)[on_axis]

@@ -14,7 +14,7 @@ import numpy as np
 
 from pwa_reach.expressions.primitives import Primitive
 from pwa_reach.expressions.program import AffineMap, Program
-from pwa_reach.intervals import WHOLE_LINE, Array, Interval, inflate, rounding
+from pwa_reach.intervals import WHOLE_LINE, Array, Interval, inflate, rounding, underflow
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.sets.slabs import dot_range
 from pwa_reach.unary.chords import residual_range
@@ -125,6 +125,7 @@ class _Fitter:
     def _affine(self, form: AffineMap) -> _Forms:
         forms, columns = self.forms, form.columns
         rest = np.abs(form.matrix) @ forms.rest[columns] + form.error @ self.sizes[columns] + form.offset_error[:, None]
+        rest += underflow(self.weights) * ~form.copies[:, None]
         terms = np.tensordot(form.matrix, forms.terms[columns], 1)
         return _Forms(
             form(forms.constant),
@@ -140,11 +141,12 @@ class _Fitter:
             moved = (self.extents(linear) - dot_range(linear, Interval(self.centre))).T
             spread = inflate(np.abs(forms.terms[..., self.n :]).sum(-1) + forms.rest, self.symbols + 1)
             span = forms.range.meet((moved + forms.constant).widen(spread))
-            forms.range = span.where(span.lo <= span.hi, forms.range)
+            forms.range = span.where(span.lo <= span.hi, forms.range)  # an empty cell may keep any range
         return forms
 
     def _unary(self, slots: Array, primitive: Primitive, argument: _Forms) -> None:
-        t = argument.range
+        self.unknown |= ~argument.range.finite.all(axis=0)
+        t = argument.range.where(argument.range.finite, Interval(0.0))
         if self.program.domains is None:
             doubtful = ~primitive.defined(t)
             self.doubt = np.where((self.doubt < 0) & doubtful.any(axis=0), slots[doubtful.argmax(axis=0)], self.doubt)
@@ -200,7 +202,9 @@ class _Fitter:
             (slope[..., None] * form.terms for slope, form in parts[1:]), parts[0][0][..., None] * parts[0][1].terms
         )
         size = sum(np.abs(slope) * (np.abs(form.terms) * self.weights).sum(-1) for slope, form in parts)
-        rest = inflate(sum(np.abs(slope) * form.rest for slope, form in parts) + rounding(size, 2), 4)
+        rest = inflate(
+            sum(np.abs(slope) * form.rest for slope, form in parts) + rounding(size, 2) + underflow(self.weights), 5
+        )
         constant, band = offset.mid_radius()
         size = np.abs(constant) + size + band + rest
         lost = ~((size <= MAX_MAGNITUDE) & (span.magnitude <= MAX_MAGNITUDE))

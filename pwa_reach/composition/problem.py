@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 
 import numpy as np
 
 from pwa_reach.composition.assembly import Assembly, assemble
 from pwa_reach.composition.sampling import Sampler
 from pwa_reach.errors import InputError, LimitError
+from pwa_reach.expressions.decomposition import Node, name_nodes
 from pwa_reach.expressions.lowering import Plan
 from pwa_reach.intervals import Array
 from pwa_reach.limits import check_breakpoints
@@ -28,14 +30,19 @@ class Problem:
         self.sampler = Sampler(plan, self.curves)
         # Breakpoints that do not buy a piece: the exact nodes', and one end of each other node.
         self.overhead = sum(map(count_breakpoints, self.exact.values())) + len(self.free)
-        check_breakpoints(self.overhead + len(self.free))
+        self.least_breakpoints = self.overhead + len(self.free)
+        check_breakpoints(self.least_breakpoints)
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        """The curves' names and formulas."""
+        return [node for node in name_nodes(self.plan) if node.kind == "unary"]
 
     def pieces_within(self, breakpoints: int) -> int:
-        least = self.overhead + len(self.free)
-        if breakpoints < least:
+        if breakpoints < self.least_breakpoints:
             raise InputError(
                 f"breakpoints={breakpoints} is too few: the function's {len(self.curves)} unary node(s) need "
-                f"at least {least}. Ask for that many or more."
+                f"at least {self.least_breakpoints}. Ask for that many or more."
             )
         return breakpoints - self.overhead
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pwa_reach.composition.network import Network, PwaNode, Row
 from pwa_reach.composition.range_tables import cells_under
-from pwa_reach.intervals import Array, Interval, inflate, rounding
+from pwa_reach.intervals import Array, Interval, inflate, rounding, underflow
 from pwa_reach.limits import MAX_REGIONS
 from pwa_reach.sets.cells import Cells, too_many_regions
 from pwa_reach.sets.simplex import extents
@@ -28,7 +28,7 @@ def estimate_regions(network: Network, window: Interval) -> float:
     ]
     repeats = np.unique(np.concatenate(signatures), return_counts=True)[1]
     once, twice = int((repeats == 1).sum()), int((repeats == 2).sum())
-    # Regions differ widely in size, which makes the estimate low; doubling it is about right.
+    # Regions differ widely in size, which makes the usual estimate low; this is twice its unseen part.
     return len(repeats) + once * (once - 1) / (twice + 1)
 
 
@@ -72,7 +72,7 @@ class _Regions:
         linear = self.linear[:, used]
         offset = (self.offsets[:, used] * row.weights).sum(1) + row.offset
         noise = rounding((np.abs(row.weights) @ np.abs(linear) * self.slabs.box.magnitude).sum(axis=1), len(used) + 1)
-        return row.weights @ linear, offset.widen(noise)
+        return row.weights @ linear, offset.widen(noise + underflow(self.slabs.box.magnitude))
 
     def cut(self, node: PwaNode) -> None:
         linear, offset = self.affine(node.argument)
@@ -82,7 +82,7 @@ class _Regions:
         else:
             span = extents(linear[:, None], self.slabs)[:, 0] + offset
         first, last = cells_under(node.knots, span)
-        counts = np.where(span.lo <= span.hi, last - first + 1, 0)
+        counts = np.where(span.empty, 0, last - first + 1)
         height = self.slabs.rows.shape[1] + len(self.slots) + 2
         if counts.sum() > MAX_REGIONS or counts.sum() * (height * self.n_inputs + self.pieces.shape[1]) > _MOST_ENTRIES:
             raise too_many_regions()
@@ -100,7 +100,9 @@ class _Regions:
         )
         mid, radius = slope.mid_radius()
         noise = (radius + rounding(np.abs(mid), 1)) * (np.abs(linear) * self.slabs.box.magnitude).sum(axis=1)
-        offset = (slope * (offset - node.knots[piece]) + node.values[piece]).widen(inflate(noise, self.n_inputs + 2))
+        offset = (slope * (offset - node.knots[piece]) + node.values[piece]).widen(
+            inflate(noise + underflow(self.slabs.box.magnitude), self.n_inputs + 3)
+        )
         time = self.pieces.shape[1]
         live = self.last_use[self.slots] > time
         self.slots = np.append(self.slots[live], self.n_inputs + time)

@@ -17,7 +17,7 @@ from pwa_reach.expressions.expression import Expression
 from pwa_reach.expressions.program import Program
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.expressions.subdivision import monotone_faces
-from pwa_reach.intervals import WHOLE_LINE, Array, Interval, inflate, quietly
+from pwa_reach.intervals import WHOLE_LINE, Array, Interval, quietly, rounding, underflow
 from pwa_reach.sets.polygons import Polygons
 from pwa_reach.sets.zonotopes import Zonotopes
 
@@ -84,6 +84,7 @@ def advance(model: Model, states: Shapes, parameters: Zonotopes, budget: Budget,
             "Start from a smaller set, raise cells=, or guard the argument with np.maximum or np.clip."
         )
     graph = replace(graph, range=graph.range.meet(limits))
+    graph = replace(graph, offset=graph.offset.where(graph.known[:, None], graph.range))
     if not graph.range.magnitude.max() <= _BLOWN_UP:
         raise LimitError(
             f"the set blows up past {_BLOWN_UP:g}. If the system is stable, raise cells= or start from a smaller set."
@@ -143,9 +144,10 @@ def _polygon_images(states: Polygons, parameters: Zonotopes, graph: LocalGraph, 
 
     def support(normals: Array) -> Array:
         # The pulled-back normals are rounded, which is as if the matrix were slightly off.
-        noise = np.abs(normals) @ (np.abs(matrix) @ states.box.magnitude[..., None]) * (4 * 2.0**-52)
-        total = (states.extents(normals @ matrix) + added.extents(normals)).widen(inflate(noise[..., 0], 2))
-        return np.where(total.lo <= total.hi, total.hi, 0.0)
+        sizes = states.box.magnitude
+        noise = rounding(np.abs(normals) @ (np.abs(matrix) @ sizes[..., None]), 2)[..., 0] + underflow(sizes)[:, None]
+        total = (states.extents(normals @ matrix) + added.extents(normals)).widen(noise)
+        return np.where(total.empty, 0.0, total.hi)
 
     images = Polygons.circumscribe(np.concatenate(edges, 1), support, sides)
     return images.within(graph.range)

@@ -12,7 +12,7 @@ from pwa_reach.dynamics.forward import Model
 from pwa_reach.dynamics.patches import Patches, Shapes
 from pwa_reach.dynamics.refinement import Workers, refine
 from pwa_reach.dynamics.shapes import merged
-from pwa_reach.intervals import Array, Interval, inflate, rounding
+from pwa_reach.intervals import Array, Interval, inflate, rounding, underflow
 from pwa_reach.sets.slabs import Slabs, dot_range
 from pwa_reach.sets.zonotopes import Zonotopes
 
@@ -28,9 +28,7 @@ class _Target:
     def trim(self, patches: Patches, graph: LocalGraph) -> tuple[Patches, LocalGraph]:
         bounds = self.bounds[patches.labels]
         span = self._span(patches, graph)
-        possible = ((span.lo <= bounds.hi) & (span.hi >= bounds.lo)).all(axis=1) & (
-            graph.range.lo <= graph.range.hi
-        ).all(axis=1)
+        possible = ~span.meet(bounds).empty.any(axis=1) & ~graph.range.empty.any(axis=1)
         patches, graph, bounds = patches[possible], graph[possible], bounds[possible]
         linear, rest = self._rows_of(patches, graph)
         patches, kept = patches.constrain(linear, bounds - rest)
@@ -55,7 +53,10 @@ class _Target:
         rows, n = self.rows[patches.labels], patches.n_states
         linear = rows @ graph.linear
         sizes = (np.abs(graph.linear) @ patches.box.magnitude[..., None])[..., 0] + np.abs(graph.bands).sum(-1)
-        noise = rounding((np.abs(rows) @ sizes[..., None])[..., 0], rows.shape[2])
+        noise = (
+            rounding((np.abs(rows) @ sizes[..., None])[..., 0], rows.shape[2])
+            + underflow(patches.box.magnitude)[:, None]
+        )
         rest = dot_range(rows, graph.offset).widen(
             inflate(np.abs(rows @ graph.bands).sum(-1) + noise, graph.bands.shape[2] + 1)
         )

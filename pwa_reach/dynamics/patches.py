@@ -64,15 +64,15 @@ class Patches:
 
     def sliced(self, normals: Array, parts: Array, kinks: Array, by_parameter: Array) -> Patches:
         """Cut each patch into equal ``parts`` across its normal, or in two at its kink."""
-        pieces = []
-        for name, chosen, columns in (
-            ("states", ~by_parameter, slice(self.n_states)),
-            ("parameters", by_parameter, slice(self.n_states, None)),
-        ):
-            if chosen.any():
-                patches = self[chosen]
-                shapes, parent = _slices(getattr(patches, name), normals[chosen, columns], parts[chosen], kinks[chosen])
-                pieces.append(replace(patches[parent], **{name: shapes}))
+        n, pieces = self.n_states, []
+        if not by_parameter.all():
+            chosen = np.flatnonzero(~by_parameter)
+            states, parent = _slices(self.states[chosen], normals[chosen, :n], parts[chosen], kinks[chosen])
+            pieces.append(Patches(states, self.parameters[chosen[parent]], self.labels[chosen[parent]]))
+        if by_parameter.any():
+            chosen = np.flatnonzero(by_parameter)
+            others, parent = _slices(self.parameters[chosen], normals[chosen, n:], parts[chosen], kinks[chosen])
+            pieces.append(Patches(self.states[chosen[parent]], others, self.labels[chosen[parent]]))
         return Patches.join(pieces)
 
 
@@ -81,7 +81,7 @@ def slabs_between(cuts: Array, following: Array, first: Array, last: Array) -> I
     return Interval(np.where(first, -np.inf, cuts), np.where(last, np.inf, following))
 
 
-def _slices(shapes: Shapes, normals: Array, parts: Array, kinks: Array) -> tuple[Shapes, Array]:
+def _slices(shapes: Shapes, normals: Array, parts: Array, kinks: Array) -> tuple[Any, Array]:
     span = shapes.extents(normals[:, None])[:, 0]
     span = span.where(span.lo <= span.hi, Interval(0.0))
     at_kink = (kinks > span.lo + 1e-4 * span.width) & (kinks < span.hi - 1e-4 * span.width)
@@ -99,10 +99,12 @@ def _slices(shapes: Shapes, normals: Array, parts: Array, kinks: Array) -> tuple
     bounds, children = equal_slabs(span[parent]), shapes[parent]
     if isinstance(children, Zonotopes):
         # Where one factor makes most of the span, cutting that factor's range needs no constraint at all.
-        shares = np.abs((normals[parent, None] @ children.generators)[:, 0]) * children.factors.box.width
-        main, index = shares.argmax(axis=1), np.arange(len(parent))
+        # The choice is made once per parent: siblings that chose differently would not cover it.
+        assert isinstance(shapes, Zonotopes)
+        shares = np.abs((normals[:, None] @ shapes.generators)[:, 0]) * shapes.factors.box.width
+        main, index = shares.argmax(axis=1)[parent], np.arange(len(parent))
         total = shares.sum(axis=1)
-        direct = ~at_kink[parent] & (shares[index, main] > 0.3 * total) & (span.width[parent] > 0.7 * total)
+        direct = (~at_kink & (shares.max(axis=1) > 0.3 * total) & (span.width > 0.7 * total))[parent]
         ranges = children.factors.box.rearranged(np.copy)
         ranges[index, main] = (
             equal_slabs(ranges[index, main])

@@ -12,7 +12,7 @@ import warnings
 
 import numpy as np
 
-from pwa_reach.intervals import Array, Interval, rounding
+from pwa_reach.intervals import Array, Interval, rounding, underflow
 from pwa_reach.sets.forms import MixedIntegerForm
 from pwa_reach.sets.highs import Guess, Solver
 
@@ -51,7 +51,7 @@ class BranchAndBound:
     def contains(self, points: Array) -> Array:
         """False only for the points that are proved outside."""
         visible = self.form.visible
-        inside = ((points >= self.form.box.lo[visible]) & (points <= self.form.box.hi[visible])).all(axis=1)
+        inside = self.form.box[visible].holds(points)
         seconds = max(SECONDS_PER_QUERY / max(inside.sum(), 1), _LEAST_SECONDS)
         for index in np.flatnonzero(inside):
             box = self.form.box.rearranged(np.copy)
@@ -143,4 +143,5 @@ class BranchAndBound:
         size = (
             np.abs(duals) @ np.abs(ends) + (np.abs(objective) + self._transposed_sizes @ np.abs(duals)) @ box.magnitude
         )
-        return float(np.fmin(total + rounding(size, len(duals) + len(objective) + 2), np.inf))
+        total += rounding(size, len(duals) + len(objective) + 2) + underflow(box.magnitude)
+        return float(total) if np.isfinite(total) else np.inf

@@ -90,7 +90,7 @@ class Polygons:
         """The cells cut to ``box`` (cells, 2)."""
         cells, kept = self.constrain(np.broadcast_to(np.eye(2), (len(self), 2, 2)), box)
         cells = Polygons(cells.vertices, cells.slack, cells.limits.meet(box[kept]))
-        return cells[(cells.box.lo <= cells.box.hi).all(axis=1)]
+        return cells[~cells.box.empty.any(axis=1)]
 
     @property
     def edges(self) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pwa_reach.arguments import as_box, as_finite
 from pwa_reach.errors import InputError, LimitError
-from pwa_reach.intervals import Array, Interval, down, frozen, quietly, up
+from pwa_reach.intervals import Array, Interval, down, frozen, quietly, rounding, up
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.sets.base import Set
 from pwa_reach.sets.cells import Cells
@@ -119,7 +119,7 @@ class Polytope(Set):
         return form_of_union(self._cells.slabs, self.dim)
 
     def _contains(self, points: Array) -> Array:
-        slack = (self.dim + 2) * 2.0**-52 * (np.abs(points) @ np.abs(self.H).T) + 1e-300
+        slack = rounding(np.abs(points) @ np.abs(self.H).T, self.dim + 1)
         return np.asarray(~(points @ self.H.T - slack > self.h).any(axis=1))
 
     def polytopes(self) -> list[Polytope]:
@@ -179,7 +179,7 @@ class Box(Polytope):
         return Cells(Slabs.of_boxes(self.bounds[None]), self.dim)
 
     def _contains(self, points: Array) -> Array:
-        return np.asarray(((points >= self.bounds.lo) & (points <= self.bounds.hi)).all(axis=1))
+        return self.bounds.holds(points)
 
 
 def box_set(value: Any, name: str, bounded: bool) -> Box:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pwa_reach.intervals import Array, Interval, rounding
+from pwa_reach.intervals import Array, Interval, rounding, underflow
 from pwa_reach.sets.slabs import Slabs, dot_range
 
 _FEASIBLE = 1e-12
@@ -34,7 +34,7 @@ def maximise(objectives: Array, slabs: Slabs) -> Optima:
         parts = [maximise(objectives[i : i + chunk], slabs[i : i + chunk]) for i in range(0, count, chunk)]
         return Optima(*(np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])))
     bounds = slabs.bounds.meet(dot_range(slabs.rows, slabs.box))
-    empty = (bounds.lo > bounds.hi).any(axis=1) | (slabs.box.lo > slabs.box.hi).any(axis=1)
+    empty = np.asarray(bounds.empty.any(axis=1) | slabs.box.empty.any(axis=1))
     slabs = Slabs(slabs.rows, bounds.where(~empty[:, None], Interval(0.0)), slabs.box)
     multipliers, rays, points = search(objectives, slabs)
     if rays.any():
@@ -62,7 +62,9 @@ def proved_bounds(objectives: Array, multipliers: Array, slabs: Slabs) -> Array:
     by_box = reduced * np.where(reduced > 0, slabs.box.hi[:, None], slabs.box.lo[:, None])
     sizes = (np.abs(objectives) + np.abs(multipliers) @ np.abs(slabs.rows)) @ slabs.box.magnitude[..., None]
     error = rounding(sizes[..., 0] + np.abs(by_rows).sum(-1), sum(slabs.rows.shape[1:]) + 2)
-    return np.asarray(np.fmin(by_rows.sum(-1) + by_box.sum(-1) + error, np.inf))
+    error += underflow(slabs.box.magnitude)[:, None]
+    total = by_rows.sum(-1) + by_box.sum(-1) + error
+    return np.where(np.isfinite(total), total, np.inf)
 
 
 def search(objectives: Array, slabs: Slabs) -> tuple[Array, Array, Array]:

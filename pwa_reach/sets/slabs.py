@@ -64,7 +64,7 @@ class Slabs:
 
 
 def dot_range(rows: Array, box: Interval) -> Interval:
-    """Enclose ``rows @ v`` (cells, m) for ``v`` in the finite ``box`` (cells, p)."""
+    """Enclose ``rows @ v`` (cells, m) for ``v`` in ``box`` (cells, p); the whole line if that is unbounded."""
     mid, radius = box.mid_radius()
     sizes = np.abs(rows) @ np.stack([radius, np.abs(mid) + radius], -1)
     return Interval.around(

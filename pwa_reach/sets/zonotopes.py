@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.intervals import Array, Interval, inflate, rounding
+from pwa_reach.intervals import Array, Interval, inflate, rounding, underflow
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.simplex import extents, maximise
 from pwa_reach.sets.slabs import Slabs, dot_range
@@ -80,7 +80,7 @@ class Zonotopes:
     def constrain(self, rows: Array, bounds: Interval) -> tuple[Zonotopes, Array]:
         """Keep ``rows @ z`` (cells, k, n) within ``bounds``. Also says which cells are left."""
         now = self.extents(rows)
-        kept = np.flatnonzero((np.maximum(now.lo, bounds.lo) <= np.minimum(now.hi, bounds.hi)).all(axis=1))
+        kept = np.flatnonzero(~now.meet(bounds).empty.any(axis=1))
         cutting = ((bounds.lo > now.lo) | (bounds.hi < now.hi))[kept]
         used = cutting.any(axis=0)
         if not used.any():
@@ -99,7 +99,7 @@ class Zonotopes:
     def tightened(self) -> tuple[Zonotopes, Array]:
         """With each box cut to its cell, and without the cells that are proved empty."""
         box = self.extents(np.broadcast_to(np.eye(self.dim), (len(self), self.dim, self.dim))).meet(self.box)
-        alive = (box.lo <= box.hi).all(axis=1)
+        alive: Array = np.asarray(~box.empty.any(axis=1))
         return replace(self, box=box)[alive], alive
 
     def mapped(self, matrix: Array, offset: Interval, spread: Array, box: Interval) -> Zonotopes:
@@ -189,7 +189,9 @@ class Zonotopes:
     def _in_factors(self, directions: Array) -> tuple[Array, Interval]:
         """``directions @ z`` lies in ``along @ v + base``."""
         sizes = np.abs(directions) @ (np.abs(self.generators) @ self.factors.box.magnitude[..., None])
-        base = dot_range(directions, Interval(self.centre)).widen(rounding(sizes[..., 0], self.dim))
+        base = dot_range(directions, Interval(self.centre)).widen(
+            rounding(sizes[..., 0], self.dim) + underflow(self.factors.box.magnitude)[:, None]
+        )
         return directions @ self.generators, base
 
 

@@ -30,22 +30,19 @@ class Algebraic:
 
     def place(self, curves: Sequence[Curve], tolerances: Array, most: Array) -> list[Placement]:
         third = np.array([self.third_derivative(curve) for curve in curves]) / 8
-        second = np.zeros(len(curves))
+        widths = np.zeros(len(curves))
 
-        def error(lanes: Array, a: Array, b: Array) -> Array:
-            second[lanes] = curves[0].curvature(a) / 8
-            return np.asarray((third[lanes] * (b - a) + second[lanes]) * (b - a) ** 2)
+        def load(lanes: Array, a: Array, b: Array) -> Array:
+            widths[lanes] = _positive_root(third[lanes], curves[0].curvature(a) / 8, tolerances[lanes])
+            return np.asarray((b - a) / widths[lanes])
 
-        def step(lanes: Array, a: Array) -> Array:
-            return np.asarray(a + _positive_root(third[lanes], second[lanes], tolerances[lanes]))
-
-        return march(curves, tolerances, most, error, step)
+        return march(curves, tolerances, most, load, lambda lanes, a: a + widths[lanes])
 
 
 def _positive_root(cubic: Array, quadratic: Array, tolerance: Array) -> Array:
     """Solve ``cubic h^3 + quadratic h^2 = tolerance``; either coefficient may be zero."""
     # Each term alone gives an upper bound within a factor 1.5, and Newton descends from there.
     width = np.minimum(np.cbrt(tolerance / np.abs(cubic)), np.sqrt(tolerance / np.abs(quadratic)))
-    for _ in range(5):
+    for _ in range(4):
         width = width - ((cubic * width + quadratic) * width - tolerance / width) / (3 * cubic * width + 2 * quadratic)
-    return np.asarray(width)
+    return np.fmin(width, np.inf)  # NaN where both vanish: one piece will do

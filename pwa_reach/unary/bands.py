@@ -12,6 +12,7 @@ from pwa_reach.unary.chords import subdivide
 from pwa_reach.unary.curve import Curve, Pieces
 
 _MOST_ROUNDS = 40
+_DETAIL = 0.08
 _MOST_WORK = 600_000  # cells times operations
 
 
@@ -24,6 +25,8 @@ class Fit:
     edges: Array
     residuals: Interval
     derivatives: Interval  # of the curve, on the same cells
+    at_edges: Array  # the residual is near the polyline through these values,
+    bulges: Interval  # and differs from it by this much on each cell
 
     @property
     def first_cells(self) -> Array:
@@ -45,7 +48,9 @@ def prove(curve: Curve, pieces: Pieces, accuracy: float = 2e-3, detailed: bool =
     ``detailed`` cells also show where in a piece the error lies, which a composition's proof needs.
     """
     knots = pieces.knots
-    parts = 1 if curve.is_exact else 2 if not detailed else int(np.clip(40_000 / (len(knots) * curve.cost), 8, 48))
+    if (knots[0], knots[-1]) != (curve.lo, curve.hi) or not (np.diff(knots) > 0).all():
+        raise curve.unresolvable()  # the search is not trusted to have covered the domain
+    parts = 1 if curve.is_exact else 2 if not detailed else int(np.clip(20_000 / (len(knots) * curve.cost), 6, 16))
     partition = Partition(curve, subdivide(knots, np.full(len(knots) - 1, parts)))
     most_cells = max(_MOST_WORK // curve.cost, 2 * len(partition))
     for rounds_left in reversed(range(_MOST_ROUNDS)):
@@ -59,9 +64,22 @@ def prove(curve: Curve, pieces: Pieces, accuracy: float = 2e-3, detailed: bool =
         allowed = np.maximum(attained * accuracy, attained.max() * min(accuracy, 1e-3))[piece]
         allowed += 4 * (partition.noise + left.width + right.width)
         loose = residuals.magnitude > attained[piece] + allowed
+        at_edges = (partition.points - Interval.join([left, right[-1:]])).mid
+        bulges = _bulges(partition, at_edges, left, right, pieces.slopes[piece], residuals)
+        if detailed:
+            loose |= bulges.width > _DETAIL * attained[piece] + allowed
         factor = min(8 if loose.sum() < 64 else 3, 1 + (most_cells - len(partition)) // max(loose.sum(), 1))
         if curve.is_exact or not rounds_left or factor < 2 or not partition.refine(np.where(loose, factor, 1)):
             break
     if not residuals.finite.all():
         raise curve.too_large()
-    return Fit(curve, pieces, edges, residuals, partition.jets[1])
+    return Fit(curve, pieces, edges, residuals, partition.jets[1], at_edges, bulges)
+
+
+def _bulges(
+    partition: Partition, at_edges: Array, left: Interval, right: Interval, slope: Interval, residuals: Interval
+) -> Interval:
+    start, end = Interval(at_edges[:-1]), Interval(at_edges[1:])
+    tilt = (end - start) / (Interval(partition.edges[1:]) - partition.edges[:-1])
+    bulges = partition.residuals(left + start, right + end, slope + tilt)
+    return bulges.meet(residuals - start.hull(end))

@@ -29,7 +29,7 @@ class Bisection:
             curves,
             tolerances,
             most,
-            lambda lanes, a, b: secant_error(function, a, b, self.samples),
+            lambda lanes, a, b: np.sqrt(secant_error(function, a, b, self.samples) / tolerances[lanes]),
             lambda lanes, a: self._bisect(function, a, ends[lanes], tolerances[lanes]),
         )
 

@@ -73,8 +73,10 @@ class Curve:
     def curvature(self, t: Array) -> Array:
         """A primitive's ``|f''|`` at each point, for searching."""
         assert self.primitive is not None
-        points = Interval(t)
-        _, second = islice(self.primitive.derivatives(points, Interval(self(t))), 2)
+        if self.primitive.name == "power":  # by far the commonest, and much quicker this way
+            exponent = float(self.primitive.parameters[0])
+            return np.asarray(np.abs(exponent * (exponent - 1) * t ** (exponent - 2)))
+        _, second = islice(self.primitive.derivatives(Interval(t), Interval(self(t))), 2)
         return second.magnitude
 
     def secants(self, knots: Array) -> Pieces:

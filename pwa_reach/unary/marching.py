@@ -18,7 +18,7 @@ from pwa_reach.unary.curve import Curve
 
 @dataclass(frozen=True)
 class Placement:
-    """``pieces`` counts the last piece by the share of the tolerance it uses, which makes it continuous."""
+    """``pieces`` counts the last piece as the fraction that it is, which makes it continuous."""
 
     tolerance: float
     knots: Array
@@ -34,20 +34,23 @@ def march(
     curves: Sequence[Curve],
     tolerances: Array,
     most: Array,
-    error: Callable[[Array, Array, Array], Array],
+    load: Callable[[Array, Array, Array], Array],
     step: Callable[[Array, Array], Array],
 ) -> list[Placement]:
-    """``error(lanes, a, b)`` is the error of one piece; ``step(lanes, a)`` is the breakpoint after ``a``."""
+    """``load(lanes, a, b)`` is about how many pieces ``[a, b]`` needs, and at most 1 just if one will do.
+
+    ``step(lanes, a)`` is the breakpoint after ``a``.
+    """
     start, end = np.array([(curve.lo, curve.hi) for curve in curves]).T
     position, pieces = start.copy(), np.zeros(len(curves))
     history = [position.copy()]
     lanes = np.arange(len(curves))
     while len(lanes):
-        rest = error(lanes, position[lanes], end[lanes]) / tolerances[lanes]
-        pieces[lanes] += np.fmin(np.sqrt(rest), 1.0)
+        rest = load(lanes, position[lanes], end[lanes])
+        pieces[lanes] += np.fmin(rest, 1.0)
         lanes = lanes[~(rest <= 1)]
         over = len(history) >= most[lanes]
-        pieces[lanes[over]] += np.fmin(np.sqrt(rest[~(rest <= 1)][over]), 3 * len(history))
+        pieces[lanes[over]] += np.fmin(rest[~(rest <= 1)][over], 3 * len(history))
         lanes = lanes[~over]
         if len(lanes):
             # Where rounding leaves no room, moving one float keeps the march finite; the proof will object.

@@ -15,7 +15,7 @@ from pwa_reach.unary.curve import Curve
 Profile = Callable[[Array], Array]  # the error allowed at each place
 
 _START = 61  # a prime, so that the first grid rarely aligns with a period or a symmetry
-_EVEN_CELLS = 128
+_EVEN_CELLS = 48
 _MOST_ROUNDS = 60
 _FLOAT_WORK = 40_000_000  # points times operations
 _PROVED_WORK = 300_000
@@ -28,7 +28,7 @@ class Survey:
         self.curve = curve
         self._partition: Partition | None = None
         self._tabulate(np.unique(np.linspace(curve.lo, curve.hi, _START + 1).clip(curve.lo, curve.hi)))
-        self._refine(lambda: np.full(len(self.bends), (self.mass.sum() / _EVEN_CELLS) ** 2), 16 * _EVEN_CELLS)
+        self._refine(lambda: np.full(len(self.bends), (self.mass.sum() / _EVEN_CELLS) ** 2), 2048)
 
     @property
     def middles(self) -> Array:
@@ -66,7 +66,7 @@ class Survey:
             return False  # no primitive hides one
         most = min(most, max(_PROVED_WORK // self.curve.cost, 64))
         if self._partition is None:
-            step = max(len(self.t) // min(most // 2, 2 * _EVEN_CELLS), 1)
+            step = max(len(self.t) // min(most // 2, 256), 1)
             self._partition = Partition(self.curve, np.unique(np.append(self.t[::step], self.t[-1])))
         partition = self._partition
         for _ in range(_MOST_ROUNDS):

@@ -38,8 +38,11 @@ class Tube:
     def scaled(self, factor: float) -> Tube:
         return Tube(self.t, np.clip(self.log_radius + np.log(factor), -660, 660))
 
+    def pieces_per_cell(self, survey: Survey) -> Array:
+        return np.asarray(survey.mass / np.sqrt(2 * self(survey.middles)))
+
     def pieces_needed(self, survey: Survey) -> float:
-        return float((survey.mass / np.sqrt(2 * self(survey.middles))).sum())
+        return float(self.pieces_per_cell(survey).sum())
 
 
 def fewest_pieces(survey: Survey, tube: Tube) -> Pieces:
