@@ -32,9 +32,9 @@ def matlab_bytes(S: Set, polytopes: bool) -> bytes:
     else:
         zonotope = hybrid_zonotope(source._form)
         variables = {**vars(zonotope), "c": zonotope.c[:, None], "b": zonotope.b[:, None]}
-    content = io.BytesIO()
+    content: Any = io.BytesIO()  # the stubs of savemat know only paths
     savemat(content, variables, do_compression=True)
-    return content.getvalue()
+    return bytes(content.getvalue())
 
 
 def _cell_array(matrices: list[Array]) -> Array:

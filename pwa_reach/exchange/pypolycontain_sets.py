@@ -95,10 +95,14 @@ def _hull(vertices: Array) -> Set:
 
 
 def _image(shift: Array, matrix: Array, polytope: Polytope) -> Set:
+    if matrix.shape[1] == polytope.dim:
+        used = matrix.any(axis=0) | polytope.H.any(axis=0)  # a variable that occurs nowhere needs no bounds
+        if used.any():
+            matrix, polytope = matrix[:, used], Polytope(polytope.H[:, used], polytope.h)
     if not polytope._bounded:
         raise InputError(
-            "the polytope P of this AH_polytope is not proved bounded; it may also be empty. "
-            "Add rows to P that bound each of its variables."
+            "the polytope P of this AH_polytope is not proved bounded, or is empty. Add rows to P that bound each "
+            "of its variables. pypolycontain's intersection leaves some free: use our intersect on its two sets."
         )
     slabs = polytope._cells.slabs
     if not len(slabs):

@@ -21,7 +21,8 @@ def rescaled_rows(
 ) -> tuple[Any, Interval]:
     """A sparse matrix and its bounds that hold ``t`` in ``box`` whenever ``centre + radius * t`` meets the form.
 
-    Each row's largest entry lies in [1, 2). Entries below ``negligible`` are left out.
+    Each row's largest entry lies in [1, 2). Entries below ``negligible`` are left out, unless their variable is
+    unbounded: that would free the whole row.
     """
     from scipy.sparse import csr_array
 
@@ -37,7 +38,7 @@ def rescaled_rows(
     np.maximum.at(largest, row, np.abs(weights))
     exponent = np.where(largest > 0, 1 - np.frexp(largest)[1], 0)
     scaled = np.ldexp(weights, exponent[row])
-    kept = np.abs(scaled) >= negligible
+    kept = np.abs(scaled) >= np.where(box.finite[column], negligible, TINY)
     lost = weight_errors + np.where(kept, 0.0, np.abs(weights))
     lost = np.where(lost > 0, lost * box.magnitude[column] + TINY, 0.0) + shift_errors
     slack = np.bincount(row, lost, count)
