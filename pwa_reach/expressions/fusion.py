@@ -6,6 +6,7 @@ An operation's *base* is the one affine form, up to scale and shift, that it is 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from fractions import Fraction
 
 from pwa_reach.errors import PwaError
@@ -18,8 +19,9 @@ from pwa_reach.intervals import Interval
 _DEEPEST = 24  # interval derivatives of longer chains grow too loose to prove a fit
 
 
-def fused_plan(ranges: Ranges) -> Plan:
-    bases = _Bases(ranges)
+def fused_plan(ranges: Ranges, apart: Callable[[Operation], bool] = lambda operation: False) -> Plan:
+    """The operations that ``apart`` names stay nodes of their own."""
+    bases = _Bases(ranges, apart)
     termwise: set[Affine] = set()
     unfused: set[Affine] = set()
     while True:
@@ -34,7 +36,7 @@ def fused_plan(ranges: Ranges) -> Plan:
 
 
 class _Bases:
-    def __init__(self, ranges: Ranges) -> None:
+    def __init__(self, ranges: Ranges, apart: Callable[[Operation], bool]) -> None:
         expression = ranges.expression
         self._supports = ranges.supports
         self.of: dict[int, Affine] = {}
@@ -43,7 +45,7 @@ class _Bases:
         for slot, operation in expression.numbered():
             varying = [form for form in operation.arguments if self.varying(form).terms]
             bases = {self._base(form) for form in varying}
-            if len(bases) != 1:
+            if len(bases) != 1 or apart(operation):
                 continue
             (base,) = bases
             inner = [source for source in operation.slots if self.of.get(source) == base]

@@ -16,6 +16,8 @@ from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.intervals import Interval, float_above
 from pwa_reach.limits import MAX_MAGNITUDE
 
+_LONGEST_CHAIN = 8
+
 
 @dataclass(frozen=True)
 class Blurred:
@@ -76,6 +78,7 @@ class Lowering:
         self.units: list[Unit] = []
         self.lowered = {slot: Blurred(Affine.slot(slot)) for slot in range(self.expression.n_inputs)}
         self._known: dict[object, Blurred] = {}
+        self._handed_on: dict[int, int] = {}
 
     def plan(self) -> Plan:
         for slot, operation in self.expression.numbered():
@@ -86,7 +89,14 @@ class Lowering:
         return self._pruned(outputs)
 
     def visit(self, slot: int, operation: Operation) -> None:
-        self.lowered[slot] = self.lower_operation(slot, operation)
+        value = self.lower_operation(slot, operation)
+        if value.form.terms and value.form.bare_slot is None:
+            # A product passes its factors' forms on, so along a chain they would grow without end.
+            self._handed_on[slot] = 1 + max(self._handed_on.get(source, 0) for source in operation.slots)
+            if self._handed_on[slot] > _LONGEST_CHAIN:
+                del self._handed_on[slot]
+                value = self.apply(IDENTITY, value, self.ranges.plain(Affine.slot(slot)), self.expression.texts[slot])
+        self.lowered[slot] = value
 
     def range(self, form: Affine) -> tuple[float, float]:
         return self.ranges.plain(form)

@@ -23,11 +23,12 @@ from pwa_reach.intervals import Interval
 from pwa_reach.limits import MAX_TRACED_WORK
 
 _LARGEST_EXPONENT = 2**40
+_MOST_STEERING = 3000  # operations whose range may be looked up, since each look-up starts from the inputs
 
 
 def constant(value: Any) -> Affine:
     """A number at its exact value."""
-    if isinstance(value, numbers.Integral | np.bool_):
+    if not isinstance(value, float) and isinstance(value, numbers.Integral | np.bool_):
         return Affine(constant=Fraction(int(value)))
     if not hasattr(value, "as_integer_ratio"):
         raise TraceError(f"the function uses {value!r} where a real number belongs. Use floats throughout.")
@@ -44,6 +45,7 @@ class Operators(Builder):
         super().__init__(names)
         self._box = box
         self._work = 0.0
+        self._steering = 0
 
     def call(self, name: str, arguments: Sequence[Affine]) -> Affine:
         count, function = FUNCTIONS[name]
@@ -112,8 +114,9 @@ class Operators(Builder):
 
     def _range(self, form: Affine) -> tuple[float, float]:
         try:
-            if self._box is not None:
+            if self._box is not None and self._steering < _MOST_STEERING:
                 expression = self.finish([form])
+                self._steering += len(expression.operations)
                 return Ranges(expression, self._box).tight(expression.outputs[0])
         except PwaError:
             pass  # reported in full when the whole function is checked
@@ -155,6 +158,8 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Affine]]] = {
     "log10": (1, _in_base(10)),
     "exp2": (1, lambda ops, x: ops.power(constant(2), x)),
     "logaddexp": (2, lambda ops, a, b: a + ops.elementary("softplus", b - a)),
+    "logit": (1, lambda ops, x: ops.elementary("log", x) - ops.elementary("log", constant(1) - x)),
+    "log_expit": (1, lambda ops, x: ops.elementary("softplus", x.scaled(-ONE)).scaled(-ONE)),
     "erfc": (1, lambda ops, x: constant(1) - ops.elementary("erf", x)),
     **dict.fromkeys(("deg2rad", "radians"), (1, lambda ops, x: x.scaled(Fraction(math.pi) / 180))),
     **dict.fromkeys(("rad2deg", "degrees"), (1, lambda ops, x: x.scaled(180 / Fraction(math.pi)))),

@@ -81,7 +81,7 @@ class _Parser:
     def _operand(self, token: re.Match[str]) -> bool:
         position, name, symbol = _start(token), token["name"], token["symbol"]
         if token["number"]:
-            self.values.append(constant(float(token["number"])))
+            self.values.append(constant(self._number(token["number"], position)))
         elif token["call"]:
             if name not in FUNCTIONS:
                 close = difflib.get_close_matches(name[:40].lower(), FUNCTIONS, 1)
@@ -103,6 +103,12 @@ class _Parser:
         else:
             self._fail(position, f"a value belongs before {symbol!r}. Add one")
         return bool(symbol or token["call"])
+
+    def _number(self, digits: str, position: int) -> float:
+        """Whole numbers are exact, as in Python; the others are the nearest float."""
+        if math.isinf(float(digits)):
+            self._fail(position, "this number is beyond the range of floats. Rescale the function")
+        return int(digits.lstrip("0") or 0) if digits.isdecimal() else float(digits)
 
     def _operator(self, token: re.Match[str]) -> bool:
         position = _start(token)

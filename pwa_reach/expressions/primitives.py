@@ -18,6 +18,8 @@ from pwa_reach.intervals import WHOLE_LINE, Array, Interval
 
 Derivatives = Callable[[Interval, Interval], Iterator[Interval]]
 
+_LARGEST_EXACT = 16  # higher powers of fractions grow too long
+
 
 @dataclass(frozen=True, eq=False)
 class Primitive:
@@ -229,6 +231,9 @@ def power(exponent: Fraction) -> Primitive:
     whole = exponent.denominator == 1
 
     def raised(t: Interval, p: Fraction) -> Interval:
+        if whole and p > _LARGEST_EXACT:  # rounding must not carry 1 ** p past 1
+            values = t.power(int(p))
+            return values.clip(-1.0, 1.0).where(t.magnitude <= 1, values)
         if whole:
             return t.power(int(p))
         return monotone(lambda s: s ** (arb(p.numerator) / p.denominator) if p < 0 or s > 0 else s, 0.0)(t)
@@ -250,7 +255,7 @@ def power(exponent: Fraction) -> Primitive:
         avoids_poles=_nonzero if exponent < 0 else None,
         needs="away from 0" if whole else "positive" if exponent < 0 else "at least 0",
         parameters=(exponent,),
-        exact=(lambda t: t**exponent.numerator) if whole and abs(exponent) <= 16 else None,
+        exact=(lambda t: t**exponent.numerator) if whole and abs(exponent) <= _LARGEST_EXACT else None,
         turns=(0.0,),
         template="1/{}" if exponent == -1 else f"{{}}^{rounded:g}",
     )
@@ -279,7 +284,7 @@ def polyline(name: str, kinks: tuple[float, ...], values: tuple[float, ...], lef
 
     def on_piece(t: Array, piece: Array) -> Interval:
         anchor = np.maximum(piece - 1, 0)
-        sloped = (Interval(t) - knots[anchor]) * slopes[piece] + heights[anchor]
+        sloped: Interval = (Interval(t) - knots[anchor]) * slopes[piece] + heights[anchor]
         return sloped.where((slopes.magnitude[piece] > 0) & (t != knots[anchor]), Interval(heights[anchor]))
 
     def image(t: Interval) -> Interval:

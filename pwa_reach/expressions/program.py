@@ -69,7 +69,8 @@ class AffineMap:
         if infinite.any():
             bound = self._upper_bound(np.where(infinite, 0.0, ends), offset, slack)
             return np.where(np.abs(self._signed) @ infinite > 0, np.inf, bound)
-        return np.fmin(self._signed @ ends + offset + (self._signed_error @ np.abs(ends) + slack), np.inf)
+        bound = self._signed @ ends + offset + (self._signed_error @ np.abs(ends) + slack)
+        return np.where(bound > -np.inf, bound, np.inf)  # a partial sum that overflowed proves nothing
 
 
 def _rounded(value: Fraction) -> float:

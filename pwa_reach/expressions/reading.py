@@ -16,10 +16,13 @@ from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.expression import Expression
 from pwa_reach.expressions.operators import Operators, constant
 from pwa_reach.expressions.parsing import parse
+from pwa_reach.expressions.program import Program
 from pwa_reach.expressions.rebinding import rebound
 from pwa_reach.expressions.symbolic import is_symbolic, translate
 from pwa_reach.expressions.tracing import Tracer, form_of, traced
-from pwa_reach.intervals import Interval
+from pwa_reach.intervals import Interval, quietly
+
+_LARGEST_COMPARED = 1_000_000  # outputs times slots
 
 
 @dataclass(frozen=True)
@@ -71,11 +74,14 @@ def _trace(f: Callable[..., Any], variables: Sequence[Variable], names: list[str
             for size in layout
         ]
         try:
-            return _collect(prepare(f)(*arguments), operators)
+            expression = _collect(prepare(f)(*arguments), operators)
         except LimitError:
             raise
         except Exception as error:
             failures.append(error.__cause__ if isinstance(error.__cause__, PwaError) else error)
+        else:
+            _compare_with_numbers(expression, f, layout, box)
+            return expression
     # A rebound attempt gets at least as far as the plain one, so its complaint is the one that matters.
     for failure in failures[1::2] + failures[::2]:
         if isinstance(failure, PwaError):
@@ -85,6 +91,33 @@ def _trace(f: Callable[..., Any], variables: Sequence[Variable], names: list[str
         f"f failed on traced arguments of size {sizes} with {type(failures[-1]).__name__}: {failures[-1]}. "
         "Check that the sizes are what f expects, and that it uses only the functions in docs/functions.md."
     ) from failures[-1]
+
+
+@quietly
+def _compare_with_numbers(
+    expression: Expression, f: Callable[..., Any], layout: Sequence[int], box: Interval | None
+) -> None:
+    """Catch an ``f`` that is random, keeps state, or treats a tracer unlike a float. A check, not a proof."""
+    if len(expression.outputs) * (expression.n_inputs + len(expression.operations)) > _LARGEST_COMPARED:
+        return
+    shares = np.arange(1, expression.n_inputs + 1) * 0.618034 % 1
+    point = shares if box is None else box.lo + shares * box.width
+    numbers = iter(point)
+    try:
+        result = f(*(np.fromiter(numbers, float, size) if size else next(numbers) for size in layout))
+        values, program = np.array(_flattened(result)[0], dtype=float), Program(expression)
+        if not np.isfinite(values).all() or np.allclose(values, program(point[:, None])[:, 0], 1e-6, 0):
+            return
+        # Over a small box, the enclosure also covers most of what rounding does to f.
+        allowed = program.enclose(Interval.around(point, 1e-6 * np.abs(point))[:, None])[0][:, 0]
+    except Exception:  # f need not be defined at this point
+        return
+    allowed = allowed.widen(1e-3 * allowed.magnitude + 1e-4)
+    if values.shape != allowed.lo.shape or ((values < allowed.lo) | (values > allowed.hi)).any():
+        raise TraceError(
+            f"f gives other values on floats than when it is traced, at {reprlib.repr(point.tolist())}. "
+            "Remove any state, randomness, test of types or cancellation that loses every digit."
+        )
 
 
 def _layouts(f: Callable[..., Any], variables: Sequence[Variable]) -> Iterator[Sequence[int]]:
@@ -123,6 +156,11 @@ def _is_variadic(f: Callable[..., Any]) -> bool:
 
 
 def _collect(result: Any, operators: Operators) -> Expression:
+    values, scalar = _flattened(result)
+    return operators.finish([form_of(value, operators) for value in values], scalar)
+
+
+def _flattened(result: Any) -> tuple[list[Any], bool]:
     if result is None:
         raise TraceError("f returned None. Return a number or a sequence of numbers.")
     if isinstance(result, list | tuple | Iterator):
@@ -133,4 +171,4 @@ def _collect(result: Any, operators: Operators) -> Expression:
         values, scalar = list(array.flat), array.ndim == 0
     if not values:
         raise TraceError("f returned nothing. Return a number or a sequence of numbers.")
-    return operators.finish([form_of(value, operators) for value in values], scalar)
+    return values, scalar

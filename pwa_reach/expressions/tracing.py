@@ -2,60 +2,79 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable
+from fractions import Fraction
 from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
+from flint import fmpq, fmpq_mat
 
 from pwa_reach.arguments import as_finite
-from pwa_reach.errors import InputError, TraceError
+from pwa_reach.errors import DomainError, InputError, TraceError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.operators import FUNCTIONS, Operators, constant
 from pwa_reach.expressions.primitives import Primitive, polyline
 from pwa_reach.intervals import Array
 
 _BRANCH_REMEDY = "Write the branch with np.minimum, np.maximum, np.clip, abs or np.interp."
+_JUMP_REMEDY = "That jumps; only continuous functions are supported."
 _COMPARISONS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
+_JUMPS = {"sign", "copysign", "heaviside", "floor", "ceil", "rint", "trunc", "remainder", "fmod", "floor_divide"}
+_LARGEST_SYSTEM = 5
+_JOINS = {np.stack, np.hstack, np.vstack, np.dstack, np.column_stack}
 
 
 class _Traced:
     """NumPy's dispatch protocols, shared by traced numbers and traced arrays."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        name, out = ufunc.__name__, options.pop("out", None)
-        options.pop("dtype", None)
-        operands = [_plain(value) for value in inputs]
-        if name == "matmul":
-            result = np.matmul(*operands)
-        elif name in _COMPARISONS:
-            _refuse("compares", inputs, _BRANCH_REMEDY)
-        elif name not in FUNCTIONS or options.pop("where", True) is not True:
-            _refuse(
-                f"applies {name} to",
-                inputs,
-                "Rewrite it with the functions in docs/functions.md or, if it is continuous, "
-                "declare it with pwa_reach.unary_function.",
-            )
+        out = options.pop("out", None)
+        if method != "at" and find_tracer(inputs) is None and "where" not in options:
+            result = fillable(getattr(ufunc, method)(*_floats(inputs), **options))
         else:
-            elementwise = np.frompyfunc(lambda *values: _call(name, *values), ufunc.nin, 1)
-            result = (
-                getattr(elementwise, method)(*operands, **options)
-                if method == "__call__"
-                else (_fold(name, elementwise, method, operands, options))
-            )
+            require_real(options.pop("dtype", None), inputs)
+            result = traced(_record(ufunc, method, inputs, options))
         if out is None:
-            return traced(result)
-        if out[0].dtype != object:
+            return result
+        if out[0].dtype != object and find_tracer(result) is not None:
             _refuse("stores in an array of floats", inputs, "Write a = a + b in place of a += b.")
         out[0][...] = result
         return out[0]
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if find_tracer([args, list(kwargs.values())]) is None and function.__module__ == "numpy.linalg":
+            return fillable(function(*_floats(args), **kwargs))
         if function in _ARRAY_FUNCTIONS:
             return traced(_ARRAY_FUNCTIONS[function](*args, **kwargs))
+        require_real(kwargs.get("dtype"), args)
         kwargs = {key: _plain(value) for key, value in kwargs.items() if key != "dtype"}
+        if function in _JOINS:  # these dispatch on each entry of their first argument
+            return traced(function([_plain(entry) for entry in args[0]], *args[1:], **kwargs))
         return traced(function(*map(_plain, args), **kwargs))
+
+
+def _record(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
+    name, operands = ufunc.__name__, [_plain(value) for value in inputs]
+    if name in ("matmul", "matvec", "vecmat", "vecdot") or name.endswith("(vectorized)"):
+        return getattr(ufunc, method)(*operands, **options)
+    if name in _COMPARISONS:
+        _refuse("compares", inputs, _BRANCH_REMEDY)
+    if name in _JUMPS:
+        _refuse(f"applies {name} to", inputs, f"{_JUMP_REMEDY} Use abs, np.clip or np.tanh.")
+    if name not in FUNCTIONS:
+        _refuse(
+            f"applies {name} to",
+            inputs,
+            "Rewrite it with the functions in docs/functions.md or, if it is continuous, "
+            "declare it with pwa_reach.unary_function.",
+        )
+    if options.pop("where", True) is not True:
+        _refuse(f"applies {name} with where= to", inputs, "Select the entries by indexing instead.")
+    # With identity=None, NumPy reduces over several axes at once and starts from the first entry.
+    elementwise = np.frompyfunc(lambda *values: _call(name, *values), ufunc.nin, 1, identity=None)
+    return getattr(elementwise, method)(*operands, **options)
 
 
 class Tracer(_Traced):
@@ -74,12 +93,18 @@ class Tracer(_Traced):
     def __format__(self, specification: str) -> str:
         return repr(self)
 
-    def __getattr__(self, name: str) -> Callable[..., Any]:
+    def __getattr__(self, name: str) -> Any:
         # On a plain array of objects, np.sin(a) calls each element's .sin().
         if name in FUNCTIONS and name not in ("min", "max"):
             return lambda *others: _call(name, self, *others)
-        if name in ("item", "copy", "sum", "squeeze", "astype", "min", "max"):
-            return lambda *ignored: self
+        if name in ("item", "copy", "sum", "mean", "squeeze", "min", "max"):
+            return lambda *args, **kwargs: self
+        if name in ("real", "T"):
+            return self
+        if name in ("astype", "reshape", "ravel", "flatten"):
+            return lambda *args, **kwargs: traced(getattr(_as_traced_array(self), name)(*args, **kwargs))
+        if name in _JUMPS:
+            return self._jump
         raise AttributeError(f"a traced number has no attribute {name!r}")
 
     def __deepcopy__(self, memo: Any) -> Tracer:
@@ -105,7 +130,7 @@ class Tracer(_Traced):
         )
 
     def _jump(self, *other: Any) -> NoReturn:
-        _refuse("rounds or takes a remainder of", [self], "That jumps; only continuous functions are supported.")
+        _refuse("rounds or takes a remainder of", [self], _JUMP_REMEDY)
 
     __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _compare
     __float__ = __int__ = __complex__ = _convert
@@ -125,18 +150,22 @@ def _add_operator(method: str, name: str) -> None:
 
 for _pair in {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power"}.items():
     _add_operator(*_pair)
+numbers.Real.register(Tracer)  # for np.isscalar
 
 
 class TracedArray(_Traced, np.ndarray[Any, Any]):
     """An array of objects whose ufuncs are recorded, so that np.maximum and SciPy's functions work on it."""
 
     def astype(self, dtype: Any, *args: Any, **kwargs: Any) -> Any:
-        if np.dtype(dtype).kind not in "fO":
-            _refuse("rounds", [self], "That jumps; only continuous functions are supported.")
+        if dtype in (float, np.float64) and not kwargs.get("copy", True):
+            return self
+        if find_tracer(self) is None and np.dtype(dtype).kind != "O":
+            return fillable(_floats(self).astype(dtype))
+        require_real(dtype, [self])
         return self.copy()
 
-    def clip(self, min: Any = None, max: Any = None, *args: Any, **kwargs: Any) -> Any:
-        return traced(_clip(self, min, max))
+    def clip(self, min: Any = None, max: Any = None, out: Any = None, **kwargs: Any) -> Any:
+        return traced(_clip(self, min, max, out))
 
 
 def traced(value: Any) -> Any:
@@ -146,12 +175,33 @@ def traced(value: Any) -> Any:
     return type(value)(map(traced, value)) if type(value) in (list, tuple) else value
 
 
+def fillable(value: Any) -> Any:
+    """An array of floats as one that traced values can be stored in."""
+    return traced(value.astype(object)) if type(value) is np.ndarray and value.dtype == float and value.ndim else value
+
+
+def _floats(value: Any) -> Any:
+    """The reverse of `fillable`, for arrays that hold only constants."""
+    if isinstance(value, TracedArray):
+        return value.view(np.ndarray).astype(float)
+    return type(value)(map(_floats, value)) if type(value) in (list, tuple) else value
+
+
+def require_real(dtype: Any, values: Any) -> None:
+    if dtype is not None and np.dtype(dtype).kind not in "fO":
+        _refuse(f"makes {np.dtype(dtype)} values of", values, f"{_JUMP_REMEDY} Use dtype=float.")
+
+
 def find_tracer(value: Any) -> Tracer | None:
+    if isinstance(value, Tracer):
+        return value
     if isinstance(value, np.ndarray):
         value = value.ravel().tolist() if value.dtype == object else None
     if isinstance(value, list | tuple):
-        return next((found for found in map(find_tracer, value) if found is not None), None)
-    return value if isinstance(value, Tracer) else None
+        for found in map(find_tracer, value):
+            if found is not None:
+                return found
+    return None
 
 
 def form_of(value: Any, operators: Operators) -> Affine:
@@ -208,17 +258,6 @@ def _call(name: str, *values: Any) -> Any:
     return Tracer(operators, operators.call(name, [form_of(value, operators) for value in values]))
 
 
-def _fold(name: str, elementwise: np.ufunc, method: str, operands: list[Any], options: dict[str, Any]) -> Any:
-    if method != "reduce":
-        return getattr(elementwise, method)(*operands, **options)
-    if operands[0].size == 0:
-        return getattr(np, name).reduce(np.zeros(operands[0].shape), **options)
-    if options.get("axis", 0) is None:
-        total = elementwise.reduce(operands[0].ravel(), **{**options, "axis": 0, "keepdims": False})
-        return np.full((1,) * operands[0].ndim, _plain(total)) if options.get("keepdims") else total
-    return elementwise.reduce(operands[0], **options)
-
-
 def _refuse(action: str, values: Any, remedy: str) -> NoReturn:
     raise TraceError(f"the function {action} {find_tracer(list(values))!r}, which cannot be traced. {remedy}")
 
@@ -227,7 +266,7 @@ def _as_traced_array(value: Any) -> Any:
     return np.asarray(_plain(value), dtype=object).view(TracedArray)
 
 
-def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, *, min: Any = None, max: Any = None) -> Any:
     def one(value: Any, lower: Any, upper: Any) -> Any:
         lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
         if any(isinstance(end, float) and np.isinf(end) for end in (lower, upper)):
@@ -235,7 +274,11 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
         return _call("clip", value, lower, upper)
 
     ends = (min if a_min is None else a_min, max if a_max is None else a_max)
-    return np.frompyfunc(one, 3, 1)(*map(_plain, (a, *ends)))
+    result = np.frompyfunc(one, 3, 1)(*map(_plain, (a, *ends)))
+    if out is None:
+        return result
+    out[...] = result
+    return out
 
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
@@ -250,14 +293,14 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, perio
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    x = _as_traced_array(x)
+    x = _as_traced_array(x if np.ndim(x) else [x])
     along = {"axis": axis, "keepdims": keepdims}
     of_matrix = (axis is None and x.ndim > 1) or isinstance(axis, tuple)
     if ord in (None, "fro") or (ord == 2 and not of_matrix):
         return np.sqrt(np.square(x).sum(**along))
     if of_matrix or not ord >= 1:
         _refuse(f"takes the norm of order {ord} of", [x], "Use a vector norm of order at least 1.")
-    return abs(x).max(**along) if ord == np.inf else (abs(x) ** ord).sum(**along) ** (1 / ord)
+    return abs(x).max(**along) if ord == np.inf else (abs(x) ** ord).sum(**along) ** (1 / Fraction(ord))
 
 
 def _determinant(matrix: Array) -> Any:
@@ -267,15 +310,23 @@ def _determinant(matrix: Array) -> Any:
     return sum((-1) ** column * matrix[0, column] * minor for column, minor in enumerate(minors))
 
 
+def _square_matrix(a: Any, context: Any) -> Array:
+    """The entries as tracers, so that arithmetic on the constant ones is exact too."""
+    tracer, matrix = find_tracer(context), np.asarray(_plain(a), dtype=object)
+    assert tracer is not None
+    size = len(matrix)
+    if matrix.shape != (size, size) or (size > _LARGEST_SYSTEM and find_tracer(matrix) is not None):
+        remedy = f"A matrix that depends on the inputs must be square, with at most {_LARGEST_SYSTEM} rows."
+        _refuse("does linear algebra on", context, remedy)
+    return np.asarray(np.frompyfunc(lambda v: Tracer(tracer.operators, form_of(v, tracer.operators)), 1, 1)(matrix))
+
+
 def _solve(a: Any, b: Any) -> Any:
     """Cramer's rule: it needs no pivoting, which would branch."""
-    tracer = find_tracer([a, b])
-    assert tracer is not None
-    lift = np.frompyfunc(lambda v: Tracer(tracer.operators, form_of(v, tracer.operators)), 1, 1)
-    matrix, right = (lift(np.asarray(_plain(value), dtype=object)) for value in (a, b))
+    matrix, right = _square_matrix(a, [a, b]), np.asarray(_plain(b), dtype=object)
     size = len(matrix)
-    if matrix.shape != (size, size) or size > 5:
-        _refuse("solves a system with", [a, b], "Only square systems up to 5 by 5 are supported.")
+    if find_tracer(a) is None:
+        return _exact_inverse(matrix) @ right
     signed_minors = np.ones((1, 1), dtype=object) if size == 1 else np.array([
         [(-1) ** (i + j) * _determinant(np.delete(np.delete(matrix, j, 0), i, 1)) for j in range(size)]
         for i in range(size)
@@ -283,12 +334,26 @@ def _solve(a: Any, b: Any) -> Any:
     return traced(signed_minors @ right) / _determinant(matrix)
 
 
+def _exact_inverse(matrix: Array) -> Array:
+    operators = matrix.flat[0].operators
+    entries = [fmpq(*entry.form.constant.as_integer_ratio()) for entry in matrix.flat]
+    try:
+        inverse = fmpq_mat(len(matrix), len(matrix), entries).inv().entries()
+    except ZeroDivisionError:
+        raise DomainError("the function solves a system whose matrix is singular. Check its parameters.") from None
+    forms = [Affine(constant=Fraction(int(entry.p), int(entry.q))) for entry in inverse]
+    return np.array([Tracer(operators, form) for form in forms]).reshape(matrix.shape)
+
+
 def _by_method(name: str) -> Callable[..., Any]:
     return lambda a, *args, **kwargs: getattr(_as_traced_array(a), name)(*args, **kwargs)
 
 
 def _filled(value: float) -> Callable[..., Any]:
-    return lambda a, *args, **kwargs: np.full(np.shape(_plain(a)), value, dtype=object)
+    def like(a: Any, dtype: Any = None, *args: Any, shape: Any = None, **kwargs: Any) -> Any:
+        return fillable(np.full(np.shape(_plain(a)) if shape is None else shape, value, dtype=dtype))
+
+    return like
 
 
 _ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
@@ -297,6 +362,8 @@ _ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.linalg.norm: _norm,
     np.linalg.solve: _solve,
     np.linalg.inv: lambda a: _solve(a, np.eye(len(a))),
+    np.linalg.det: lambda a: _determinant(_square_matrix(a, [a])),
+    np.ptp: lambda a, *args, **kwargs: np.max(a, *args, **kwargs) - np.min(a, *args, **kwargs),
     np.polyval: lambda p, x: reduce(lambda total, coefficient: total * x + coefficient, p, 0),
     np.zeros_like: _filled(0.0),
     np.empty_like: _filled(0.0),

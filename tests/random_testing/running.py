@@ -102,7 +102,7 @@ def _family_report(family, results):
     slowest = sorted(results, key=lambda result: -result.seconds)[:5]
     lines = [
         f"{len(results)} {family}s: {len(kinds['sound'])} sound at {sum(r.outcome.checks for r in results)} points",
-        f"  CPU time: mean {1000 * statistics.mean(seconds):.0f} ms, median {1000 * statistics.median(seconds):.0f} ms; "
+        f"  CPU time: mean {statistics.mean(seconds):.3f} s, median {statistics.median(seconds):.3f} s; "
         "slowest " + ", ".join(f"#{result.index} {result.seconds:.1f} s" for result in slowest),
     ]
     for kind, title in FAULTS.items():
