@@ -35,7 +35,8 @@ def curve_panel(graph: GraphSet, outputs: Sequence[int], names: Sequence[str]) -
         for output, name in zip(outputs, names[1:]):
             colour = style.colour_on(ax)
             label = "approximation" if explained else style.label if len(outputs) == 1 else style.label_of(name)
-            _polyline(ax, corners, values[:, output], colour, label)
+            own = _bends(corners, values[:, output]) if len(network.outputs) > 1 else slice(None)
+            _polyline(ax, corners[own], values[own, output], colour, label)
             if graph.thickness != "none":
                 _band(ax, x, lower[:, output], upper[:, output], colour, "proved band" if explained else None)
 
@@ -81,6 +82,13 @@ def _corners(graph: GraphSet) -> Array:
         t = node.argument(slots)
         slots[slot] = node.at(t, node.piece(t))
     return np.asarray(slots[0].clip(slots[0, 0], slots[0, -1]))
+
+
+def _bends(x: Array, y: Array) -> Array:
+    """Which corners are one output's own: at the others, it runs straight on."""
+    slopes = np.diff(y) / np.diff(x)
+    straight = np.abs(np.diff(slopes)) <= 1e-9 * np.abs(slopes[1:]) + 1e-12 * np.ptp(y) / np.ptp(x)
+    return np.concatenate([[True], ~straight, [True]])
 
 
 def _polyline(ax: Any, x: Array, y: Array, colour: Any, label: str | None) -> None:

@@ -65,7 +65,7 @@ def save_picture(obj: Any, path: str | os.PathLike[str]) -> None:
     """
     from matplotlib.figure import Figure
 
-    if not isinstance(path, str | os.PathLike):
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f'path must be a file name, such as "graph.png"; got {reprlib.repr(path)}.')
     target = Path(os.path.expanduser(path))
     if target.suffix.lower() not in _ENDINGS:
@@ -91,8 +91,11 @@ def save_picture(obj: Any, path: str | os.PathLike[str]) -> None:
 def _new_axes(new_figure: Callable[..., Any], panels: list[Panel]) -> list[Any]:
     columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
     rows = math.ceil(len(panels) / columns)
-    width, height = (5.0, 4.4) if panels[0].projection else (3.2, 2.6)
-    figure = new_figure(figsize=(width * columns, height * rows) if len(panels) > 1 else None, layout="constrained")
+    if panels[0].projection:  # automatic layout does not see the labels of 3-D axes
+        figure = new_figure(figsize=(5.6 * columns, 5.0 * rows))
+        figure.subplots_adjust(left=0, right=1 - 0.04 / columns, bottom=0, top=1 - 0.07 / rows, wspace=0.05, hspace=0)
+    else:
+        figure = new_figure(figsize=(3.2 * columns, 2.6 * rows) if len(panels) > 1 else None, layout="constrained")
     return [figure.add_subplot(rows, columns, at, projection=panel.projection) for at, panel in enumerate(panels, 1)]
 
 

@@ -40,6 +40,7 @@ class Panel:
         return "3d" if len(self.names) == 3 else None
 
     def draw_on(self, ax: Any, style: Style) -> None:
+        entries = len(ax.get_legend_handles_labels()[1])
         self.draw(ax, style)
         # Names come from users: a $ or a \ in one is not TeX.
         plain = {"parse_math": False, "usetex": False}
@@ -48,7 +49,7 @@ class Panel:
                 getattr(ax, f"set_{axis}label")(_shortened(name), **plain)
         if self.title and not ax.get_title():
             ax.set_title(_shortened(self.title), fontsize="medium", **plain)
-        if 0 < len(ax.get_legend_handles_labels()[1]) <= 12:
+        if entries < len(ax.get_legend_handles_labels()[1]) <= 12:
             ax.legend(fontsize="small")
 
 

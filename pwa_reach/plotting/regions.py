@@ -47,16 +47,19 @@ class Region:
                     dots.append(rings[-1][0])
         return Region(rings, np.reshape(dots, (-1, 2)), corners)
 
-    def draw(self, ax: Any, colour: Any, label: str | None = None) -> None:
+    @property
+    def extent(self) -> float:
+        return float(np.ptp(self.corners, axis=0).prod()) if self.rings else 0.0
+
+    def draw(self, ax: Any, colour: Any, label: str | None = None, layer: float = 1.0) -> None:
         from matplotlib.colors import to_rgba
         from matplotlib.patches import PathPatch
         from matplotlib.path import Path
 
         path = Path.make_compound_path(*(Path(ring, closed=True) for ring in self.rings))
         # Not add_patch, which would zoom in on the rounding across a flat set.
-        ax.add_artist(
-            PathPatch(path, facecolor=to_rgba(colour, 0.45), edgecolor=colour, lw=1, joinstyle="round", label=label)
-        )
+        look = {"facecolor": to_rgba(colour, 0.45), "edgecolor": colour, "linewidth": 1, "joinstyle": "round"}
+        ax.add_artist(PathPatch(path, label=label, zorder=layer, **look))
         if len(self.dots):
             ax.plot(*self.dots.T, "o", color=colour, markersize=4)
         ax.update_datalim(self.corners)

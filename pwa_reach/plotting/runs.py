@@ -20,6 +20,8 @@ _MOST_MARKED_STEPS = 60
 
 def steps_panel(planar: Sequence[Set], names: Sequence[str]) -> Panel:
     regions = [Region.of(states) for states in planar]
+    # Small sets go over large ones, so that neither a growing nor a shrinking run hides its steps.
+    layers = 1 + np.argsort(np.argsort([-region.extent for region in regions], kind="stable")) / (2 * len(regions))
 
     def draw(ax: Any, style: Style) -> None:
         from matplotlib import colormaps
@@ -29,13 +31,14 @@ def steps_panel(planar: Sequence[Set], names: Sequence[str]) -> Panel:
 
         # The palest yellows of viridis are lost on white.
         colours = colormaps["viridis"](np.linspace(0, 0.92, len(regions)))
-        for step, (region, colour) in enumerate(zip(regions, colours)):
-            region.draw(ax, colour if style.color is None else style.color, None if step else style.label)
+        for step, (region, colour, layer) in enumerate(zip(regions, colours, layers)):
+            region.draw(ax, colour if style.color is None else style.color, None if step else style.label, layer)
         if style.color is None and len(regions) > 1:
             scale = ScalarMappable(Normalize(-0.5, len(regions) - 0.5), ListedColormap(colours))
-            ax.figure.colorbar(
-                scale, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="step", ticks=MaxNLocator(integer=True)
-            )
+            ticks = MaxNLocator(integer=True, steps=[1, 2, 5, 10])
+            # An inset takes no room from the axes, so it suits any layout.
+            inch = ax.figure.dpi / ax.bbox.width
+            ax.figure.colorbar(scale, cax=ax.inset_axes((1 + 0.1 * inch, 0, 0.14 * inch, 1)), label="step", ticks=ticks)
 
     return Panel(draw, names)
 
@@ -48,9 +51,9 @@ def time_panel(sets: Sequence[Set], dims: Array, names: Sequence[str]) -> Panel:
     def draw(ax: Any, style: Style) -> None:
         for below, above, name in zip(lower, upper, names):
             colour, label = style.colour_on(ax), style.label if len(names) == 1 else style.label_of(name)
-            ax.fill_between(steps, below, above, color=colour, alpha=0.3, linewidth=0, label=label)
-            marker = "_" if len(steps) <= _MOST_MARKED_STEPS else ""
-            ax.plot(steps, below, steps, above, color=colour, linewidth=1, marker=marker)
+            ax.fill_between(steps, below, above, color=colour, alpha=0.3 / len(names) ** 0.5, linewidth=0, label=label)
+            marker = "." if len(steps) <= _MOST_MARKED_STEPS else ""
+            ax.plot(steps, below, steps, above, color=colour, linewidth=1, marker=marker, markersize=3)
         ax.locator_params(axis="x", integer=True)
 
     return Panel(draw, ("step", names[0] if len(names) == 1 else "state"))

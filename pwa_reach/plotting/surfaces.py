@@ -32,7 +32,8 @@ def surface_panel(graph: GraphSet, output: int, names: Sequence[str]) -> Panel:
         heights = np.tile(_quads(floor + roof)[..., 2].mean(axis=1), 2)
         levels = (heights - heights.min()) / (np.ptp(heights) or 1.0)
         tints = colormaps["viridis"](0.2 + 0.8 * levels)[:, :3] if style.color is None else to_rgb(style.color)
-        colours = np.vstack([tints * _brightness(sheets)[:, None], np.tile(to_rgb("tab:orange"), (len(walls), 1))])
+        sides = np.repeat([0.85, 1.0, 0.85, 1.0], _GRID - 1)[:, None] * to_rgb("#f2a154")
+        colours = np.vstack([tints * _brightness(sheets)[:, None], sides])
         # One collection, because Matplotlib sorts faces by depth only within a collection.
         faces = np.concatenate([sheets, walls])
         had_data = ax.has_data()
@@ -40,8 +41,9 @@ def surface_panel(graph: GraphSet, output: int, names: Sequence[str]) -> Panel:
             Poly3DCollection(faces, facecolors=colours, edgecolors=colours, linewidths=0.3, label=style.label)
         )
         ax.auto_scale_xyz(*faces.reshape(-1, 3).T, had_data)
-        ax.set_box_aspect((4, 4, 2.6), zoom=0.92)  # leaves room for the labels
-        ax.locator_params(nbins=5)
+        ax.set_box_aspect((4, 4, 2.6), zoom=0.88)  # leaves room for the labels
+        ax.locator_params(nbins=4)
+        ax.tick_params(pad=1)
         if graph.thickness != "none":
             note(ax, f"thickness {thinnest}" + f" to {thickest}" * (thinnest != thickest))
 
