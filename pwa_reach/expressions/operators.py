@@ -104,13 +104,19 @@ class Operators(Builder):
         if y_low > 0 or y_high < 0:
             angle = self.elementary("arctan", self.divide(x, y))
             return quarter_turn.scaled(ONE if y_low > 0 else -ONE) - angle
-        if self._box is not None and x_high <= 0 and y_low < 0 < y_high < math.inf:
-            raise DomainError(
-                "arctan2 may meet its cut (y = 0, x <= 0) on the domain, where it jumps. "
-                "Shrink the domain, or rotate the coordinates so that the cut lies outside."
-            )
+        if y_low >= 0 and x_high < 0:  # it touches the cut from above, where the angle is pi
+            return quarter_turn.scaled(Fraction(2)) + self.elementary("arctan", self.divide(y, x))
         # The half-angle formula holds everywhere off the cut, and divides by zero just there.
-        return self.elementary("arctan", self.divide(y, self.hypot(x, y) + x)).scaled(Fraction(2))
+        distance = self.hypot(x, y) + x
+        if self._box is not None and math.isfinite(x_low + y_low):
+            try:
+                Ranges(self.finish([self.unary(RECIPROCAL, distance)]), self._box)
+            except DomainError:
+                raise DomainError(
+                    "arctan2 may meet its cut (y = 0, x <= 0) on the domain, where it jumps. "
+                    "Shrink the domain, or rotate the coordinates so that the cut lies outside."
+                ) from None
+        return self.elementary("arctan", self.divide(y, distance)).scaled(Fraction(2))
 
     def _range(self, form: Affine) -> tuple[float, float]:
         try:

@@ -13,15 +13,19 @@ _RENAMED = {"Add": "add", "Mul": "multiply", "Pow": "power", "Abs": "abs", "Max"
 
 
 def is_symbolic(value: Any) -> bool:
-    return any(kind.__module__.startswith("sympy.") for kind in type(value).__mro__)
+    return any(str(kind.__module__).startswith("sympy.") for kind in type(value).__mro__)
 
 
 def translate(root: Any, operators: Operators) -> tuple[list[Affine], bool]:
     """The outputs of a SymPy expression or matrix, and whether it is a scalar."""
     if getattr(root, "is_Lambda", False) or type(root).__name__ == "Lambda":
         raise TraceError("a SymPy Lambda is not supported. Pass its .expr, with a mapping as the domain.")
-    scalar = not getattr(root, "is_Matrix", False)
+    if not hasattr(root, "free_symbols") or isinstance(root, type):
+        raise TraceError(f"{root} is not a SymPy expression. Apply it to a symbol, as in sin(x).")
+    scalar = not hasattr(root, "__len__")
     roots = [root] if scalar else list(root)
+    if not roots:
+        raise InputError("f is empty. Give at least one expression.")
     variables = dict(zip(operators.names, operators.inputs))
     forms: dict[Any, Affine] = {}
     pending = list(roots)

@@ -119,14 +119,14 @@ ELEMENTARY = {
 
 def _apply_or(stand_in, name, *operands):
     try:
-        return _apply_exact(name, *operands)
+        return apply_exact(name, *operands)
     except UndefinedError:
         if stand_in is None:
             raise
         return stand_in
 
 
-def _apply_exact(name, *operands):
+def apply_exact(name, *operands):
     try:
         if name in _RATIONAL:
             return _shortened(_RATIONAL[name](*operands))

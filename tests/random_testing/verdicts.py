@@ -106,7 +106,9 @@ def _meets_pole(name, arguments, result):
     """A box is connected, so an argument that is seen on both sides of a pole meets it."""
     if name == "arctan2":
         y, x = arguments
-        return np.ptp(result) > 1.5 * np.pi or ((y == 0) & (x <= 0)).any() or (_has_zero(y) and x.max() <= 0)
+        return (
+            np.ptp(result) > 1.5 * np.pi or ((y == 0) & (x == 0)).any() or (y.min() < 0 and ((y == 0) & (x < 0)).any())
+        )
     if name == "tan":
         return np.ptp(np.floor(arguments[0] / np.pi + 0.5)) > 0
     if name in ("log", "log2", "log10", "log1p"):
