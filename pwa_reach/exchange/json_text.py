@@ -6,6 +6,7 @@ import codecs
 import hashlib
 import json
 import math
+import re
 import struct
 from collections.abc import Iterator
 from typing import Any, BinaryIO, NoReturn
@@ -19,6 +20,7 @@ MOST_VALUES = 3_000_000  # a parsed value takes far more memory than its text
 
 _DEEPEST = 16
 _CHUNK = 2**20
+_ESCAPED_PAIR = re.compile(r"\\u[dD][89abAB]")
 _DOUBLE = struct.Struct("<d")
 
 
@@ -103,7 +105,8 @@ def _read_text(stream: BinaryIO) -> str:
         while data:
             parts.append(decoder.decode(data))
             size, length = size + len(data), length + len(parts[-1])
-            width = width if parts[-1].isascii() else 4  # one wide character widens the whole string
+            if not parts[-1].isascii() or _ESCAPED_PAIR.search(parts[-1]):
+                width = 4  # one wide character widens the whole string in memory
             check_size(max(size, length * width))
             values += sum(map(parts[-1].count, ",:[{"))
             if values > MOST_VALUES:

@@ -329,6 +329,14 @@ def test_a_file_that_load_would_refuse_is_not_written(module, limit, path, monke
     assert not list(path.parent.iterdir())
 
 
+@pytest.mark.parametrize("wide", ["θ", "\\ud83d\\ude00"])
+def test_wide_text_counts_as_the_memory_it_takes(wide, path, monkeypatch):
+    monkeypatch.setattr(json_text, "MAX_FILE_BYTES", 1000)
+    path.write_text(f'"{wide}{"a" * 500}"', "utf-8")
+    with pytest.raises(pr.LimitError):
+        pr.load(path)
+
+
 @pytest.mark.parametrize("step", ["fsync", "replace"])
 @pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(step, failure, path, monkeypatch):
