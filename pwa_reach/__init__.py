@@ -18,9 +18,11 @@ from pwa_reach.errors import (
 )
 from pwa_reach.exchange.cvxpy_constraints import to_cvxpy
 from pwa_reach.exchange.pypolycontain_sets import to_pypolycontain
+from pwa_reach.exchange.storage import load, save
 from pwa_reach.exchange.zonoopt_sets import to_zonoopt
 from pwa_reach.expressions.decomposition import Decomposition, decompose
 from pwa_reach.expressions.stated import unary_function
+from pwa_reach.plotting import plot
 from pwa_reach.sets.base import Set
 from pwa_reach.sets.polytopes import Polytope
 from pwa_reach.unary.staircase import staircase
@@ -46,7 +48,10 @@ __all__ = [
     "approximate",
     "backward_reach",
     "decompose",
+    "load",
+    "plot",
     "reach",
+    "save",
     "staircase",
     "to_cvxpy",
     "to_pypolycontain",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
 
 _MOST_ROWS = 60
@@ -41,4 +42,15 @@ class Table:
 
 
 def format_range(lower: float, upper: float) -> str:
-    return f"[{lower:.6g}, {upper:.6g}]"
+    """Rounded outward, since people quote what is printed."""
+    return f"[{_rounded(lower, 6, ROUND_FLOOR)}, {_rounded(upper, 6, ROUND_CEILING)}]"
+
+
+def format_bound(bound: float) -> str:
+    return _rounded(bound, 4, ROUND_CEILING)
+
+
+def _rounded(value: float, digits: int, direction: str) -> str:
+    # Going through repr keeps 0.1 as 0.1, which reads back as the same float.
+    decimal = Context(prec=digits, rounding=direction).create_decimal(repr(float(value)))
+    return f"{float(decimal):.{digits}g}"

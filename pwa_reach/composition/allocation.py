@@ -18,10 +18,12 @@ from pwa_reach.sets.knapsack import choose
 from pwa_reach.unary.bisection import Bisection
 from pwa_reach.unary.curve import Curve
 from pwa_reach.unary.marching import Method, Placement
-from pwa_reach.unary.staircase import least_tolerances, place
+from pwa_reach.unary.staircase import least_tolerances, place, place_within_limit
 from pwa_reach.unary.survey import Survey
+from pwa_reach.unary.uniform import Uniform
 
 _MOST_WIDENINGS = 10
+_FINE = 1000  # pieces on one node, from which on the continuous optimum is used as it stands
 
 
 def allocate(method: Method, curves: Sequence[Curve], weights: Array, pieces: int | None) -> list[Placement]:
@@ -37,11 +39,13 @@ def allocate(method: Method, curves: Sequence[Curve], weights: Array, pieces: in
     if isinstance(method, Bisection):
         method = replace(method, precision=2e-5)
     else:
-        for _ in range(6):  # the other methods spend more than the curvature alone suggests
+        for _ in range(
+            6 if counts.max() < _FINE else 2
+        ):  # the other methods spend more than the curvature alone suggests
             tolerances = (masses / counts) ** 2
             trial = place(method, curves, tolerances, np.minimum(2 * counts + 8, MAX_BREAKPOINTS))
             used = np.array([max(run.pieces, 1e-3) for run in trial])
-            settled = np.abs(used - counts).max() <= 1
+            settled = (np.abs(used - counts) <= 1 + counts / 100).all()
             masses = used * np.sqrt(tolerances)
             counts = _continuous_optimum(masses, weights, pieces)
             check_breakpoints(counts.sum())
@@ -50,6 +54,12 @@ def allocate(method: Method, curves: Sequence[Curve], weights: Array, pieces: in
 
     centres = np.ceil(counts).astype(int) if pieces is None else apportion(counts, pieces)
     half = 3 if len(curves) <= 100 else 1
+    if centres.max() >= _FINE and not isinstance(method, Uniform):
+        # A step is now a negligible share of the whole, and each run of the method is long.
+        tolerances = (masses / counts) ** 2
+        if pieces is not None:
+            return least_tolerances(method, curves, centres, tolerances)
+        return place_within_limit(method, curves, tolerances / (tolerances @ weights).max())
     steps: list[dict[int, Placement]] = [{} for _ in curves]
     picked = centres
     for _ in range(_MOST_WIDENINGS):
@@ -101,7 +111,7 @@ def _guess(mass: float, table: dict[int, Placement], count: int) -> float:
 def apportion(shares: Array, total: int) -> Array:
     """Whole counts of at least 1 that sum to ``total`` and minimise ``sum(shares^3 / count^2)``."""
     shares = np.maximum(shares / max(shares.max(), 1e-300), 1e-30)
-    counts = 1 + np.floor(shares / shares.sum() * (total - len(shares))).astype(int)
+    counts: Array = 1 + np.floor(shares / shares.sum() * (total - len(shares))).astype(int)
     for _ in range(total - counts.sum()):
         counts[(shares**3 * (1 / counts**2 - 1 / (counts + 1) ** 2)).argmax()] += 1
     return counts

@@ -13,7 +13,7 @@ from pwa_reach.composition.graph import THICKNESSES, GraphSet
 from pwa_reach.composition.network import Network
 from pwa_reach.errors import DomainError, InputError
 from pwa_reach.intervals import Array, frozen, quietly
-from pwa_reach.tables import Table, format_range
+from pwa_reach.tables import Table, format_bound, format_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +119,8 @@ class Approximation:
             if len(column) and not lower <= column.min() <= column.max() <= upper:
                 value = column[(column < lower) | (column > upper)][0]
                 raise DomainError(
-                    f"{name} = {float(value)!r} is outside the domain {format_range(lower, upper)}, where nothing is "
-                    "proved. Clip the point, or approximate on a larger domain."
+                    f"{name} = {float(value)!r} is outside the domain [{float(lower)!r}, {float(upper)!r}], "
+                    "where nothing is proved. Clip the point, or approximate on a larger domain."
                 )
         return points, single
 
@@ -136,11 +136,11 @@ class Approximation:
                 node.formula,
                 format_range(*node.breakpoints[[0, -1]]),
                 str(node.n_breakpoints),
-                f"{node.error:.4g}",
+                format_bound(node.error),
             )
             for node in self.nodes.values()
         ]
-        bound = ", ".join(f"{value:.4g}" for value in self._network.error_bound)
+        bound = ", ".join(map(format_bound, self._network.error_bound))
         title = f"Approximation ({self.method}): {self.n_breakpoints} breakpoints, error bound {bound}"
         return Table(title, ("node", "formula", "domain", "breakpoints", "own error"), rows, self.assumptions)
 

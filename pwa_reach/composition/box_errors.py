@@ -181,9 +181,8 @@ class BoxEvaluator:
                 block.sizes.T @ (doubt[nodes + n_inputs] / (block.sizes @ widths + 1e-300))
             )
         # Some uncertainty never shrinks, so without the last factor one side could be halved for ever.
-        return np.nan_to_num(
-            doubt[:n_inputs] * np.sqrt(radius[:n_inputs] / self.network.box.width[:, None]), posinf=0.0
-        )
+        share = np.sqrt(radius[:n_inputs] / self.network.box.width[:, None])
+        return np.asarray(np.nan_to_num(doubt[:n_inputs] * share, posinf=0.0))
 
     def _pieces_under(self, nodes: Array, t: Interval) -> tuple[Array, Array]:
         pairs = np.array([cells_under(self.fits[node].pieces.knots, t[i]) for i, node in enumerate(nodes)])

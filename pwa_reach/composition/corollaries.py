@@ -42,7 +42,7 @@ def _propagate(assembly: Assembly, own: Array, slopes: Array, slack_share: float
     errors = np.zeros(network.n_inputs + len(own))
     totals = []
     for index, row in enumerate([*(node.argument for node in network.nodes), *network.outputs]):
-        total = np.abs(row.weights) @ errors[row.columns] + slack_share * row.slack
+        total = float(np.abs(row.weights) @ errors[row.columns]) + slack_share * row.slack
         total = inflate(total, len(row.columns) + 1) if errors[row.columns].any() or total else 0.0
         if index >= len(own):
             totals.append(total)

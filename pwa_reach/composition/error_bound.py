@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,11 +41,13 @@ def tighten(problem: Problem, assembly: Assembly) -> Proof:
         return Proof(problem, assembly, network, network.error_bound, nowhere)
     point_cost = network.n_inputs + sum(curve.cost for curve in sampler.curves)
 
-    def error_at(points: Array) -> Array:
-        points = points[: max(2_000_000 // point_cost, 16)]
-        return np.asarray(np.nan_to_num(np.abs(sampler.run(points)[1].T - network.evaluate(points))).max(axis=0))
+    most_points = max(1_000_000 // point_cost, 16)
 
-    attained = error_at(spread_points(network.box, min(4000, 2_000_000 // point_cost + 16)))
+    def errors_at(points: Array) -> Array:
+        points = points[:most_points]
+        return np.asarray(np.nan_to_num(np.abs(sampler.run(points)[1].T - network.evaluate(points))))
+
+    attained = _largest_error(errors_at, network.box, min(4000, most_points), network.error_bound)
     if (network.error_bound <= attained * (1 + _GAP)).all():
         return Proof(problem, assembly, network, attained, nowhere)
 
@@ -62,7 +65,7 @@ def tighten(problem: Problem, assembly: Assembly) -> Proof:
     settled = np.zeros(len(network.outputs))
     floor = 4 * network.drift
     while True:
-        gap = _GAP + _LATE_GAP * np.sqrt(1 - work_left / budget)  # the last percents cost the most
+        gap = _GAP + _LATE_GAP * np.sqrt(min(2 - 2 * work_left / budget, 1))  # the last percents cost the most
         target = np.maximum(np.maximum(attained, floor) * (1 + gap), settled)
         urgency = (bounds / target[:, None]).max(axis=0)
         done = (urgency <= 1) | ~(influence.max(axis=0) > 0)
@@ -82,7 +85,7 @@ def tighten(problem: Problem, assembly: Assembly) -> Proof:
         )
         floor = np.maximum(floor, results.errors.magnitude[:, count:].max(axis=1) / (1 + gap / 2))
         child_bounds = np.fmin(results.errors.magnitude[:, :count], bounds[:, chosen[parents]])
-        attained = np.maximum(attained, error_at(children.mid.T))
+        attained = np.maximum(attained, errors_at(children.mid.T).max(axis=0))
         work_left -= overhead + per_box * len(parents)
         splittable = (children.mid > children.lo) & (children.mid < children.hi)
         boxes = Interval.join([boxes[:, kept], children], 1)
@@ -91,6 +94,23 @@ def tighten(problem: Problem, assembly: Assembly) -> Proof:
     bound = np.minimum(np.maximum(settled, bounds.max(axis=1)), network.error_bound)
     worst = boxes.mid.T[np.argsort(-urgency)[:256]]
     return Proof(problem, assembly, replace(network, error_bound=frozen(bound)), attained, worst)
+
+
+def _largest_error(errors_at: Callable[[Array], Array], box: Interval, count: int, bound: Array) -> Array:
+    """Sample the domain, then ever smaller clouds around the worst points. A high one ends the proof sooner."""
+    random = np.random.default_rng(0)
+    points = spread_points(box, count)
+    errors = errors_at(points)
+    attained = errors.max(axis=0)
+    for radius in (1e-2, 2e-3, 4e-4):
+        if (bound <= attained * (1 + _GAP)).all():
+            break
+        worst = points[np.argsort(-(errors / (attained + 1e-300)).max(axis=1))[: count // 64 + 1]]
+        seeds = np.repeat(worst, 16, axis=0)[:count]
+        points = np.clip(seeds + radius * box.width * random.normal(size=seeds.shape), box.lo, box.hi)
+        errors = errors_at(points)
+        attained = np.maximum(attained, errors.max(axis=0))
+    return np.asarray(attained)
 
 
 def _budget(network: Network) -> float:

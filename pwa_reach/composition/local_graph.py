@@ -85,6 +85,7 @@ class _Fitter:
         self.forms = _Forms(constant, terms, rest, Interval(lower, upper))
         constant[: self.n], self.forms.range[: self.n] = self.centre.T, box.T
         terms[np.arange(self.n), :, np.arange(self.n)] = 1.0
+        self.underflow = underflow(self.weights)
         self.sizes = np.zeros((program.n_slots, count))  # of each form, for bounding rounding
         self.sizes[: self.n] = (np.abs(self.centre) + radius).T
         self.doubt, self.unknown, self.nowhere = np.full(count, -1), np.zeros(count, bool), np.zeros(count, bool)
@@ -125,7 +126,7 @@ class _Fitter:
     def _affine(self, form: AffineMap) -> _Forms:
         forms, columns = self.forms, form.columns
         rest = np.abs(form.matrix) @ forms.rest[columns] + form.error @ self.sizes[columns] + form.offset_error[:, None]
-        rest += underflow(self.weights) * ~form.copies[:, None]
+        rest += self.underflow * ~form.copies[:, None]
         terms = np.tensordot(form.matrix, forms.terms[columns], 1)
         return _Forms(
             form(forms.constant),
@@ -136,11 +137,8 @@ class _Fitter:
 
     def _ranged(self, forms: _Forms) -> _Forms:
         """With the range cut to what the cell itself allows, and not only its box."""
-        linear = forms.terms[..., : self.n].transpose(1, 0, 2)
-        if (np.count_nonzero(linear, axis=2) > 1).any() or forms.terms[..., self.n :].any():
-            moved = (self.extents(linear) - dot_range(linear, Interval(self.centre))).T
-            spread = inflate(np.abs(forms.terms[..., self.n :]).sum(-1) + forms.rest, self.symbols + 1)
-            span = forms.range.meet((moved + forms.constant).widen(spread))
+        if (np.count_nonzero(forms.terms, axis=2) > 1).any():
+            span = forms.range.meet(self._span(forms.terms, forms.rest) + forms.constant)
             forms.range = span.where(span.lo <= span.hi, forms.range)  # an empty cell may keep any range
         return forms
 
@@ -150,6 +148,9 @@ class _Fitter:
         if self.program.domains is None:
             doubtful = ~primitive.defined(t)
             self.doubt = np.where((self.doubt < 0) & doubtful.any(axis=0), slots[doubtful.argmax(axis=0)], self.doubt)
+            # A declared function goes on beyond its stated domain, and so may the power that a log came from.
+            if primitive.assumption or primitive.name == "log":
+                self.unknown |= doubtful.any(axis=0)
             outside = (t.lo > primitive.limits[1]) | (t.hi < primitive.limits[0])
             self.nowhere |= outside.any(axis=0) & ~self.unknown
             t = t.clip(*primitive.limits)
@@ -185,8 +186,34 @@ class _Fitter:
             for radius, normal in zip((a_radius, b_radius), normals)
         ]
         normal = np.where((shares[0] >= shares[1])[..., None], *normals)
-        offset = offset.widen(inflate(a_radius * b_radius, 1))
+        offset = offset + self._cross_term(left, right, (a, b), (a_radius, b_radius))
         self._store(slots, offset, [(b, left), (a, right)], left.range * right.range, normal, np.full(a.shape, np.nan))
+
+    def _cross_term(self, left: _Forms, right: _Forms, centres: Sequence[Array], radii: Sequence[Array]) -> Interval:
+        """With ``p`` and ``q`` the factors scaled to [-1, 1], ``4 p q = (p + q)^2 - (p - q)^2``.
+
+        On a thin cell the factors move together, so one of the squares is small and the band is half as wide.
+        """
+        most = inflate(radii[0] * radii[1], 1)
+        scales = [1 / np.maximum(radius, 1e-100) for radius in radii]
+        sides = [
+            (scale, side, (Interval(side.constant) - centre) * scale)
+            for scale, side, centre in zip(scales, (left, right), centres)
+        ]
+        p, q = (scale[..., None] * side.terms for scale, side, _ in sides)
+        rest = sum(scale * side.rest for scale, side, _ in sides) + self.underflow
+        rest = inflate(rest + rounding(((np.abs(p) + np.abs(q)) * self.weights).sum(-1), 2), 4)
+        shifts = Interval.join([sides[0][2] + sides[1][2], sides[0][2] - sides[1][2]])
+        both = self._span(np.concatenate([p + q, p - q]), np.concatenate([rest, rest])) + shifts
+        sizes = (both.square() / (4 * Interval(np.concatenate([scales[0]] * 2)) * np.concatenate([scales[1]] * 2))).hi
+        return Interval(-np.fmin(sizes[len(most) :], most), np.fmin(sizes[: len(most)], most))
+
+    def _span(self, terms: Array, rest: Array) -> Interval:
+        """The range of forms without their constants, over the cells themselves."""
+        linear = terms[..., : self.n].transpose(1, 0, 2)
+        moved = self.extents(linear) - dot_range(linear, Interval(self.centre))
+        moved = moved.where(moved.lo <= moved.hi, WHOLE_LINE)
+        return moved.T.widen(inflate(np.abs(terms[..., self.n :]).sum(-1) + rest, self.symbols + 1))
 
     def _store(
         self,
@@ -202,9 +229,7 @@ class _Fitter:
             (slope[..., None] * form.terms for slope, form in parts[1:]), parts[0][0][..., None] * parts[0][1].terms
         )
         size = sum(np.abs(slope) * (np.abs(form.terms) * self.weights).sum(-1) for slope, form in parts)
-        rest = inflate(
-            sum(np.abs(slope) * form.rest for slope, form in parts) + rounding(size, 2) + underflow(self.weights), 5
-        )
+        rest = inflate(sum(np.abs(slope) * form.rest for slope, form in parts) + rounding(size, 2) + self.underflow, 5)
         constant, band = offset.mid_radius()
         size = np.abs(constant) + size + band + rest
         lost = ~((size <= MAX_MAGNITUDE) & (span.magnitude <= MAX_MAGNITUDE))

@@ -20,6 +20,10 @@ class Budget:
     def of(cells: Any, dim: int) -> Budget:
         return Budget(as_count(cells, "cells", 1, MAX_CELLS), dim)
 
+    def for_estimation(self) -> Budget:
+        """Readings keep lifted cells full of constraints, which makes each one several times dearer."""
+        return self if self.merges_well else Budget(max(self.cells // 2, 1), self.dim)
+
     @property
     def merges_well(self) -> bool:
         """Up to the plane, the hull of neighbouring cells is exact and cheap."""
@@ -28,7 +32,7 @@ class Budget:
     @property
     def kept(self) -> int:
         """Cells carried from step to step. Lifted cells cost more with each dimension, so there are fewer."""
-        return 2 * self.cells if self.merges_well else max(2 * self.cells // max(self.dim, 4), 1)
+        return 2 * self.cells if self.merges_well else max(4 * self.cells // max(self.dim, 4), 1)
 
     @property
     def for_mapping(self) -> int:

@@ -53,7 +53,7 @@ class Estimator:
         cells: int = DEFAULT_CELLS,
     ) -> None:
         start = read_set(x0, "x0")
-        self._budget, self._state = Budget.of(cells, start.dim), Variable.of("x", start.dim, x0)
+        self._budget, self._state = Budget.of(cells, start.dim).for_estimation(), Variable.of("x", start.dim, x0)
         if not callable(f) and not isinstance(f, str | list | tuple) and not hasattr(f, "free_symbols"):
             raise TraceError("f must be a function, text or SymPy. For a state that stays put, pass lambda x: x.")
         self._f, self._h = f, read_function(h, [self._state])
@@ -123,7 +123,7 @@ class Estimator:
         if y is None:
             return np.full(size, np.nan)
         if isinstance(y, np.ma.MaskedArray):
-            y = y.astype(float).filled(np.nan)
+            y = np.ma.filled(y.astype(float), np.nan)
         if isinstance(y, list | tuple) or (isinstance(y, np.ndarray) and y.dtype == object and y.ndim):
             y = [np.nan if value is None else value for value in y]
         reading = as_floats(y, "y").ravel()

@@ -22,6 +22,7 @@ from pwa_reach.sets.polygons import Polygons
 from pwa_reach.sets.zonotopes import Zonotopes
 
 _BLOWN_UP = 1e100
+_MOST_SLOTS_FOR_EXACT_RANGES = 30
 _MOST_GRADIENT_ENTRIES = 5_000_000
 
 
@@ -35,10 +36,11 @@ class Model:
     def on(self, box: Interval) -> tuple[Program, Interval]:
         """The program, and bounds on its outputs, with what exact arithmetic proves on ``box``.
 
-        Rounding alone would push a set that touches the edge of a root's domain across it.
+        Rounding alone would push a set that touches the edge of a root's domain, or of an invariant box, across it.
         """
         primitives = [stage.primitive for stage in self.program.stages if stage.primitive is not None]
-        if all(np.isinf(primitive.limits).all() or primitive.avoids_poles for primitive in primitives):
+        has_edges = any(np.isfinite(primitive.limits).any() for primitive in primitives)
+        if not has_edges and self.program.n_slots > _MOST_SLOTS_FOR_EXACT_RANGES:
             return self.program, WHOLE_LINE
         try:
             ranges = Ranges(self.expression, box, subdivide=False)
@@ -59,7 +61,7 @@ class _ThinImage:
     def harm(self, patches: Patches, graph: LocalGraph) -> Array:
         usable = graph.known & (graph.doubt < 0)
         whole = graph.range[usable].hull_along(0)
-        allowed = self.tolerance * whole.width + 1e-13 * whole.magnitude + 1e-290
+        allowed = self.tolerance * whole.width + 1e-11 * whole.magnitude + 1e-290
         harm = (np.abs(graph.bands) / allowed[:, None]).max(axis=1)
         return np.where(usable[:, None], harm, np.inf)
 

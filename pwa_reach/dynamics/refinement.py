@@ -124,7 +124,7 @@ def _parts(excess: Array, room: int, most: int) -> Array:
     room = room if room <= max(most // 8, 4) else 2 * room // 3  # some stays for cuts in other directions
 
     def at(level: float) -> Array:
-        return np.ceil(np.sqrt(excess / level).clip(1, np.where(excess > 1e15, 3, _MOST_PARTS))).astype(int)
+        return np.asarray(np.ceil(np.sqrt(excess / level).clip(1, np.where(excess > 1e15, 3, _MOST_PARTS))), dtype=int)
 
     low, high = 1.0, max(float(excess.max()), 1.0)
     if at(low).sum() - len(excess) <= room:

@@ -40,7 +40,7 @@ class System:
     @property
     def assumptions(self) -> tuple[str, ...]:
         sets = [*self.inputs, *([self.disturbance] if self.disturbance else [])]
-        return tuple(dict.fromkeys(text for source in (self.f, *sets) for text in source.assumptions))
+        return tuple(dict.fromkeys([*self.f.assumptions, *(text for source in sets for text in source.assumptions)]))
 
     @cached_property
     def model(self) -> Model:
@@ -90,7 +90,8 @@ def read_step(f: Any, state: Variable, control: Variable | None) -> Expression:
     expression = read_function(f, [state] if control is None else [state, control])
     if len(expression.outputs) != len(state.names):
         raise InputError(
-            f"f returns {len(expression.outputs)} value(s) for a state of {len(state.names)}. Return the whole next state."
+            f"f returns {len(expression.outputs)} value(s) for a state of {len(state.names)}. "
+            "Return the whole next state."
         )
     return expression
 
@@ -140,7 +141,8 @@ def _known_by_step(given: Any, steps: int, size: int | None) -> Array:
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim != 2 or len(values) < steps or values.shape[1] != (size or values.shape[1] or -1):
         raise InputError(
-            f"known_inputs needs a row of {size or 'm'} number(s) for each of the {steps} steps; got shape {values.shape}."
+            f"known_inputs needs a row of {size or 'm'} number(s) for each of the {steps} steps; "
+            f"got shape {values.shape}."
         )
     return frozen(values[:steps])
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pwa_reach.arguments import as_points
-from pwa_reach.errors import InputError
+from pwa_reach.errors import InputError, LimitError
 from pwa_reach.intervals import Array, Interval, frozen, quietly
 from pwa_reach.sets.branching import BranchAndBound
 from pwa_reach.sets.cells import Cells
@@ -19,6 +19,8 @@ from pwa_reach.sets.forms import MixedIntegerForm
 
 if TYPE_CHECKING:
     from pwa_reach.sets.polytopes import Polytope
+
+_DEEPEST = 100
 
 # By the name of the package that defines a foreign set: how to read it. Filled by `exchange`.
 FOREIGN_READERS: dict[str, Callable[[Any], Set]] = {}
@@ -30,6 +32,8 @@ class Set(ABC):
     A set has two descriptions: a list of convex cells, and a mixed-integer form. Queries use the cells
     while there are few enough to list, and a proved branch and bound on the form otherwise.
     """
+
+    _depth = 0  # how many derived sets lie beneath this one
 
     @property
     @abstractmethod
@@ -143,7 +147,8 @@ class Set(ABC):
 
 class Projection(Set):
     def __init__(self, source: Set, dims: Array) -> None:
-        self.source, self.dims = source, frozen(dims, int)
+        self.source, self.dims = _shallow(source), frozen(dims, int)
+        self._depth = self.source._depth + 1
 
     @property
     def dim(self) -> int:
@@ -174,7 +179,8 @@ class Intersection(Set):
     """The points of ``source`` whose coordinates ``dims`` lie in ``other``."""
 
     def __init__(self, source: Set, other: Set, dims: Array) -> None:
-        self.source, self.other, self.dims = source, other, frozen(dims, int)
+        self.source, self.other, self.dims = _shallow(source), _shallow(other), frozen(dims, int)
+        self._depth = max(self.source._depth, self.other._depth) + 1
 
     @property
     def dim(self) -> int:
@@ -204,6 +210,17 @@ class Intersection(Set):
         inside = self.source._contains(points)
         inside[inside] = self.other._contains(points[inside][:, self.dims])
         return inside
+
+
+def _shallow(source: Set) -> Set:
+    """The same set, worked out once its derivation grows deep enough to strain recursion."""
+    from pwa_reach.sets.polytopes import CellUnion
+
+    if source._depth >= _DEEPEST // 4 and source._listable:
+        return CellUnion(source._cells, source.assumptions)
+    if source._depth >= _DEEPEST:
+        raise LimitError(f"this set is derived through more than {_DEEPEST} operations. Combine its constraints first.")
+    return source
 
 
 def as_set(value: Any, name: str, dim: int | None = None, *, bounded: bool = False) -> Set:

@@ -22,7 +22,7 @@ def choose(counts: Sequence[Array], errors: Sequence[Array], budget: int | None)
     builder = FormBuilder()
     options = [builder.add_choice(len(count)) for count in counts]
     chosen, count, error = np.concatenate(options), np.concatenate(counts), np.concatenate(errors)
-    scale = 1.0 if budget is None else float(sum(option.min(axis=0) for option in errors).max()) or 1.0
+    scale = 1.0 if budget is None else float(np.sum([option.min(axis=0) for option in errors], axis=0).max()) or 1.0
     error = np.minimum(error / scale, 1e6)
     worst = builder.add_variables([0.0], 1.0 if budget is None else np.inf)
     for column in error.T:

@@ -11,16 +11,15 @@ import numpy as np
 
 from pwa_reach.arguments import as_box, as_finite
 from pwa_reach.errors import InputError, LimitError
-from pwa_reach.intervals import Array, Interval, down, frozen, quietly, rounding, up
-from pwa_reach.limits import MAX_MAGNITUDE
+from pwa_reach.intervals import Array, Interval, frozen, quietly, rounding
 from pwa_reach.sets.base import Set
+from pwa_reach.sets.bounding import boxed
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.enumeration import enumerate_cells
 from pwa_reach.sets.forms import MixedIntegerForm, form_of_union
-from pwa_reach.sets.highs import Solver
 from pwa_reach.sets.outlines import facets
-from pwa_reach.sets.simplex import extents, maximise
-from pwa_reach.sets.slabs import Slabs, dot_range
+from pwa_reach.sets.simplex import maximise
+from pwa_reach.sets.slabs import Slabs
 
 _MOST_BASES = 50_000
 
@@ -45,6 +44,10 @@ class CellUnion(Set):
     @property
     def _listable(self) -> bool:
         return True
+
+    @property
+    def _bounded(self) -> bool:
+        return self._stored.bounded
 
     def _build_form(self) -> MixedIntegerForm:
         return form_of_union(self._stored.slabs, self.dim)
@@ -108,12 +111,7 @@ class Polytope(Set):
         return self._cells.bounded
 
     def _list_cells(self) -> Cells:
-        box, general = _axis_bounds(self.H, self.h)
-        bounds = Interval(np.full((1, general.sum()), -np.inf), self.h[None, general])
-        slabs = Slabs(self.H[None, general], bounds, box[None])
-        if (box.lo > box.hi).any():
-            return Cells(slabs[:0], self.dim)
-        return Cells(slabs if box.finite.all() else _with_proved_box(slabs), self.dim)
+        return Cells(boxed(self.H, self.h), self.dim)
 
     def _build_form(self) -> MixedIntegerForm:
         return form_of_union(self._cells.slabs, self.dim)
@@ -193,43 +191,6 @@ def list_polytopes(cells: Cells) -> list[Polytope]:
     h = np.concatenate([slabs.bounds.hi, slabs.box.hi, -slabs.bounds.lo, -slabs.box.lo], 1)
     needed = (h < np.inf) & (H.any(axis=2) | (h < 0))
     return [Polytope(rows[keep], offsets[keep]) for rows, offsets, keep in zip(H, h, needed)]
-
-
-def _axis_bounds(H: Array, h: Array) -> tuple[Interval, Array]:
-    """The box that the rows with a single entry give, and which rows remain."""
-    single = np.count_nonzero(H, axis=1) == 1
-    axis = np.abs(H[single]).argmax(axis=1)
-    weight, offset = H[single].sum(axis=1), h[single]
-    ends, exact = offset / weight, (np.abs(weight) == 1) | (offset == 0)
-    box = Interval(np.full(H.shape[1], -np.inf), np.full(H.shape[1], np.inf))
-    np.minimum.at(box.hi, axis[weight > 0], np.where(exact, ends, up(ends))[weight > 0])
-    np.maximum.at(box.lo, axis[weight < 0], np.where(exact, ends, down(ends))[weight < 0])
-    return box, ~single
-
-
-def _with_proved_box(slabs: Slabs) -> Slabs:
-    """Bound one polytope; returned unchanged if that fails."""
-    dim = slabs.n_variables
-    row_scale = np.abs(slabs.rows[0]).max(axis=1, initial=1e-300)
-    solver = Solver(
-        slabs.rows[0] / row_scale[:, None], slabs.bounds[0].rearranged(lambda ends: ends / row_scale), slabs.box[0]
-    )
-    corners = []
-    for direction in np.vstack([np.eye(dim), -np.eye(dim)]):
-        solver.set_objective(direction)
-        corners.append(solver.solve(5.0).point)
-        if corners[-1] is None:
-            return slabs
-    points = np.array(corners)
-    anchor = points.mean(axis=0).clip(slabs.box.lo[0], slabs.box.hi[0])
-    # Loosened to hold the anchor, the polytope is convex and not empty. So if its part within a trial
-    # box stays clear of that box's sides, there is no other part.
-    loosened = slabs.bounds.hull(dot_range(slabs.rows, Interval(anchor[None])))
-    margin = np.ptp(points, axis=0) + 1e-6 * np.abs(points).max() + 1e-9
-    trial = Interval(points.min(axis=0) - margin, points.max(axis=0) + margin).hull(Interval(anchor))
-    found = extents(np.eye(dim)[None], Slabs(slabs.rows, loosened, slabs.box.meet(trial))).meet(slabs.box)
-    clear = (found.lo > trial.lo).all() and (found.hi < trial.hi).all() and found.magnitude.max() <= MAX_MAGNITUDE
-    return Slabs(slabs.rows, slabs.bounds, found) if clear else slabs
 
 
 def _basic_points(H: Array, h: Array, box: Interval) -> Array:

@@ -78,7 +78,7 @@ def least_tolerances(method: Method, curves: Sequence[Curve], pieces: Array, gue
     trial, lanes = guesses.copy(), np.arange(len(curves))
     last_trial, last_used = np.full((2, len(curves)), np.nan)
     for attempt in range(20 * _MOST_PASSES):
-        placements = place(method, [curves[lane] for lane in lanes], trial[lanes], 2 * pieces[lanes] + 4)
+        placements = place(method, [curves[lane] for lane in lanes.tolist()], trial[lanes], 2 * pieces[lanes] + 4)
         used = np.array([placement.pieces for placement in placements]) / pieces[lanes]
         for lane, placement, share in zip(lanes.tolist(), placements, used):
             if share <= 1:

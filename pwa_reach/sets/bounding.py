@@ -1,0 +1,80 @@
+"""A proved box around a polytope that is given by inequalities alone. Every LP bound needs one."""
+
+from __future__ import annotations
+
+import numpy as np
+from flint import fmpq, fmpq_mat, fmpz_mat
+
+from pwa_reach.intervals import Array, Interval, down, up
+from pwa_reach.limits import MAX_MAGNITUDE
+from pwa_reach.sets.highs import Solver
+from pwa_reach.sets.simplex import extents
+from pwa_reach.sets.slabs import Slabs, dot_range
+
+
+def boxed(H: Array, h: Array) -> Slabs:
+    """``H z <= h`` as one cell, or none if it is proved empty. Sides without a proved bound are infinite."""
+    box, general = _axis_bounds(H, h)
+    bounds = Interval(np.full((1, general.sum()), -np.inf), h[None, general])
+    slabs = Slabs(H[None, general], bounds, box[None])
+    if box.empty.any():
+        return slabs[:0]
+    return slabs if box.finite.all() else _with_proved_box(slabs)
+
+
+def _axis_bounds(H: Array, h: Array) -> tuple[Interval, Array]:
+    """The box that the rows with a single entry give, and which rows remain."""
+    single = np.count_nonzero(H, axis=1) == 1
+    axis = np.abs(H[single]).argmax(axis=1)
+    weight, offset = H[single].sum(axis=1), h[single]
+    ends, exact = offset / weight, (np.abs(weight) == 1) | (offset == 0)
+    box = Interval(np.full(H.shape[1], -np.inf), np.full(H.shape[1], np.inf))
+    np.minimum.at(box.hi, axis[weight > 0], np.where(exact, ends, up(ends))[weight > 0])
+    np.maximum.at(box.lo, axis[weight < 0], np.where(exact, ends, down(ends))[weight < 0])
+    return box, ~single
+
+
+def _with_proved_box(slabs: Slabs) -> Slabs:
+    """Bound one polytope; returned unchanged if that fails."""
+    dim = slabs.n_variables
+    row_scale = np.abs(slabs.rows[0]).max(axis=1, initial=1e-300)
+    solver = Solver(
+        slabs.rows[0] / row_scale[:, None], slabs.bounds[0].rearranged(lambda ends: ends / row_scale), slabs.box[0]
+    )
+    corners = []
+    for direction in np.vstack([np.eye(dim), -np.eye(dim)]):
+        solver.set_objective(direction)
+        guess = solver.solve(5.0)
+        if guess.point is None:
+            return slabs[:0] if guess.infeasible and _contradictory(slabs, guess.duals) else slabs
+        corners.append(guess.point)
+    points = np.array(corners)
+    anchor = points.mean(axis=0).clip(slabs.box.lo[0], slabs.box.hi[0])
+    # Loosened to hold the anchor, the polytope is convex and not empty. So if its part within a trial
+    # box stays clear of that box's sides, there is no other part.
+    loosened = slabs.bounds.hull(dot_range(slabs.rows, Interval(anchor[None])))
+    margin = np.ptp(points, axis=0) + 1e-6 * np.abs(points).max() + 1e-9
+    trial = Interval(points.min(axis=0) - margin, points.max(axis=0) + margin).hull(Interval(anchor))
+    found = extents(np.eye(dim)[None], Slabs(slabs.rows, loosened, slabs.box.meet(trial))).meet(slabs.box)
+    clear = (found.lo > trial.lo).all() and (found.hi < trial.hi).all() and found.magnitude.max() <= MAX_MAGNITUDE
+    return Slabs(slabs.rows, slabs.bounds, found) if clear else slabs
+
+
+def _contradictory(slabs: Slabs, ray: Array) -> bool:
+    """Whether the rows in ``ray``, with the box, add up exactly to ``0 <= negative`` (Farkas)."""
+    used, axes = np.flatnonzero(ray), np.eye(slabs.n_variables)
+    sides = [(axes, slabs.box.hi[0]), (-axes, -slabs.box.lo[0])]
+    pull = np.abs(ray[used]) / np.abs(slabs.rows[0, used]).max(axis=1, initial=1e-300) @ slabs.rows[0, used]
+    needed = [np.isfinite(ends) & (rows @ pull < -1e-9 * np.abs(ray).max(initial=0.0)) for rows, ends in sides]
+    H = np.vstack([slabs.rows[0, used], *(rows[keep] for (rows, _), keep in zip(sides, needed))])
+    h = np.concatenate([slabs.bounds.hi[0, used], *(ends[keep] for (_, ends), keep in zip(sides, needed))])
+    if not len(h):
+        return False
+    exact = fmpq_mat([[fmpq(*entry.as_integer_ratio()) for entry in row] for row in np.column_stack([H, h]).T.tolist()])
+    integers = exact.numer_denom()[0].tolist()
+    basis, count = fmpz_mat(integers[:-1]).nullspace()
+    for column in basis.transpose().tolist()[:count]:
+        weights = column if max(column) > 0 else [-weight for weight in column]
+        if min(weights) >= 0 and sum(weight * end for weight, end in zip(weights, integers[-1])) < 0:
+            return True
+    return False
