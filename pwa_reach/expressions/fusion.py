@@ -134,15 +134,19 @@ class _Fusion(Lowering):
     def _curve(self, base: Affine, terms: Affine) -> Blurred:
         argument, domain = self._lowered_bases[base], self.range(base)
         if not argument.form.terms or domain[0] == domain[1]:
-            return Blurred.between(*self.ranges.exact.of(terms))
+            return self._give_up(base, terms)  # a constant after all, which plain lowering folds
         function = self._function_of(base, terms)
         try:
             # The fit covers the whole float domain, which can be wider than what the base attains.
             inner = Ranges(function, Interval([domain[0]], [domain[1]]))
         except PwaError:
-            self.failed.add(base)
-            return argument
+            return self._give_up(base, terms)
         return self.add(terms, Unit(function, argument, domain, self.expression.describe(terms), inner.domains))
+
+    def _give_up(self, base: Affine, terms: Affine) -> Blurred:
+        """Have the plan made again without fusing ``base``; a coarse enclosure lets this pass finish."""
+        self.failed.add(base)
+        return Blurred.between(*self.ranges.exact.of(terms))
 
     def _function_of(self, base: Affine, terms: Affine) -> Expression:
         builder = Builder(("t",))

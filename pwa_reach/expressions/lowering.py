@@ -10,6 +10,7 @@ import numpy as np
 
 from pwa_reach.errors import LimitError
 from pwa_reach.expressions.affine import ONE, ZERO, Affine
+from pwa_reach.expressions.exact_ranges import narrowed, outward
 from pwa_reach.expressions.expression import Expression, Operation, describe
 from pwa_reach.expressions.primitives import IDENTITY, SQUARE, Primitive
 from pwa_reach.expressions.ranges import Ranges
@@ -112,10 +113,11 @@ class Lowering:
             return self._product(*operation.arguments)
         (form,) = operation.arguments
         argument = self.lower(form)
-        known = Interval(*self.range(form)).meet(self.ranges.domains[slot])
+        known = Interval(*self._range_of(form, argument)).meet(self.ranges.domains[slot])
         domain = (float(known.lo), float(known.hi))
         if not argument.form.terms or domain[0] == domain[1]:
-            return Blurred.between(*span)
+            image = operation.primitive.image(known)
+            return Blurred.between(*narrowed(span, float(image.lo), float(image.hi)))
         if operation.whole_exponent == 2:
             return self.square(argument, domain, self.expression.texts[slot])
         return self.apply(operation.primitive, argument, domain, self.expression.texts[slot])
@@ -144,13 +146,13 @@ class Lowering:
     def _product(self, left: Affine, right: Affine) -> Blurred:
         """With both factors centred and scaled, ``ab = ((a + b)^2 - (a - b)^2) / 4``."""
         factors = (left, right)
-        boxes = [Blurred.between(*map(Fraction, self._checked_range(form))) for form in factors]
-        centres, radii = [box.form.constant for box in boxes], [box.slack for box in boxes]
         lowered = [self.lower(form) for form in factors]
+        boxes = [Blurred.between(*map(Fraction, self._checked_range(*pair))) for pair in zip(factors, lowered)]
+        centres, radii = [box.form.constant for box in boxes], [box.slack for box in boxes]
         linear = Blurred.combine(zip(centres[::-1], lowered), -centres[0] * centres[1])
         if not all(radii) or not all(part.form.terms for part in lowered):
             return Blurred.combine([(ONE, linear), (ONE, Blurred(Affine(), radii[0] * radii[1]))])
-        if left.terms == right.terms:  # equal scales cancel the difference, leaving one square
+        if lowered[0].form.terms == lowered[1].form.terms:  # equal scales cancel the difference, leaving one square
             radii[1] = radii[0]
         scales = [Fraction(float(1 / radius)) for radius in radii]
         parts = [(ONE, linear)]
@@ -158,7 +160,8 @@ class Lowering:
             weights = (scales[0], sign * scales[1])
             shift = -weights[0] * centres[0] - weights[1] * centres[1]
             form = Affine.combine(zip(weights, factors), shift)
-            argument, domain = Blurred.combine(zip(weights, lowered), shift), self.range(form)
+            argument = Blurred.combine(zip(weights, lowered), shift)
+            domain = self._range_of(form, argument)
             if argument.form.terms and domain[0] < domain[1]:
                 text = describe(Operation(SQUARE, (form,)), [self.expression.describe(form)])
                 square = self.square(argument, domain, text)
@@ -168,8 +171,15 @@ class Lowering:
             parts.append((sign / (4 * scales[0] * scales[1]), square))
         return Blurred.combine(parts)
 
-    def _checked_range(self, form: Affine) -> tuple[float, float]:
-        lower, upper = self.range(form)
+    def _range_of(self, form: Affine, lowered: Blurred) -> tuple[float, float]:
+        """Lowering can show a form to be constant, as ``abs(x) - x`` is for positive ``x``."""
+        if lowered.form.terms:
+            return self.range(form)
+        centre = lowered.form.constant
+        return outward(narrowed((centre - lowered.slack, centre + lowered.slack), *self.range(form)))
+
+    def _checked_range(self, form: Affine, lowered: Blurred) -> tuple[float, float]:
+        lower, upper = self._range_of(form, lowered)
         _check_size((lower, upper), self.expression.describe(form))
         # A width that small cannot be scaled up within the floats; widening keeps the enclosure.
         return (lower, upper) if lower == upper or upper - lower > 1e-200 else (lower - 1e-200, upper + 1e-200)

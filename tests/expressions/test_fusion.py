@@ -92,3 +92,9 @@ def test_a_long_chain_of_products_keeps_short_forms_and_its_value(planner):
 def test_squares_are_shared_and_subexpressions_fitted_whole(f, domain, plain, fused):
     ranges = analyse(f, domain)
     assert (len(Lowering(ranges).plan().units), len(fused_plan(ranges).units)) == (plain, fused)
+
+
+@pytest.mark.parametrize("method", ["best", "bisection"])
+@pytest.mark.parametrize("f", ["min(x, 5)*x", "x*exp(abs(x) - x)", "sin(cos(abs(x*y) - x*y)) + x^2"])
+def test_a_kink_outside_the_domain_costs_no_accuracy(f, method):
+    assert pr.approximate(f, {"x": (2.5, 4.8), "y": (1, 2)}, tol=0.01, method=method).error_bound <= 0.01
