@@ -45,7 +45,9 @@ CORPUS = {
     "bicycle yaw rate": Entry(lambda v, steer: v * np.tan(steer) / 2.7, [(0, 30), (-0.5, 0.5)], 0.02),
     "unicycle velocity": Entry(lambda v, a: [v * np.cos(a), v * np.sin(a)], [(0, 2), (-PI, PI)], 0.01),
     "quadratic drag": Entry(lambda v: 0.4 * v * abs(v), [(-30, 50)], 0.5),
-    "Stribeck friction": Entry(lambda v: (1 + 0.5 * np.exp(-((v / 0.01) ** 2))) * np.tanh(500 * v) + 0.4 * v, [(-1, 1)], 5e-3),
+    "Stribeck friction": Entry(
+        lambda v: (1 + 0.5 * np.exp(-((v / 0.01) ** 2))) * np.tanh(500 * v) + 0.4 * v, [(-1, 1)], 5e-3
+    ),
     "engine power from a map": Entry(engine_power, [(80, 650)], 100),
     "range, through the beacon": Entry(lambda x, y: np.hypot(x - 1, y - 2), [(-5, 5), (-5, 5)], 0.05),
     "range in space": Entry(lambda x, y, z: np.sqrt(x**2 + y**2 + z**2), [(100, 900), (-400, 400), (20, 300)], 0.5),
@@ -67,10 +69,14 @@ CORPUS = {
     "wind turbine": Entry(power_coefficient, [(3, 12), (0, 10)], 0.01),
     "resonance peak": Entry(lambda w: 1 / np.sqrt((1 - w**2) ** 2 + (0.004 * w) ** 2), [(0, 3)], 0.5),
     "narrow spike": Entry(lambda x: np.sin(x) + np.exp(-(((x - 1.2345) / 1e-4) ** 2)), [(0, 10)], 0.01),
-    "inverse-square gravity": Entry(lambda x, y: -3.986e14 * x / (x**2 + y**2) ** 1.5, [(6.6e6, 8e6), (-2e6, 2e6)], 0.01),
+    "inverse-square gravity": Entry(
+        lambda x, y: -3.986e14 * x / (x**2 + y**2) ** 1.5, [(6.6e6, 8e6), (-2e6, 2e6)], 0.01
+    ),
     "GELU": Entry(lambda x: 0.5 * x * (1 + erf(x / np.sqrt(2))), [(-6, 6)], 1e-3),
     "swish": Entry(lambda x: x * expit(x), [(-8, 8)], 1e-3),
-    "saturated feedback": Entry(lambda a, r: np.sin(a) + np.clip(-2 * a - r, -1, 1) * np.cos(a), [(-1, 1), (-2, 2)], 5e-3),
+    "saturated feedback": Entry(
+        lambda a, r: np.sin(a) + np.clip(-2 * a - r, -1, 1) * np.cos(a), [(-1, 1), (-2, 2)], 5e-3
+    ),
     "cube-root sliding mode": Entry(lambda e: -np.cbrt(e) - 0.5 * e, [(-1, 1)], 0.01),
 }
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+import pwa_reach as pr
+
 TOWERS = np.array([(1, 3), (-2, 2), (3, 0), (-1, -4)])
 FIELD = [(-5, 5), (-5, 5)]
 
@@ -22,6 +24,16 @@ def signal_at(points, towers=TOWERS):
     """The signal at each row of ``points``."""
     x, y = np.asarray(points).T
     return sum(1 / (1 + (x - a) ** 2 + (y - b) ** 2) for a, b in towers)
+
+
+# The paper's Table 1: the domain, breakpoints by Method 1 and by Method 2, and the asymptotic fewest pieces.
+TABLE_1_TOLERANCES = (0.3, 0.03, 0.003, 0.0003)
+TABLE_1 = {
+    "sin(x)": ((0, 2 * np.pi), (4, 12, 32, 100), (7, 15, 37, 106), (2.2, 6.9, 21.9, 69.2)),
+    "x^2": ((-5, 5), (11, 30, 93, 290), (11, 30, 93, 290), (6.5, 20.4, 64.5, 204.1)),
+    "x^3": ((-5, 5), (24, 76, 237, 746), (28, 79, 241, 752), (16.7, 52.7, 166.7, 527.0)),
+    "1/x": ((1, 10), (3, 5, 14, 41), (14, 28, 61, 133), (0.9, 2.8, 8.8, 27.9)),
+}
 
 
 def pendulum(x):
@@ -51,6 +63,9 @@ class Case:
     upper: list
     inputs: list | None = None
 
+    def run(self, **options):
+        return pr.reach(self.f, self.x0, self.steps, inputs=self.inputs, **options)
+
     def width_ratio(self, last_set):
         lower, upper = last_set.bounding_box()
         return float(((upper - lower) / (np.array(self.upper) - self.lower)).max())
@@ -79,6 +94,13 @@ CASES = {
 NOISE = 0.02
 # The exact estimate's area after the update at each of these steps, on a grid of 0.002.
 WALK_AREAS = {0: 4.457, 1: 1.170, 2: 0.290, 4: 0.0791, 9: 0.0733, 24: 0.0269, 49: 0.0352, 99: 0.364}
+
+
+def walk_estimator(**options):
+    noise = (-NOISE, NOISE)
+    return pr.Estimator(
+        lambda x, u: x + u, signal, FIELD, process_noise=[noise] * 2, measurement_noise=noise, **options
+    )
 
 
 def walk(steps):

@@ -17,9 +17,9 @@ from pwa_reach.composition.graph import THICKNESSES
 from pwa_reach.errors import InputError, PwaError
 from pwa_reach.exchange.json_summaries import Result, summary_json, summary_text
 from pwa_reach.exchange.storage import ENDINGS, load, save
-from pwa_reach.exchange.storage_files import as_path, check_writable, naming
 from pwa_reach.exchange.text_domains import read_domain
 from pwa_reach.expressions.decomposition import decompose
+from pwa_reach.files import as_path, check_writable, naming
 
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 

@@ -15,6 +15,7 @@ import numpy as np
 from pwa_reach.intervals import Array
 from pwa_reach.limits import MAX_BREAKPOINTS, check_breakpoints
 from pwa_reach.sets.knapsack import choose
+from pwa_reach.unary.algebraic import Algebraic
 from pwa_reach.unary.bisection import Bisection
 from pwa_reach.unary.curve import Curve
 from pwa_reach.unary.marching import Method, Placement
@@ -23,7 +24,7 @@ from pwa_reach.unary.survey import Survey
 from pwa_reach.unary.uniform import Uniform
 
 _MOST_WIDENINGS = 10
-_FINE = 1000  # pieces on one node, from which on the continuous optimum is used as it stands
+_FINE = 250  # pieces on one node, from which on the continuous optimum is used as it stands
 
 
 def allocate(method: Method, curves: Sequence[Curve], weights: Array, pieces: int | None) -> list[Placement]:
@@ -39,18 +40,7 @@ def allocate(method: Method, curves: Sequence[Curve], weights: Array, pieces: in
     if isinstance(method, Bisection):
         method = replace(method, precision=2e-5)
     else:
-        for _ in range(
-            6 if counts.max() < _FINE else 2
-        ):  # the other methods spend more than the curvature alone suggests
-            tolerances = (masses / counts) ** 2
-            trial = place(method, curves, tolerances, np.minimum(2 * counts + 8, MAX_BREAKPOINTS))
-            used = np.array([max(run.pieces, 1e-3) for run in trial])
-            settled = (np.abs(used - counts) <= 1 + counts / 100).all()
-            masses = used * np.sqrt(tolerances)
-            counts = _continuous_optimum(masses, weights, pieces)
-            check_breakpoints(counts.sum())
-            if settled:
-                break
+        masses, counts = _calibrated(method, curves, masses, weights, pieces)
 
     centres = np.ceil(counts).astype(int) if pieces is None else apportion(counts, pieces)
     half = 3 if len(curves) <= 100 else 1
@@ -91,6 +81,31 @@ def allocate(method: Method, curves: Sequence[Curve], weights: Array, pieces: in
             centres = np.array([option[-1] for option in options])
             picked = centres + centres // 8 + 1
     return [table[count] for table, count in zip(steps, centres.tolist())]
+
+
+def _calibrated(
+    method: Method, curves: Sequence[Curve], masses: Array, weights: Array, pieces: int | None
+) -> tuple[Array, Array]:
+    """Masses and counts for a method that spends more than the curvature alone suggests."""
+    least = masses
+    counts = _continuous_optimum(masses, weights, pieces)
+    for _ in range(20 if isinstance(method, Algebraic) else 0):
+        assert isinstance(method, Algebraic)
+        roots = masses / counts
+        masses = np.maximum(least, roots * [method.fewest_pieces(*lane) for lane in zip(curves, roots**2)])
+        counts = _continuous_optimum(masses, weights, pieces)
+    check_breakpoints(counts.sum())
+    for _ in range(6 if counts.max() < _FINE or isinstance(method, Uniform) else 0):
+        roots = masses / counts
+        trial = place(method, curves, roots**2, np.minimum(2 * counts + 8, MAX_BREAKPOINTS))
+        used = np.array([max(run.pieces, 1e-3) for run in trial])
+        settled = (np.abs(used - counts) <= 1 + counts / 100).all()
+        masses = np.maximum(least, used * roots)
+        counts = _continuous_optimum(masses, weights, pieces)
+        check_breakpoints(counts.sum())
+        if settled:
+            break
+    return masses, counts
 
 
 def _untried(centre: int, table: dict[int, Placement], half: int) -> list[int]:

@@ -19,7 +19,7 @@ from pwa_reach.limits import check_breakpoints
 from pwa_reach.unary.bands import Fit, prove
 from pwa_reach.unary.curve import Pieces
 from pwa_reach.unary.survey import Survey
-from pwa_reach.unary.tube import Tube, fewest_pieces, narrowest_fit
+from pwa_reach.unary.tube import Tube, fewest_pieces, narrowest_fit, pieces_used
 
 _MOST_ATTEMPTS = 12
 _MOST_OPERATIONS_TO_COMPARE = 60
@@ -56,7 +56,16 @@ def with_tolerance(ranges: Ranges, tolerance: Array) -> Proof:
     designs = _designs(ranges, tolerance)
     if len(designs) > 1:
         designs.sort(key=lambda design: design.pieces_needed() + design.problem.overhead + len(design.surveys) / 2)
-    design = designs[0]
+    refusals = []
+    for design in designs:
+        try:
+            return _meet(design, tolerance)
+        except LimitError as refusal:  # another plan may be better conditioned
+            refusals.append(refusal)
+    raise refusals[0]
+
+
+def _meet(design: TubeDesign, tolerance: Array) -> Proof:
     problem = design.problem
     if not problem.free:
         result = _proved(problem, [])
@@ -85,7 +94,7 @@ def _designs(ranges: Ranges, scales: Array) -> list[TubeDesign]:
             if any(map(apart, fused)):
                 with suppress(LimitError):
                     plans.append(fused_plan(ranges, apart))
-    designs = []
+    designs: list[TubeDesign] = []
     for plan in plans:
         try:
             problem = Problem(plan)
@@ -148,18 +157,18 @@ def _build(design: TubeDesign, pieces: int) -> tuple[Proof, bool]:
     """Spend ``pieces``. Also says whether the proof found trouble that the design now knows about."""
     problem, surveys = design.problem, design.surveys
 
-    def matched(tubes: list[Tube]) -> tuple[list[Tube], Array, float]:
-        needs = np.array([tube.pieces_needed(survey) for survey, tube in zip(surveys, tubes)])
-        factor = max(needs.sum() / pieces, 1e-100) ** 2
-        return [tube.scaled(factor) for tube in tubes], needs, factor
+    def matched(tubes: list[Tube]) -> tuple[list[Tube], float]:
+        needed = sum(tube.pieces_needed(survey) for survey, tube in zip(surveys, tubes))
+        factor = max(needed / pieces, 1e-100) ** 2
+        return [tube.scaled(factor) for tube in tubes], factor
 
     design.tubes = matched(design.tubes or design.solve(10))[0]
     if design.local:
         for survey, tube in zip(surveys, design.tubes):
             survey.resolve(tube, 16.0, 2048)
         design.tubes = matched(design.solve(10))[0]
-    design.tubes, needs, expected = matched(design.solve())
-    counts = apportion(needs, pieces)
+    design.tubes, expected = matched(design.solve())
+    counts = apportion(np.array([pieces_used(*pair) for pair in zip(surveys, design.tubes)]), pieces)
     fitted = [narrowest_fit(*lane) for lane in zip(surveys, design.tubes, counts.tolist())]
     result = _proved(problem, [_band(problem, survey, fit) for survey, fit in zip(surveys, fitted)])
     surprised = design.local and len(surveys) > 1 and (result.attained / design.scales).max() > _SURPRISE * expected

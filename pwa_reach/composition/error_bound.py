@@ -37,7 +37,7 @@ def tighten(problem: Problem, assembly: Assembly) -> Proof:
     network, sampler = assembly.network, problem.sampler
     nowhere = np.zeros((0, network.n_inputs))
     size = len(network.nodes) + network.n_inputs
-    if all(fit.curve.is_exact for fit in assembly.fits):
+    if len(assembly.fits) <= 1 == network.n_inputs or all(fit.curve.is_exact for fit in assembly.fits):
         return Proof(problem, assembly, network, network.error_bound, nowhere)
     point_cost = network.n_inputs + sum(curve.cost for curve in sampler.curves)
 

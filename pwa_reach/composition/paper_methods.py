@@ -11,7 +11,7 @@ from pwa_reach.composition.assembly import Assembly
 from pwa_reach.composition.corollaries import derivative_bounds, slope_bounds
 from pwa_reach.composition.problem import Problem, check_rounding, out_of_reach
 from pwa_reach.errors import InputError
-from pwa_reach.intervals import Array
+from pwa_reach.intervals import Array, rounding
 from pwa_reach.limits import check_breakpoints
 from pwa_reach.unary.algebraic import Algebraic
 from pwa_reach.unary.bands import Fit, prove
@@ -54,7 +54,9 @@ def with_tolerance(problem: Problem, method: Method, tolerance: Array) -> Assemb
             assembly = with_node_tolerances(problem, method, np.minimum(1 / weights.max(axis=1), 1e200) / _MARGIN)
         else:
             lanes = zip(problem.free_curves, allocate(method, problem.free_curves, weights, None))
-            assembly = problem.assemble([_within(method, curve, run, run.tolerance * 1.001) for curve, run in lanes])
+            assembly = problem.assemble(
+                [_within(method, curve, run, run.tolerance * 1.001 + _noise(curve, run)) for curve, run in lanes]
+            )
         bound = (derivative_bounds if finite else slope_bounds)(assembly).outputs
         if (bound <= tolerance).all():
             return assembly
@@ -83,6 +85,11 @@ def _weights(problem: Problem, previous: Assembly | None) -> Array:
     return np.asarray(np.minimum(problem.weights(slope), 1e100))
 
 
+def _noise(curve: Curve, placement: Placement) -> float:
+    """An error that no number of breakpoints removes."""
+    return float(rounding(np.abs(curve(placement.knots)).max(), 62))
+
+
 def _proved(curve: Curve, placement: Placement) -> Fit:
     return prove(curve, curve.secants(placement.knots), accuracy=_ACCURACY)
 
@@ -90,6 +97,7 @@ def _proved(curve: Curve, placement: Placement) -> Fit:
 def _within(method: Method, curve: Curve, placement: Placement, tolerance: float) -> Fit:
     """Prove the placement. Where the float search missed an error, add breakpoints until the proof holds."""
     fit = _proved(curve, placement)
+    errors: list[float] = []
     for attempt in range(6 * _MOST_ATTEMPTS):
         if fit.error <= tolerance:
             return fit
@@ -108,5 +116,8 @@ def _within(method: Method, curve: Curve, placement: Placement, tolerance: float
             if len(knots) == len(fit.pieces.knots):
                 break
         check_breakpoints(len(knots))
+        errors.append(fit.error)
         fit = _proved(curve, replace(placement, knots=knots))
+        if len(errors) >= 4 and tolerance < fit.error > 0.95 * errors[-4]:
+            break
     raise curve.unresolvable()

@@ -52,7 +52,7 @@ class TubeDesign:
 
     def solve(self, rounds: int = 30) -> list[Tube]:
         loads, arguments = self._loads_with_peaks()
-        previous = self.tubes or [None] * len(self.surveys)
+        previous: Sequence[Tube | None] = self.tubes or (None,) * len(self.surveys)
         edges = [_bin_edges(*pair, _BINS if self.local else 1) for pair in zip(self.surveys, previous)]
         starts = np.cumsum([0, *(len(ends) - 1 for ends in edges)])
         bins = np.array([np.searchsorted(ends[1:-1], t) for ends, t in zip(edges, arguments)]) + starts[:-1, None]
@@ -127,7 +127,8 @@ def _bin_edges(survey: Survey, tube: Tube | None, count: int) -> Array:
     need = survey.mass if tube is None else tube.pieces_per_cell(survey)
     share = need / max(need.sum(), _FLOOR) + 0.3 * np.diff(survey.t) / np.ptp(survey.t)
     position = np.append(0.0, np.cumsum(share))
-    return np.unique(np.interp(np.linspace(0.0, position[-1], count + 1), position, survey.t))
+    inner = np.interp(np.linspace(0.0, position[-1], count + 1)[1:-1], position, survey.t)
+    return np.union1d(survey.t[[0, -1]], inner[np.isfinite(inner)])
 
 
 def _mass_between(survey: Survey, edges: Array) -> Array:

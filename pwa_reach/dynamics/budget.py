@@ -44,8 +44,13 @@ class Budget:
 
     @property
     def tolerance(self) -> float:
-        """The band that is thin enough, as a share of the width that it adds to."""
-        return (4 if self.merges_well else 16) / self.cells**2
+        """The band that is thin enough, for a step, as a share of the set's width."""
+        return (1 if self.merges_well else 16) / self.cells**2
+
+    @property
+    def inversion_tolerance(self) -> float:
+        """The same for a reading or a target, whose band does not add up over the steps."""
+        return 64 / self.cells**2
 
     @property
     def rows(self) -> int:

@@ -78,9 +78,9 @@ class Estimator:
         if control not in self._steps:
             self._steps[control] = read_step(self._f, self._state, control)
         system = System(self._steps[control], () if inputs is None else (inputs,), None, self._process_noise)
-        shapes = (
-            estimate.shapes if len(estimate.shapes) <= budget.kept else merged(estimate.shapes, budget, budget.kept)
-        )
+        shapes = estimate.shapes
+        if len(shapes) > budget.for_mapping:
+            shapes = merged(shapes, budget, budget.for_mapping)
         try:
             shapes = advance(system.model, shapes, system.parameters(0), budget, Workers(1024))
         except (DomainError, LimitError) as error:

@@ -70,6 +70,6 @@ def invert(model: Model, states: Shapes, parameters: Zonotopes, target: Slabs, b
         return states[:0]
     size = target.n_variables
     target = target.with_rows(np.broadcast_to(np.eye(size), (len(target), size, size)), target.box)
-    goal = _Target(target.rows, target.bounds, 16 * budget.tolerance)
+    goal = _Target(target.rows, target.bounds, budget.inversion_tolerance)
     patches = refine(model.program, patches, goal, most, Workers(1024), budget.merges_well)[0]
     return merged(patches.states, budget, most)

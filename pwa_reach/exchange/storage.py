@@ -12,7 +12,7 @@ from pwa_reach.errors import InputError
 from pwa_reach.exchange.csv_tables import csv_bytes
 from pwa_reach.exchange.json_format import Storable, json_bytes, read_json
 from pwa_reach.exchange.json_text import check_size
-from pwa_reach.exchange.storage_files import as_path, check_writable, file_status, naming, write_atomically
+from pwa_reach.files import as_path, check_writable, file_status, naming, write_atomically
 from pwa_reach.sets.base import FOREIGN_READERS, Set, as_set
 
 ENDINGS = (".json", ".mat", ".csv")

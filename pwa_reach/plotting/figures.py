@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+import io
 import math
 import os
 import reprlib
-import uuid
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pwa_reach.errors import InputError
+from pwa_reach.files import as_path, check_writable, naming, write_atomically
 from pwa_reach.intervals import quietly
 from pwa_reach.plotting.choice import picture_of
 from pwa_reach.plotting.panels import Panel, Style
@@ -65,27 +65,20 @@ def save_picture(obj: Any, path: str | os.PathLike[str]) -> None:
     """
     from matplotlib.figure import Figure
 
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise InputError(f'path must be a file name, such as "graph.png"; got {reprlib.repr(path)}.')
-    target = Path(os.path.expanduser(path))
+    target = as_path(path)
     if target.suffix.lower() not in _ENDINGS:
         raise InputError(f"{str(target)!r} is not the name of a picture. End it with one of {', '.join(_ENDINGS)}.")
-    if not os.path.isdir(target.parent):
-        raise InputError(f"the folder {str(target.parent)!r} does not exist. Create it, or choose another.")
+    with naming("write", target):
+        check_writable(target)
     picture = picture_of(obj, None, None, None)
     panels = picture if isinstance(picture, list) else [picture]
     axes = _new_axes(Figure, panels)
     for panel, ax in zip(panels, axes):
         panel.draw_on(ax, Style())
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        try:
-            axes[0].figure.savefig(draft, format=target.suffix[1:].lower(), dpi=150)
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{str(target)!r} cannot be written: {error.strerror}. Choose another path.") from error
+    content = io.BytesIO()
+    axes[0].figure.savefig(content, format=target.suffix[1:].lower(), dpi=150)
+    with naming("write", target):
+        write_atomically(target, content.getvalue())
 
 
 def _new_axes(new_figure: Callable[..., Any], panels: list[Panel]) -> list[Any]:

@@ -67,7 +67,13 @@ class BranchAndBound:
     def _relax(self, box: Interval, seconds: float) -> Guess | None:
         self._solver.set_box(self._binaries, self._scaled(box, self._binaries))
         guess = self._solver.solve(seconds)
-        rays = [sign * guess.duals * self._row_scale for sign in (1, -1)] if guess.infeasible else []
+        rays = []
+        if guess.infeasible:
+            # HiGHS gives no ray where a single row is already at fault.
+            middle, spread = self.form.matrix @ box.mid, self._sizes @ box.width / 2
+            missed = np.maximum(self.form.bounds.lo - middle - spread, middle - spread - self.form.bounds.hi)
+            ray = guess.duals if guess.duals.any() else (missed == missed.max()) * 1.0
+            rays = [ray * self._row_scale, -ray * self._row_scale]
         return None if any(self._proved(np.zeros(len(box.lo)), ray, box) < 0 for ray in rays) else guess
 
     def _warn(self) -> None:

@@ -7,12 +7,14 @@ vertices winds around. Cutting keeps the winding numbers on the kept side, and r
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pwa_reach.errors import LimitError
 from pwa_reach.intervals import EPS, TINY, Array, Interval, inflate, rounding, up
 from pwa_reach.sets.slabs import Slabs, packed
 
@@ -176,9 +178,14 @@ class Polygons:
         if not len(self) or not (whole.width > 0).all():
             return 0.0
         shapes = shapely.convex_hull(shapely.linestrings((self.vertices - whole.mid) / whole.width))
-        # Snapping to a fine grid keeps the overlay robust where many edges nearly coincide.
-        union = shapely.union_all(shapes[shapely.area(shapes) > 0], grid_size=2.0**-42)
-        return float(union.area * whole.width.prod())
+        areas = shapely.area(shapes)
+        # Where many edges nearly coincide an overlay can fail, and snapping to a grid then helps.
+        for grid in (None, 2.0**-34, 2.0**-28, 2.0**-22):
+            with suppress(shapely.errors.GEOSException):
+                area = shapely.union_all(shapes[areas > 0], grid_size=grid).area
+                if areas.max() - 1e-6 <= area <= areas.sum() + 1e-6:
+                    return float(area * whole.width.prod())
+        raise LimitError("the cells of this set overlap too finely to measure. Use polytopes() and measure those.")
 
 
 def _telling_normals(edges: Array, most_sides: int) -> Array:
@@ -200,16 +207,16 @@ def _telling_normals(edges: Array, most_sides: int) -> Array:
         before = np.roll(after, 1, axis=1)
         gain = length / np.maximum(np.sin(before + after), 1e-300)
         loss = np.where(real & (length < np.inf), length * gain * np.sin(before) * np.sin(after), np.inf)
-        loss = np.where(real & (length < np.inf) & (before < _LEAST_TURN), 0.0, loss)
+        repeated = real & (length < np.inf) & (before < _LEAST_TURN)
         surplus = real.sum(axis=1, keepdims=True) - most_sides
         rank = loss.argsort(axis=1, kind="stable").argsort(axis=1)
         # Neighbours are never dropped together, as each loss assumes that the other side stays.
         lowest = (rank < np.roll(rank, 1, axis=1)) & (rank < np.roll(rank, -1, axis=1))
-        drop = (loss < np.inf) & ((loss == 0) | (lowest & (rank < surplus)))
+        drop = repeated if repeated.any() else (loss < np.inf) & lowest & (rank < surplus)
         if not drop.any():
             break
         to_next, to_previous = (np.where(drop, np.minimum(gain * np.sin(turn), 4.0), 0.0) for turn in (before, after))
-        to_previous = np.where(drop & (before < _LEAST_TURN), length, to_previous)
+        to_previous = np.where(repeated, length, to_previous)
         length = length + np.roll(to_next, 1, axis=1) + np.roll(to_previous, -1, axis=1)
         angle = np.where(drop, 2 * np.pi, angle)
     normals = np.stack([np.cos(angle), np.sin(angle)], 2)

@@ -28,6 +28,10 @@ class Algebraic:
             )
         return bound
 
+    def fewest_pieces(self, curve: Curve, tolerance: float) -> float:
+        """What the cubic term alone asks for."""
+        return float((curve.hi - curve.lo) * np.cbrt(self.third_derivative(curve) / (8 * tolerance)))
+
     def place(self, curves: Sequence[Curve], tolerances: Array, most: Array) -> list[Placement]:
         third = np.array([self.third_derivative(curve) for curve in curves]) / 8
         widths = np.zeros(len(curves))

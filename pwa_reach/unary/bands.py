@@ -52,7 +52,9 @@ def prove(curve: Curve, pieces: Pieces, accuracy: float = 2e-3, detailed: bool =
         raise curve.unresolvable()  # the search is not trusted to have covered the domain
     parts = 1 if curve.is_exact else 2 if not detailed else int(np.clip(20_000 / (len(knots) * curve.cost), 6, 16))
     partition = Partition(curve, subdivide(knots, np.full(len(knots) - 1, parts)))
-    most_cells = max(_MOST_WORK // curve.cost, 2 * len(partition))
+    # A mere Lipschitz constant needs very many cells. Elsewhere that many would only be chasing rounding.
+    worthwhile = _MOST_WORK if curve.unit.function.assumptions else 5000 + 300 * len(knots)
+    most_cells = max(min(_MOST_WORK // curve.cost, worthwhile), 2 * len(partition))
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         edges = partition.edges
         piece = np.searchsorted(knots, edges[:-1], "right") - 1
@@ -65,8 +67,11 @@ def prove(curve: Curve, pieces: Pieces, accuracy: float = 2e-3, detailed: bool =
         allowed += 4 * (partition.noise + left.width + right.width)
         loose = residuals.magnitude > attained[piece] + allowed
         at_edges = (partition.points - Interval.join([left, right[-1:]])).mid
-        bulges = _bulges(partition, at_edges, left, right, pieces.slopes[piece], residuals)
+        start, end = Interval(at_edges[:-1]), Interval(at_edges[1:])
+        bulges = residuals - start.hull(end)
         if detailed:
+            tilt = (end - start) / (Interval(edges[1:]) - edges[:-1])
+            bulges = bulges.meet(partition.residuals(left + start, right + end, pieces.slopes[piece] + tilt))
             loose |= bulges.width > _DETAIL * attained[piece] + allowed
         factor = min(8 if loose.sum() < 64 else 3, 1 + (most_cells - len(partition)) // max(loose.sum(), 1))
         if curve.is_exact or not rounds_left or factor < 2 or not partition.refine(np.where(loose, factor, 1)):
@@ -74,12 +79,3 @@ def prove(curve: Curve, pieces: Pieces, accuracy: float = 2e-3, detailed: bool =
     if not residuals.finite.all():
         raise curve.too_large()
     return Fit(curve, pieces, edges, residuals, partition.jets[1], at_edges, bulges)
-
-
-def _bulges(
-    partition: Partition, at_edges: Array, left: Interval, right: Interval, slope: Interval, residuals: Interval
-) -> Interval:
-    start, end = Interval(at_edges[:-1]), Interval(at_edges[1:])
-    tilt = (end - start) / (Interval(partition.edges[1:]) - partition.edges[:-1])
-    bulges = partition.residuals(left + start, right + end, slope + tilt)
-    return bulges.meet(residuals - start.hull(end))

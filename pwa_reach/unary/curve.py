@@ -48,6 +48,10 @@ class Curve:
     def is_exact(self) -> bool:
         return self.primitive is not None and self.primitive.piecewise_affine
 
+    @property
+    def has_kinks(self) -> bool:
+        return any(op.primitive is not None and op.primitive.piecewise_affine for op in self.unit.function.operations)
+
     @cached_property
     def derivative_bounds(self) -> tuple[float, ...]:
         return derivative_bounds(self.unit)

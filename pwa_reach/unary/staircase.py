@@ -63,7 +63,7 @@ def place_within_limit(method: Method, curves: Sequence[Curve], tolerances: Arra
         expected += Survey(curve).secants_needed(tolerance)
         check_breakpoints(expected)
         if isinstance(method, Algebraic):
-            check_breakpoints((curve.hi - curve.lo) * np.cbrt(method.third_derivative(curve) / (8 * tolerance)))
+            check_breakpoints(method.fewest_pieces(curve, tolerance))
     placements = place(method, curves, tolerances, np.full(len(curves), MAX_BREAKPOINTS))
     check_breakpoints(max((placement.pieces for placement in placements), default=0))
     return placements
@@ -80,8 +80,9 @@ def least_tolerances(method: Method, curves: Sequence[Curve], pieces: Array, gue
     for attempt in range(20 * _MOST_PASSES):
         placements = place(method, [curves[lane] for lane in lanes.tolist()], trial[lanes], 2 * pieces[lanes] + 4)
         used = np.array([placement.pieces for placement in placements]) / pieces[lanes]
-        for lane, placement, share in zip(lanes.tolist(), placements, used):
-            if share <= 1:
+        fits = (used <= 1) & (np.array([len(placement.knots) - 1 for placement in placements]) <= pieces[lanes])
+        for lane, placement, fit in zip(lanes.tolist(), placements, fits):
+            if fit:
                 best[lane], works[lane] = placement, trial[lane]
             else:
                 fails[lane] = trial[lane]
@@ -98,7 +99,7 @@ def least_tolerances(method: Method, curves: Sequence[Curve], pieces: Array, gue
         bracketed = (fails[lanes] > 0) & (works[lanes] < np.inf)
         astray = bracketed & ~((aim > fails[lanes]) & (aim < works[lanes]) & (attempt < 5 or attempt % 2 == 0))
         trial[lanes] = np.where(astray, np.sqrt(fails[lanes]) * np.sqrt(works[lanes]), aim)
-        on_edge = (used <= 1) & ((used >= 1 - _CLOSE / 2) | (used == 0))
+        on_edge = fits & ((used >= 1 - _CLOSE / 2) | (used == 0))
         done = on_edge | (works[lanes] <= fails[lanes] * (1 + _CLOSE))
         lanes = lanes[~(done | ((attempt >= _MOST_PASSES) & (works[lanes] < np.inf)))]
         if not len(lanes):

@@ -1,6 +1,6 @@
 """The continuous PWA function with the fewest pieces inside a tube around a curve.
 
-Pieces need not touch the curve. The search is the window algorithm of Imai and Iri on the survey's table.
+Pieces need not touch the curve. The tube is sampled at the points of the survey's table.
 """
 
 from __future__ import annotations
@@ -14,11 +14,10 @@ from pwa_reach.expressions.primitives import SQUARE
 from pwa_reach.intervals import Array
 from pwa_reach.limits import check_breakpoints
 from pwa_reach.unary.curve import Pieces
+from pwa_reach.unary.gates import Gates
 from pwa_reach.unary.survey import Survey
 
 _MOST_PASSES = 12
-
-Point = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -60,6 +59,15 @@ def fewest_pieces(survey: Survey, tube: Tube) -> Pieces:
     return _thread(survey, tube.scaled(0.997))[0]
 
 
+def pieces_used(survey: Survey, tube: Tube) -> float:
+    """Unlike `Tube.pieces_needed`, this counts the breakpoints that kinks take."""
+    estimate = tube.pieces_needed(survey)
+    if not survey.curve.has_kinks:
+        return estimate
+    survey.resolve(tube, 30.0, 2048 + int(32 * estimate))
+    return max(estimate, _thread(survey, tube)[1])
+
+
 def narrowest_fit(survey: Survey, tube: Tube, count: int) -> Pieces:
     """At most ``count`` pieces, in the narrowest multiple of ``tube`` that admits them."""
     if _is_even_parabola(survey, tube):
@@ -91,7 +99,7 @@ def narrowest_fit(survey: Survey, tube: Tube, count: int) -> Pieces:
 
 
 def _fineness(count: float) -> float:
-    return 150.0 if count < 100 else 50.0
+    return 150.0 if count < 100 else 30.0
 
 
 def _is_even_parabola(survey: Survey, tube: Tube) -> bool:
@@ -112,7 +120,7 @@ def _thread(survey: Survey, tube: Tube) -> tuple[Pieces, float]:
     # The curve leaves its chords between the points; give up that much of the tube.
     above = np.clip(np.maximum(bends[:-1], bends[1:]), 0.0, 0.9 * radius)
     below = np.clip(-np.minimum(bends[:-1], bends[1:]), 0.0, 0.9 * radius)
-    corners = _Threading(t, survey.values - radius + above, survey.values + radius - below).corners()
+    corners = Gates(t, survey.values - radius + above, survey.values + radius - below).corners()
     knots, values = np.array(corners).T
     inner = (knots > np.maximum.accumulate(np.append(t[0], knots[:-1]))) & (knots < t[-1])
     inner[[0, -1]] = True
@@ -121,91 +129,3 @@ def _thread(survey: Survey, tube: Tube) -> tuple[Pieces, float]:
     full = len(knots) - 2
     typical = max(load[-2] / full, 1e-9) if full else 1.0
     return survey.curve.checked(knots, values), full + min((load[-1] - load[-2]) / typical, 1.0)
-
-
-class _Threading:
-    """Each piece is kept as the set of lines that pass all gates so far, through its two extreme lines."""
-
-    def __init__(self, t: Array, floor: Array, ceiling: Array) -> None:
-        self.gates: list[tuple[float, float, float]] = list(zip(t.tolist(), floor.tolist(), ceiling.tolist()))
-        # Each finished piece: a point on its line, its slope, and the window in which the next one crosses it.
-        self.lines: list[tuple[Point, float, float, float]] = []
-
-    def corners(self) -> list[Point]:
-        self._run()
-        start, end = self.gates[0][0], self.gates[-1][0]
-        places = [(start, 0)]
-        for index, ((here, slope, earliest, latest), (there, next_slope, *_)) in enumerate(
-            zip(self.lines, self.lines[1:])
-        ):
-            gap = _on_line(there, next_slope, latest) - _on_line(here, slope, latest)
-            crossing = latest + gap / (slope - next_slope) if slope != next_slope else latest
-            # The flatter of the two lines gives the height with less rounding.
-            places.append((min(max(crossing, earliest), latest), index + (abs(next_slope) < abs(slope))))
-        places.append((end, len(self.lines) - 1))
-        return [(x, _on_line(self.lines[index][0], self.lines[index][1], x)) for x, index in places]
-
-    def _run(self) -> None:
-        previous = self.gates[0]
-        # The convex hulls of the floor's and the ceiling's points. The steepest line rests on floor[low],
-        # the flattest on ceiling[high].
-        floor, ceiling = [(previous[0], previous[1])], [(previous[0], previous[2])]
-        low = high = 0
-        steepest, flattest = math.inf, -math.inf
-        for gate in self.gates[1:]:
-            x, bottom, top = gate
-            (ax, ay), (bx, by) = floor[low], ceiling[high]
-            highest, lowest = ay + steepest * (x - ax), by + flattest * (x - bx)
-            if bottom > highest:
-                ceiling, floor = self._turn(floor[low], steepest, ceiling[high:], previous[:2], (x, bottom), 1)
-                low, high, flattest, steepest, lowest, highest = 0, 0, steepest, math.inf, -math.inf, math.inf
-            elif top < lowest:
-                floor, ceiling = self._turn(ceiling[high], flattest, floor[low:], previous[::2], (x, top), -1)
-                low, high, steepest, flattest, lowest, highest = 0, 0, flattest, -math.inf, -math.inf, math.inf
-            if top < highest:
-                low, steepest = _tangent(floor, low, x, top, 1)
-            if bottom > lowest:
-                high, flattest = _tangent(ceiling, high, x, bottom, -1)
-            _extend(floor, low, x, bottom, 1)
-            _extend(ceiling, high, x, top, -1)
-            previous = gate
-        end = previous[0]
-        height = (_on_line(floor[low], steepest, end) + _on_line(ceiling[high], flattest, end)) / 2
-        self.lines.append(((end, height), (steepest + flattest) / 2, end, end))
-
-    def _turn(
-        self, pivot: Point, slope: float, opposite: list[Point], before: Point, after: Point, sign: int
-    ) -> tuple[list[Point], list[Point]]:
-        """Finish a piece on its extreme line, which leaves the tube between ``before`` and ``after``."""
-        inside, outside = (sign * (_on_line(pivot, slope, x) - y) for x, y in (before, after))
-        leaves = before[0] + (after[0] - before[0]) * (inside / (inside - outside) if inside > 0 > outside else 0.0)
-        leaves = leaves if leaves < after[0] else before[0]
-        gaps = [sign * (y - _on_line(pivot, slope, x)) for x, y in opposite]
-        rests = gaps.index(min(gaps))
-        self.lines.append((pivot, slope, opposite[rests][0], leaves))
-        return opposite[rests:], [(leaves, _on_line(pivot, slope, leaves))]
-
-
-def _on_line(point: Point, slope: float, x: float) -> float:
-    return point[1] + slope * (x - point[0])
-
-
-def _tangent(hull: list[Point], index: int, x: float, y: float, sign: int) -> tuple[int, float]:
-    """Where a line from ``(x, y)`` touches the hull, from ``index`` on, and its slope."""
-    px, py = hull[index]
-    slope = (y - py) / (x - px)
-    for px, py in hull[index + 1 :]:
-        candidate = (y - py) / (x - px)
-        if sign * (candidate - slope) > 0:
-            break
-        index, slope = index + 1, candidate
-    return index, slope
-
-
-def _extend(hull: list[Point], first: int, x: float, y: float, sign: int) -> None:
-    while len(hull) > first + 1:
-        (ax, ay), (bx, by) = hull[-2], hull[-1]
-        if sign * ((by - ay) * (x - ax) - (y - ay) * (bx - ax)) > 0:
-            break
-        hull.pop()
-    hull.append((x, y))

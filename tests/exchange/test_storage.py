@@ -184,7 +184,7 @@ def test_a_deep_tree_of_sets_needs_no_recursion(path):
 
     edit(path, chain)
     pr.save(pr.load(path), path)
-    assert len(json.loads(path.read_text())["content"]["sets"]) == 3001
+    assert np.array_equal(pr.load(path).bounding_box(), [[-1, -1], [1, 1]])
 
 
 def test_a_run_in_many_dimensions_takes_a_fraction_of_its_memory(path):

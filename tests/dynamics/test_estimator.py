@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+
+import pwa_reach as pr
+from benchmarks.models import WALK_AREAS, signal, unicycle, walk, walk_estimator
+from pwa_reach.dynamics import estimator as estimator_module
+from tests.oracles import draw
+
+
+def test_one_reading():
+    assert 4.73 <= walk_estimator().update(0.419048).area() <= 1.02 * 4.734
+
+
+def test_the_walk_is_held_tightly():
+    estimator = walk_estimator()
+    for step, (position, reading, move) in enumerate(walk(50)):
+        estimate = estimator.update(reading)
+        assert estimate is estimator.set
+        assert estimate.contains(position)
+        if step in WALK_AREAS:
+            assert 0.98 <= estimate.area() / WALK_AREAS[step] <= 1.25
+        assert len(estimator.predict(move)._cells) <= 256
+
+
+@pytest.mark.parametrize(
+    ("f", "h", "state", "outputs"),
+    [
+        (lambda x, u: [0.9 * x[0] + np.sin(x[0]) * u[1]], lambda x: [x[0] ** 2], [0.5], 1),
+        (
+            lambda x, u: [x[0] + 0.1 * x[1], x[1] - u[1] * np.sin(x[0])],
+            lambda x: [np.cos(x[0]), abs(x[1])],
+            [0.5, 0],
+            2,
+        ),
+        (unicycle, lambda x: [np.hypot(x[0] - 4, x[1]), np.arctan2(x[1], x[0] + 4)], [0, 0, 0.2], 2),
+    ],
+)
+def test_noise_at_its_extremes_never_loses_the_state(f, h, state, outputs):
+    random, size = np.random.default_rng(0), len(state)
+    process, sensor = [(-0.01, 0.01)] * size, [(-0.05, 0.05)] * outputs
+    estimator = pr.Estimator(f, h, [(-1, 1)] * size, process_noise=process, measurement_noise=sensor, cells=24)
+    for step in range(25):
+        reading = np.array(h(state)) + draw(random, sensor, 1)[0] * (1 - 1e-12)
+        reading[-1] = np.nan if step % 5 == 3 else reading[-1]
+        assert estimator.update(reading).contains([state])[0]
+        state = np.array(f(state, [1, 0.3])) + draw(random, process, 1)[0] * (1 - 1e-12)
+        assert estimator.predict([1, 0.3]).contains([state])[0]
+    assert np.ptp(np.abs(estimator.set.bounding_box()), axis=0).max() < 1
+
+
+def test_missing_components_and_polytope_noise():
+    triangle = pr.Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 1])
+    estimator = pr.Estimator(lambda x: x, lambda x: x, [(-5, 5)] * 2, measurement_noise=triangle)
+    start = estimator.set
+    assert estimator.update(None) is estimator.update([np.nan, None]) is start
+    assert np.allclose(estimator.update([None, 2]).bounding_box(), [[-5, 1], [5, 2]])
+    assert estimator.update([0, 2]).area() == pytest.approx(0.5)
+    assert estimator.set.contains([[-0.1, 1.9], [-0.9, 1.1]]).tolist() == [True, False]
+
+
+def test_without_noise_two_ranges_give_two_points():
+    def ranges(x):
+        return [np.hypot(x[0] - 1, x[1]), np.hypot(x[0] + 1, x[1])]
+
+    estimate = pr.Estimator(lambda x: x, ranges, [(-3, 3)] * 2).update([1.25, 1.25])
+    assert estimate.contains([[0, 0.75], [0, -0.75], [0, 0]]).tolist() == [True, True, False]
+    assert estimate.area() < 1e-9
+
+
+def test_a_faulty_reading_leaves_the_estimate_as_it_was():
+    estimator = walk_estimator(cells=16)
+    before = estimator.update(0.42)
+    with pytest.raises(pr.InconsistentReadingError, match="fits no state"):
+        estimator.update(1.0)
+    for bad in ([0.4, 0.4], np.inf, "high"):
+        with pytest.raises(pr.InputError):
+            estimator.update(bad)
+    with pytest.raises(pr.PwaError):
+        estimator.predict([1, 2, 3])
+    assert estimator.set is before
+    assert estimator.predict([0, 0]).contains([1, 0])
+
+
+def test_an_interrupt_leaves_the_estimator_usable(monkeypatch):
+    estimator = walk_estimator(cells=16)
+    before = estimator.set
+
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(estimator_module, "set_of", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            estimator.update(0.42)
+    assert estimator.set is before
+    assert estimator.update(signal(np.array([1, 3.3]))).contains([1, 3.3])
+
+
+def test_a_declared_function_rules_nothing_out_beyond_its_domain():
+    sine = pr.unary_function(np.sin, second_derivative_bound=1, domain=(0, 3))
+    estimate = pr.Estimator(lambda x: x, sine, (-4, 3), measurement_noise=(-0.01, 0.01), cells=16).update(np.sin(-3.9))
+    assert estimate.contains([-3.9, 1.5]).tolist() == [True, False]
+    assert estimate.assumptions
