@@ -1,17 +1,18 @@
-"""The bridges to other tools, and cvxpy's two encodings on HiGHS. Run: python -m benchmarks.exchange"""
+"""The bridges to other tools, and cvxpy's two encodings on HiGHS."""
 
 import inspect
 import os
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 
 import pwa_reach as pr
 from benchmarks.models import FIELD, signal
+from benchmarks.timing import timed
 from pwa_reach.exchange.cvxpy_constraints import ENCODINGS
 from pwa_reach.exchange.matlab import matlab_bytes
 
@@ -26,12 +27,6 @@ print(time.perf_counter() - start, *{"cvxpy", "matplotlib", "pypolycontain", "zo
 """
 
 
-def timed(function, *arguments, **options):
-    start = time.perf_counter()
-    result = function(*arguments, **options)
-    return time.perf_counter() - start, result
-
-
 def bridge_rows(approx):
     """Each bridge gets a new graph set, so nothing is cached. Its first call pays for importing the package."""
     bridges = {
@@ -43,7 +38,7 @@ def bridge_rows(approx):
     }
     rows, results = [], {}
     for name, (bridge, limit) in bridges.items():
-        seconds, results[name] = timed(bridge, approx.graph())
+        results[name], seconds = timed(lambda bridge=bridge: bridge(approx.graph()))
         rows.append((f"Tower graph to {name}", f"under {limit} s", f"{seconds:.3f} s", seconds < limit))
     variables = cp.Problem(cp.Minimize(0), results["cvxpy"]).variables()
     counts = {
@@ -114,7 +109,8 @@ def encoding_rows(approx):
         seconds, optima = {}, []
         for encoding in ENCODINGS:
             problems = build(encoding)
-            seconds[encoding] = sum(timed(p.solve, solver="HIGHS", time_limit=SOLVE_SECONDS)[0] for p in problems)
+            solves = [partial(problem.solve, solver="HIGHS", time_limit=SOLVE_SECONDS) for problem in problems]
+            seconds[encoding] = sum(timed(solve)[1] for solve in solves)
             optima.append([problem.value if problem.status == cp.OPTIMAL else np.nan for problem in problems])
             means[encoding] *= seconds[encoding] ** (1 / len(workloads))
         same = bool(np.allclose(*optima, rtol=2e-4, atol=1e-5))  # HiGHS stops at a gap of 1e-4
@@ -132,8 +128,3 @@ def measure() -> list[tuple[str, str, str, bool]]:
     """Rows of (work, target, measured, met)."""
     approx = pr.approximate(signal, FIELD, breakpoints=BREAKPOINTS)
     return [*bridge_rows(approx), *import_rows(), *encoding_rows(approx)]
-
-
-if __name__ == "__main__":
-    for work, target, measured, met in measure():
-        print(f"{work} | {target} | {measured} | {'met' if met else 'MISSED'}")

@@ -10,7 +10,7 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, ParamSpec, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,14 +22,6 @@ TINY = 2.0**-1000  # more than underflow can lose in any sum of products that fi
 
 _LONG = 600  # from this length on, arithmetic is faster than nextafter
 _LEAST_NORMAL, _LARGEST = sys.float_info.min, sys.float_info.max
-
-_P = ParamSpec("_P")
-_R = TypeVar("_R")
-
-
-def quietly(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Run without NumPy's float warnings: infinite bounds are ordinary values here."""
-    return np.errstate(all="ignore")(function)
 
 
 def down(x: Any) -> Any:

@@ -17,7 +17,8 @@ from pwa_reach.composition.problem import Problem, count_breakpoints
 from pwa_reach.errors import InputError
 from pwa_reach.expressions.decomposition import Node, analyse
 from pwa_reach.expressions.lowering import Lowering
-from pwa_reach.intervals import Array, frozen, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Array, frozen
 from pwa_reach.limits import MAX_BREAKPOINTS
 from pwa_reach.unary.algebraic import Algebraic
 from pwa_reach.unary.bisection import Bisection

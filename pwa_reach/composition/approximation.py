@@ -12,7 +12,8 @@ from pwa_reach.arguments import as_choice, as_points
 from pwa_reach.composition.graph import THICKNESSES, GraphSet
 from pwa_reach.composition.network import Network
 from pwa_reach.errors import DomainError, InputError
-from pwa_reach.intervals import Array, frozen, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Array, frozen
 from pwa_reach.tables import Table, format_bound, format_range
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from pwa_reach.composition.graph_form import graph_form
 from pwa_reach.composition.network import Network
 from pwa_reach.composition.regions import estimate_regions, list_regions
-from pwa_reach.intervals import Array, Interval, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Array, Interval
 from pwa_reach.limits import MAX_REGIONS
 from pwa_reach.sets.base import Intersection, Projection, Set, as_set
 from pwa_reach.sets.cells import Cells, too_many_regions

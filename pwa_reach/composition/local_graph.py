@@ -20,7 +20,6 @@ from pwa_reach.sets.slabs import dot_range
 from pwa_reach.unary.chords import residual_range
 
 MOST_SYMBOLS = 200
-_PARTS = 3
 
 
 @dataclass(frozen=True)
@@ -156,8 +155,14 @@ class _Fitter:
             t = t.clip(*primitive.limits)
         else:
             t = t.clip(self.program.domains.lo[slots, None], self.program.domains.hi[slots, None])
-        edges = np.minimum(t.lo + np.linspace(0.0, 1.0, _PARTS + 1)[:, None, None] * t.width, t.hi)
-        edges[-1] = t.hi
+        inner, kinks = t.lo + np.array([1 / 3, 2 / 3])[:, None, None] * t.width, np.full(t.lo.shape, np.nan)
+        if primitive.piecewise_affine and primitive.turns:  # cells that end at the kinks make the band exact
+            turns = np.array(primitive.turns)
+            after = np.searchsorted(turns, t.mid)
+            inner = turns[np.clip([after - 1, after], 0, len(turns) - 1)]
+            nearest = np.where(t.mid - inner[0] < inner[1] - t.mid, *inner)
+            kinks = nearest - argument.constant + (argument.terms[..., : self.n] * self.centre).sum(-1)
+        edges = np.stack([t.lo, *np.clip(inner, t.lo, t.hi), t.hi])
         cells = Interval(edges[:-1], edges[1:])
         points, (value, first, second) = primitive.image(Interval(edges)), primitive.jet(cells, 2)
         slope = np.nan_to_num((points.mid[-1] - points.mid[0]) / t.width, posinf=0.0, neginf=0.0)
@@ -169,11 +174,6 @@ class _Fitter:
         flat = ~(residual.width < value.width)
         slope, residual = np.where(flat, 0.0, slope), value.where(flat, residual)
         offset = residual + (Interval(argument.constant) - middle) * slope
-        kinks = np.full(t.lo.shape, np.nan)
-        if primitive.piecewise_affine and primitive.turns:
-            turns = np.array(primitive.turns)
-            nearest = turns[np.searchsorted(0.5 * (turns[:-1] + turns[1:]), middle)]
-            kinks = nearest - argument.constant + (argument.terms[..., : self.n] * self.centre).sum(-1)
         self._store(slots, offset, [(slope, argument)], value, argument.terms[..., : self.n], kinks)
 
     def _product(self, slots: Array, left: _Forms, right: _Forms) -> None:

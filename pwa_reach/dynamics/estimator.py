@@ -19,7 +19,8 @@ from pwa_reach.dynamics.system import System, no_parameters, read_set, read_step
 from pwa_reach.errors import DomainError, InconsistentReadingError, InputError, LimitError, TraceError
 from pwa_reach.expressions.expression import Expression
 from pwa_reach.expressions.reading import Variable, read_function
-from pwa_reach.intervals import Array, Interval, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Array, Interval
 from pwa_reach.sets.base import Set
 from pwa_reach.sets.polytopes import Box
 from pwa_reach.sets.slabs import Slabs, dot_range

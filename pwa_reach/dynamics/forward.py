@@ -17,7 +17,8 @@ from pwa_reach.expressions.expression import Expression
 from pwa_reach.expressions.program import Program
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.expressions.subdivision import monotone_faces
-from pwa_reach.intervals import WHOLE_LINE, Array, Interval, quietly, rounding, underflow
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import WHOLE_LINE, Array, Interval, rounding, underflow
 from pwa_reach.sets.polygons import Polygons
 from pwa_reach.sets.zonotopes import Zonotopes
 

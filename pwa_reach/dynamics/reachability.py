@@ -21,7 +21,7 @@ from pwa_reach.dynamics.system import no_parameters, read_set, read_system
 from pwa_reach.errors import DomainError, InputError, LimitError, ReachError
 from pwa_reach.expressions.expression import Builder
 from pwa_reach.expressions.reading import Variable
-from pwa_reach.intervals import quietly
+from pwa_reach.float_state import quietly
 from pwa_reach.limits import MAX_BACKWARD_STEPS, MAX_STEPS
 from pwa_reach.sets.base import Set, as_set
 from pwa_reach.sets.simplex import extents

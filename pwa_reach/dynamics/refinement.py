@@ -12,7 +12,8 @@ import numpy as np
 from pwa_reach.composition.local_graph import MOST_SYMBOLS, LocalGraph, fit_locally
 from pwa_reach.dynamics.patches import Patches
 from pwa_reach.expressions.program import Program
-from pwa_reach.intervals import Array, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Array
 
 _MOST_ROUNDS = 24
 _MOST_PARTS = 6

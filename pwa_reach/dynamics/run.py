@@ -9,7 +9,8 @@ import numpy as np
 
 from pwa_reach.dynamics.safety import Verdict, check
 from pwa_reach.dynamics.system import System
-from pwa_reach.intervals import Array, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Array
 from pwa_reach.sets.base import Set, as_set
 
 

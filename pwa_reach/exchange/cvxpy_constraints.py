@@ -11,7 +11,8 @@ from pwa_reach.arguments import as_choice, as_finite
 from pwa_reach.errors import InputError
 from pwa_reach.exchange.outgoing import as_outgoing
 from pwa_reach.exchange.rescaling import directed_scaling, directed_sum, rescaled_rows
-from pwa_reach.intervals import Array, Interval, down, quietly, up
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Array, Interval, down, up
 from pwa_reach.sets.forms import MixedIntegerForm, empty_form
 
 ENCODINGS = ("incremental", "logarithmic")
@@ -19,6 +20,7 @@ ENCODINGS = ("incremental", "logarithmic")
 _NEGLIGIBLE = 2.0**-29  # HiGHS drops entries up to 1e-9 without widening their rows
 
 
+@quietly
 def to_cvxpy(S: Any, z: Any, *, encoding: str = "incremental") -> list[Any]:
     """A few vectorised constraints that say ``z`` is in ``S``. An approximation stands for its graph set.
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.exchange.rescaling import directed_sum, rescaled_rows, row_sums
-from pwa_reach.intervals import EPS, Array, Interval, quietly, up
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import EPS, Array, Interval, up
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.sets.forms import MixedIntegerForm
 

@@ -14,7 +14,7 @@ from pwa_reach.exchange.json_expressions import read_expression, write_expressio
 from pwa_reach.exchange.json_sets import SetReader, SetWriter
 from pwa_reach.exchange.json_text import read_document, write_document
 from pwa_reach.exchange.json_values import MOST_ENTRIES, Field, write_bulk
-from pwa_reach.intervals import quietly
+from pwa_reach.float_state import quietly
 from pwa_reach.sets.base import Set
 
 Storable: TypeAlias = Approximation | Set | Run

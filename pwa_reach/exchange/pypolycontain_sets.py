@@ -12,12 +12,14 @@ from pwa_reach.arguments import as_finite
 from pwa_reach.errors import InputError
 from pwa_reach.exchange.affine_images import affine_image, empty_set
 from pwa_reach.exchange.outgoing import as_outgoing
-from pwa_reach.intervals import Array, Interval, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Array, Interval
 from pwa_reach.sets.base import Set
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.polytopes import CellUnion, Polytope, list_polytopes
 
 
+@quietly
 def to_pypolycontain(S: Any, *, lifted: bool = False) -> list[Any]:
     """A list of ``H_polytope`` whose union is ``S``: the same ones as ``S.polytopes()``.
 

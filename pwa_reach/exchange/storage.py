@@ -13,11 +13,13 @@ from pwa_reach.exchange.csv_tables import csv_bytes
 from pwa_reach.exchange.json_format import Storable, json_bytes, read_json
 from pwa_reach.exchange.json_text import check_size
 from pwa_reach.files import as_path, check_writable, file_status, naming, write_atomically
+from pwa_reach.float_state import quietly
 from pwa_reach.sets.base import FOREIGN_READERS, Set, as_set
 
 ENDINGS = (".json", ".mat", ".csv")
 
 
+@quietly
 def save(obj: Any, path: str | os.PathLike[str], *, polytopes: bool = False) -> None:
     """Write ``obj`` in the format that the ending of ``path`` names. If that fails, an old file stays intact.
 
@@ -37,6 +39,7 @@ def save(obj: Any, path: str | os.PathLike[str], *, polytopes: bool = False) -> 
         write_atomically(target, _encoded(_as_storable(obj), ending, polytopes))
 
 
+@quietly
 def load(path: str | os.PathLike[str]) -> Any:
     """The approximation, set or run that `save` wrote to a ``.json`` file. No code in the file is run."""
     source = as_path(path)

@@ -8,7 +8,8 @@ from pwa_reach.errors import InputError, PwaError
 from pwa_reach.expressions.operators import Operators
 from pwa_reach.expressions.parsing import parse
 from pwa_reach.expressions.ranges import Ranges
-from pwa_reach.intervals import Interval, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Interval
 
 _NAME = re.compile(r"(?<![^\s,;])([^\W\d]\w*(?:\[[0-9]+\])?)\s*=")
 

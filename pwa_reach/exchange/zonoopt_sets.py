@@ -11,7 +11,8 @@ from pwa_reach.errors import InputError, PwaError
 from pwa_reach.exchange.affine_images import affine_image, empty_set
 from pwa_reach.exchange.hybrid_zonotopes import hybrid_zonotope
 from pwa_reach.exchange.outgoing import as_outgoing
-from pwa_reach.intervals import Interval, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Interval
 from pwa_reach.sets.base import Set
 from pwa_reach.sets.polytopes import box_set
 
@@ -20,6 +21,7 @@ class _MissingExtraError(PwaError, ImportError):
     """An optional package is not installed."""
 
 
+@quietly
 def to_zonoopt(S: Any) -> Any:
     """A sparse ``zonoopt.HybZono`` that holds the bounded set ``S``, and is larger only by rounding.
 

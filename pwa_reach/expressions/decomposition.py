@@ -18,7 +18,8 @@ from pwa_reach.expressions.operators import constant
 from pwa_reach.expressions.program import Program
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.expressions.reading import Variable, read_function
-from pwa_reach.intervals import Array, Interval, frozen, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Array, Interval, frozen
 from pwa_reach.tables import Table, format_range
 
 _DERIVATIVE_CELLS = 256

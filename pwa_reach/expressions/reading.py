@@ -20,7 +20,8 @@ from pwa_reach.expressions.program import Program
 from pwa_reach.expressions.rebinding import rebound
 from pwa_reach.expressions.symbolic import is_symbolic, translate
 from pwa_reach.expressions.tracing import Tracer, form_of, traced
-from pwa_reach.intervals import Interval, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Interval
 
 _LARGEST_COMPARED = 1_000_000  # outputs times slots
 

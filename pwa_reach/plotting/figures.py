@@ -13,7 +13,7 @@ import numpy as np
 
 from pwa_reach.errors import InputError
 from pwa_reach.files import as_path, check_writable, naming, write_atomically
-from pwa_reach.intervals import quietly
+from pwa_reach.float_state import quietly
 from pwa_reach.plotting.choice import picture_of
 from pwa_reach.plotting.panels import Panel, Style
 

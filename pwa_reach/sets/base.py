@@ -12,7 +12,8 @@ import numpy as np
 
 from pwa_reach.arguments import as_points
 from pwa_reach.errors import InputError, LimitError
-from pwa_reach.intervals import Array, Interval, frozen, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Array, Interval, frozen
 from pwa_reach.sets.branching import BranchAndBound
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.forms import MixedIntegerForm

@@ -11,7 +11,8 @@ import numpy as np
 
 from pwa_reach.arguments import as_box, as_finite
 from pwa_reach.errors import InputError, LimitError
-from pwa_reach.intervals import Array, Interval, frozen, quietly, rounding
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Array, Interval, frozen, rounding
 from pwa_reach.sets.base import Set
 from pwa_reach.sets.bounding import boxed
 from pwa_reach.sets.cells import Cells

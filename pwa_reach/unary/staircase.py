@@ -11,7 +11,8 @@ import numpy as np
 from pwa_reach.arguments import as_choice, as_positive
 from pwa_reach.errors import InputError
 from pwa_reach.expressions.decomposition import Node
-from pwa_reach.intervals import Array, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Array
 from pwa_reach.limits import MAX_BREAKPOINTS, check_breakpoints
 from pwa_reach.unary.algebraic import Algebraic
 from pwa_reach.unary.bisection import Bisection

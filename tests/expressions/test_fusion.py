@@ -11,7 +11,7 @@ from benchmarks.models import FIELD, signal
 from pwa_reach.expressions.decomposition import analyse
 from pwa_reach.expressions.fusion import fused_plan
 from pwa_reach.expressions.lowering import Lowering
-from pwa_reach.intervals import quietly
+from pwa_reach.float_state import quietly
 from tests.random_testing.expression_cases import ExpressionCase
 from tests.random_testing.formulas import apply_exact
 from tests.random_testing.generation import sample_box

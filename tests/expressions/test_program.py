@@ -6,7 +6,8 @@ import numpy as np
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.decomposition import analyse
 from pwa_reach.expressions.program import AffineMap, Program
-from pwa_reach.intervals import Interval, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Interval
 
 
 def test_affine_maps_enclose_the_exact_value():

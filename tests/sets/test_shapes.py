@@ -6,7 +6,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from pwa_reach.intervals import Interval, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Interval
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.polygons import Polygons
 from pwa_reach.sets.polytopes import list_polytopes

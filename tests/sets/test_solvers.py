@@ -9,7 +9,8 @@ from scipy.optimize import linprog
 
 import pwa_reach as pr
 from benchmarks.models import CASES
-from pwa_reach.intervals import Interval, quietly
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import Interval
 from pwa_reach.sets import branching, highs, simplex
 from pwa_reach.sets.slabs import Slabs
 

@@ -1,0 +1,81 @@
+"""Break a proof in a copy of the package, and check that a test notices: ``python -m tests.mutations``."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+# Name: (file, text, its replacement, the tests that must notice).
+MUTATIONS = {
+    "interval arithmetic rounds to nearest": (
+        "intervals.py",
+        "return np.nextafter(x, np.inf)",
+        "return x",
+        "tests/test_intervals.py",
+    ),
+    "sums get no allowance for rounding": (
+        "intervals.py",
+        "return size * ((operations + 2) * EPS) + TINY",
+        "return size * 0.0",
+        "tests/sets/test_solvers.py",
+    ),
+    "a piece's band is 1% too thin": (
+        "unary/bands.py",
+        "return Fit(curve, pieces, edges, residuals,",
+        "return Fit(curve, pieces, edges, residuals * 0.99,",
+        "tests/unary/test_bands.py",
+    ),
+    "the local band is 1% too thin": (
+        "composition/network.py",
+        "np.minimum(inflate(total, 4),",
+        "np.minimum(total * 0.99,",
+        "tests/composition/test_graph.py",
+    ),
+    "a step's band is 1% too thin": (
+        "composition/local_graph.py",
+        "= band[named]",
+        "= band[named] * 0.99",
+        "tests/composition/test_local_graph.py",
+    ),
+    'HiGHS is trusted when it says "infeasible"': (
+        "sets/branching.py",
+        "return None if any(",
+        "return None if guess.infeasible or any(",
+        "tests/sets/test_solvers.py",
+    ),
+    "the simplex method's rays are trusted": (
+        "sets/simplex.py",
+        "(proved_bounds(np.zeros(objectives.shape), rays, slabs) < 0).any(axis=1)",
+        "rays.any(axis=(1, 2))",
+        "tests/sets/test_solvers.py",
+    ),
+}
+
+
+def noticed(file, text, replacement, tests):
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder)
+        for name in ("pwa_reach", "tests", "benchmarks"):
+            shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copy(ROOT / "pyproject.toml", copy)
+        source = copy / "pwa_reach" / file
+        code = source.read_text(encoding="utf-8")
+        if code.count(text) != 1:
+            raise SystemExit(f"{file} no longer holds {text!r} just once. Update the mutation.")
+        source.write_text(code.replace(text, replacement), encoding="utf-8")
+        result = subprocess.run(
+            [sys.executable, "-m", "pytest", "-qx", tests], cwd=copy, capture_output=True, text=True
+        )
+    return result.returncode == 1 and "AssertionError" in result.stdout
+
+
+if __name__ == "__main__":
+    missed = 0
+    for title, mutation in MUTATIONS.items():
+        caught = noticed(*mutation)
+        missed += not caught
+        print(f"{'caught' if caught else 'MISSED'}: {title}", flush=True)
+    sys.exit(missed)
