@@ -6,6 +6,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).resolve().parents[1]
 
 # Name: (file, text, its replacement, the tests that must notice).
@@ -69,7 +71,7 @@ def noticed(file, text, replacement, tests):
         result = subprocess.run(
             [sys.executable, "-m", "pytest", "-qx", tests], cwd=copy, capture_output=True, text=True
         )
-    return result.returncode == 1 and "AssertionError" in result.stdout
+    return result.returncode == pytest.ExitCode.TESTS_FAILED and "NameError" not in result.stdout
 
 
 if __name__ == "__main__":

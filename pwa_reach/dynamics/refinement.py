@@ -17,6 +17,7 @@ from pwa_reach.intervals import Array
 
 _MOST_ROUNDS = 24
 _MOST_PARTS = 6
+_UNUSABLE = 1e30  # the excess of a patch without a usable graph, so that these are cut first
 _CHUNK_ENTRIES = 3_000_000
 
 _Result = TypeVar("_Result")
@@ -44,6 +45,16 @@ class Workers:
                 future.cancel()
 
 
+@dataclass(frozen=True)
+class Cuts:
+    """For each patch: where it would best be cut, and how many times too thick its band is."""
+
+    normals: Array
+    kinks: Array
+    by_parameter: Array
+    excess: Array
+
+
 class Goal(Protocol):
     def trim(self, patches: Patches, graph: LocalGraph) -> tuple[Patches, LocalGraph]:
         """Cut away what the graph shows to be of no use."""
@@ -66,14 +77,12 @@ def refine(
     for _ in range(_MOST_ROUNDS if graph.kinks.shape[1] else 0):
         if not 0 < len(patches) < most:
             break
-        normals, kinks, by_parameter, excess = _plan_cuts(
-            patches, graph, goal.harm(patches, graph), scale, cut_parameters
-        )
-        parts = _parts(excess, most - len(patches), most)
+        cuts = _plan_cuts(patches, graph, goal.harm(patches, graph), scale, cut_parameters)
+        parts = _parts(cuts.excess, most - len(patches), most)
         cut = parts > 1
         if not cut.any():
             break
-        fresh = patches[cut].sliced(normals[cut], parts[cut], kinks[cut], by_parameter[cut])
+        fresh = patches[cut].sliced(cuts.normals[cut], parts[cut], cuts.kinks[cut], cuts.by_parameter[cut])
         patches, graph = patches[~cut], graph[~cut]
         if len(fresh):
             fresh, fresh_graph = fitted(fresh)
@@ -88,44 +97,44 @@ def _fit(program: Program, patches: Patches, scale: Array) -> LocalGraph:
     return fit_locally(program, patches.box, patches.extents, scale)
 
 
-def _plan_cuts(
-    patches: Patches, graph: LocalGraph, harm: Array, scale: Array, cut_parameters: bool
-) -> tuple[Array, Array, Array, Array]:
+def _plan_cuts(patches: Patches, graph: LocalGraph, harm: Array, scale: Array, cut_parameters: bool) -> Cuts:
     """Cut across the argument of the most harmful node, in whichever of state and parameters moves it more."""
-    n, index, widths = patches.n_states, np.arange(len(patches)), patches.box.width
-    moves = np.abs(graph.normals) * widths[:, None]
+    n, index, box = patches.n_states, np.arange(len(patches)), patches.box
+    moves = np.abs(graph.normals) * box.width[:, None]
     by_state, by_others = moves[..., :n].sum(-1), moves[..., n:].sum(-1)
-    lost = np.isinf(harm).any(axis=1)
+    unusable = np.isinf(harm).any(axis=1)
     if not cut_parameters:
         harm = np.nan_to_num(harm * by_state / (by_state + by_others))
-    worst = harm.argmax(axis=1)
-    normals = graph.normals[index, worst]
-    by_parameter = cut_parameters & (by_others[index, worst] > by_state[index, worst])
-    mixed = np.minimum(by_others, by_state)[index, worst] > 0
-    # Without a usable slope, halve the longest side.
-    lost |= ~(moves[index, worst].sum(axis=1) > 0)
-    relative = widths / (scale + 1e-300) * ((np.arange(len(scale)) < n) | cut_parameters)
-    relative[:, n:] *= graph.normals[..., n:].any(axis=(0, 1))
-    longest = relative.argmax(axis=1)
-    normals = np.where(lost[:, None], np.eye(len(scale))[longest], normals)
-    normals = (
-        normals
-        / np.abs(normals).max(axis=1, keepdims=True).clip(1e-300) ** ~np.isfinite(graph.kinks[index, worst])[:, None]
+    worst = index, harm.argmax(axis=1)
+    normals, by_parameter = graph.normals[worst], cut_parameters & (by_others[worst] > by_state[worst])
+    # The part that is not cut shifts the kink; take it at its middle.
+    shifts = box.mid * normals
+    kinks = graph.kinks[worst] - np.where(by_parameter, shifts[:, :n].sum(axis=1), shifts[:, n:].sum(axis=1))
+    size = np.abs(normals).max(axis=1).clip(1e-300)
+    normals, kinks = normals / size[:, None], kinks / size
+
+    # Without a usable slope, cut the longest side that matters.
+    sides = box.width / (scale + 1e-300)
+    sides[:, n:] *= cut_parameters & graph.normals[..., n:].any(axis=(0, 1))
+    blind = unusable | ~(moves[worst].sum(axis=1) > 0)
+    longest = sides.argmax(axis=1)
+    excess = np.where(unusable, _UNUSABLE * sides.max(axis=1), np.minimum(harm.sum(axis=1), _UNUSABLE))
+    return Cuts(
+        np.where(blind[:, None], np.eye(len(scale))[longest], normals),
+        np.where(blind, np.nan, kinks),
+        np.where(blind, longest >= n, by_parameter),
+        excess * (sides.max(axis=1) > 1e-13),
     )
-    kinks = graph.kinks[index, worst]
-    middle = patches.box.mid * normals
-    kinks = kinks - np.where(mixed, np.where(by_parameter, middle[:, :n].sum(axis=1), middle[:, n:].sum(axis=1)), 0.0)
-    excess = np.minimum(harm.sum(axis=1), 1e30) * (relative.max(axis=1) > 1e-13)
-    excess = np.where(excess >= 1e30, 1e30 * relative.max(axis=1), excess)
-    return normals, np.where(lost, np.nan, kinks), np.where(lost, longest >= n, by_parameter), excess
 
 
 def _parts(excess: Array, room: int, most: int) -> Array:
     """Bands shrink with the square of the cut. Where the room is short, the thickest are served first."""
     room = room if room <= max(most // 8, 4) else 2 * room // 3  # some stays for cuts in other directions
 
+    finest = np.where(excess > np.sqrt(_UNUSABLE), 3, _MOST_PARTS)
+
     def at(level: float) -> Array:
-        return np.asarray(np.ceil(np.sqrt(excess / level).clip(1, np.where(excess > 1e15, 3, _MOST_PARTS))), dtype=int)
+        return np.asarray(np.ceil(np.sqrt(excess / level).clip(1, finest)), dtype=int)
 
     low, high = 1.0, max(float(excess.max()), 1.0)
     if at(low).sum() - len(excess) <= room:

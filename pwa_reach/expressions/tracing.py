@@ -4,26 +4,23 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable
-from fractions import Fraction
-from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
-from flint import fmpq, fmpq_mat
 
-from pwa_reach.arguments import as_finite
-from pwa_reach.errors import DomainError, InputError, TraceError
+from pwa_reach.errors import TraceError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.operators import FUNCTIONS, Operators, constant
-from pwa_reach.expressions.primitives import Primitive, polyline
-from pwa_reach.intervals import Array
+from pwa_reach.expressions.primitives import Primitive
 
 _BRANCH_REMEDY = "Write the branch with np.minimum, np.maximum, np.clip, abs or np.interp."
 _JUMP_REMEDY = "That jumps; only continuous functions are supported."
 _COMPARISONS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
 _JUMPS = {"sign", "copysign", "heaviside", "floor", "ceil", "rint", "trunc", "remainder", "fmod", "floor_divide"}
-_LARGEST_SYSTEM = 5
 _JOINS = {np.stack, np.hstack, np.vstack, np.dstack, np.column_stack}
+
+# NumPy's functions that need a traced version. `array_functions` fills it.
+ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 
 
 class _Traced:
@@ -39,41 +36,41 @@ class _Traced:
         if out is None:
             return result
         if out[0].dtype != object and find_tracer(result) is not None:
-            _refuse("stores in an array of floats", inputs, "Write a = a + b in place of a += b.")
+            refuse("stores in an array of floats", inputs, "Write a = a + b in place of a += b.")
         out[0][...] = result
         return out[0]
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if find_tracer([args, list(kwargs.values())]) is None and function.__module__ == "numpy.linalg":
             return fillable(function(*_floats(args), **kwargs))
-        if function in _ARRAY_FUNCTIONS:
-            return traced(_ARRAY_FUNCTIONS[function](*args, **kwargs))
+        if function in ARRAY_FUNCTIONS:
+            return traced(ARRAY_FUNCTIONS[function](*args, **kwargs))
         require_real(kwargs.get("dtype"), args)
-        kwargs = {key: _plain(value) for key, value in kwargs.items() if key != "dtype"}
+        kwargs = {key: undispatched(value) for key, value in kwargs.items() if key != "dtype"}
         if function in _JOINS:  # these dispatch on each entry of their first argument
-            return traced(function([_plain(entry) for entry in args[0]], *args[1:], **kwargs))
-        return traced(function(*map(_plain, args), **kwargs))
+            return traced(function([undispatched(entry) for entry in args[0]], *args[1:], **kwargs))
+        return traced(function(*map(undispatched, args), **kwargs))
 
 
 def _record(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
-    name, operands = ufunc.__name__, [_plain(value) for value in inputs]
+    name, operands = ufunc.__name__, [undispatched(value) for value in inputs]
     if name in ("matmul", "matvec", "vecmat", "vecdot") or name.endswith("(vectorized)"):
         return getattr(ufunc, method)(*operands, **options)
     if name in _COMPARISONS:
-        _refuse("compares", inputs, _BRANCH_REMEDY)
+        refuse("compares", inputs, _BRANCH_REMEDY)
     if name in _JUMPS:
-        _refuse(f"applies {name} to", inputs, f"{_JUMP_REMEDY} Use abs, np.clip or np.tanh.")
+        refuse(f"applies {name} to", inputs, f"{_JUMP_REMEDY} Use abs, np.clip or np.tanh.")
     if name not in FUNCTIONS:
-        _refuse(
+        refuse(
             f"applies {name} to",
             inputs,
             "Rewrite it with the functions in docs/functions.md or, if it is continuous, "
             "declare it with pwa_reach.unary_function.",
         )
     if options.pop("where", True) is not True:
-        _refuse(f"applies {name} with where= to", inputs, "Select the entries by indexing instead.")
+        refuse(f"applies {name} with where= to", inputs, "Select the entries by indexing instead.")
     # With identity=None, NumPy reduces over several axes at once and starts from the first entry.
-    elementwise = np.frompyfunc(lambda *values: _call(name, *values), ufunc.nin, 1, identity=None)
+    elementwise = np.frompyfunc(lambda *values: call_named(name, *values), ufunc.nin, 1, identity=None)
     return getattr(elementwise, method)(*operands, **options)
 
 
@@ -96,13 +93,13 @@ class Tracer(_Traced):
     def __getattr__(self, name: str) -> Any:
         # On a plain array of objects, np.sin(a) calls each element's .sin().
         if name in FUNCTIONS and name not in ("min", "max"):
-            return lambda *others: _call(name, self, *others)
+            return lambda *others: call_named(name, self, *others)
         if name in ("item", "copy", "sum", "mean", "squeeze", "min", "max"):
             return lambda *args, **kwargs: self
         if name in ("real", "T"):
             return self
         if name in ("astype", "reshape", "ravel", "flatten"):
-            return lambda *args, **kwargs: traced(getattr(_as_traced_array(self), name)(*args, **kwargs))
+            return lambda *args, **kwargs: traced(getattr(as_traced_array(self), name)(*args, **kwargs))
         if name in _JUMPS:
             return self._jump
         raise AttributeError(f"a traced number has no attribute {name!r}")
@@ -111,26 +108,26 @@ class Tracer(_Traced):
         return self
 
     def __neg__(self) -> Any:
-        return _call("negative", self)
+        return call_named("negative", self)
 
     def __pos__(self) -> Tracer:
         return self
 
     def __abs__(self) -> Any:
-        return _call("abs", self)
+        return call_named("abs", self)
 
     def _compare(self, other: Any = None) -> NoReturn:
-        _refuse("branches on", [self], _BRANCH_REMEDY)
+        refuse("branches on", [self], _BRANCH_REMEDY)
 
     def _convert(self, *other: Any) -> NoReturn:
-        _refuse(
+        refuse(
             "needs a plain float for",
             [self],
             "Use NumPy's functions (np.sin, not math.sin), and build results with np.array([...]).",
         )
 
     def _jump(self, *other: Any) -> NoReturn:
-        _refuse("rounds or takes a remainder of", [self], _JUMP_REMEDY)
+        refuse("rounds or takes a remainder of", [self], _JUMP_REMEDY)
 
     __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _compare
     __float__ = __int__ = __complex__ = _convert
@@ -142,7 +139,7 @@ def _add_operator(method: str, name: str) -> None:
     def operate(left: Any, right: Any) -> Any:
         if isinstance(left, np.ndarray | list | tuple) or isinstance(right, np.ndarray | list | tuple):
             return getattr(np, name)(left, right)
-        return _call(name, left, right)
+        return call_named(name, left, right)
 
     setattr(Tracer, f"__{method}__", operate)
     setattr(Tracer, f"__r{method}__", lambda self, other: operate(other, self))
@@ -165,7 +162,7 @@ class TracedArray(_Traced, np.ndarray[Any, Any]):
         return self.copy()
 
     def clip(self, min: Any = None, max: Any = None, out: Any = None, **kwargs: Any) -> Any:
-        return traced(_clip(self, min, max, out))
+        return traced(ARRAY_FUNCTIONS[np.clip](self, min, max, out))
 
 
 def traced(value: Any) -> Any:
@@ -189,7 +186,7 @@ def _floats(value: Any) -> Any:
 
 def require_real(dtype: Any, values: Any) -> None:
     if dtype is not None and np.dtype(dtype).kind not in "fO":
-        _refuse(f"makes {np.dtype(dtype)} values of", values, f"{_JUMP_REMEDY} Use dtype=float.")
+        refuse(f"makes {np.dtype(dtype)} values of", values, f"{_JUMP_REMEDY} Use dtype=float.")
 
 
 def find_tracer(value: Any) -> Tracer | None:
@@ -223,10 +220,10 @@ def apply_primitive(primitive: Primitive, values: Any) -> Any:
     def apply(value: Any) -> Tracer:
         return Tracer(operators, operators.unary(primitive, form_of(value, operators)))
 
-    return traced(np.frompyfunc(apply, 1, 1)(_plain(values)))
+    return traced(np.frompyfunc(apply, 1, 1)(undispatched(values)))
 
 
-def _plain(value: Any) -> Any:
+def undispatched(value: Any) -> Any:
     """The same data in containers that NumPy does not dispatch on."""
     if isinstance(value, Tracer):
         holder = np.empty((), dtype=object)
@@ -239,12 +236,12 @@ def _plain(value: Any) -> Any:
         return (
             np.array(value, dtype=object)
             if flat and find_tracer(value) is not None
-            else type(value)(map(_plain, value))
+            else type(value)(map(undispatched, value))
         )
     return value
 
 
-def _call(name: str, *values: Any) -> Any:
+def call_named(name: str, *values: Any) -> Any:
     tracer = find_tracer(values)
     if tracer is None:
         import scipy.special
@@ -258,116 +255,9 @@ def _call(name: str, *values: Any) -> Any:
     return Tracer(operators, operators.call(name, [form_of(value, operators) for value in values]))
 
 
-def _refuse(action: str, values: Any, remedy: str) -> NoReturn:
+def refuse(action: str, values: Any, remedy: str) -> NoReturn:
     raise TraceError(f"the function {action} {find_tracer(list(values))!r}, which cannot be traced. {remedy}")
 
 
-def _as_traced_array(value: Any) -> Any:
-    return np.asarray(_plain(value), dtype=object).view(TracedArray)
-
-
-def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, *, min: Any = None, max: Any = None) -> Any:
-    def one(value: Any, lower: Any, upper: Any) -> Any:
-        lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
-        if any(isinstance(end, float) and np.isinf(end) for end in (lower, upper)):
-            return _call("minimum", _call("maximum", value, lower), upper)
-        return _call("clip", value, lower, upper)
-
-    ends = (min if a_min is None else a_min, max if a_max is None else a_max)
-    result = np.frompyfunc(one, 3, 1)(*map(_plain, (a, *ends)))
-    if out is None:
-        return result
-    out[...] = result
-    return out
-
-
-def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
-    if find_tracer([xp, fp]) is not None:
-        _refuse("interpolates a table that holds", [xp, fp], "Give np.interp a table of constants.")
-    kinks, values = as_finite(xp, "np.interp's xp"), as_finite(fp, "np.interp's fp")
-    if kinks.ndim != 1 or kinks.shape != values.shape or kinks.size == 0 or (np.diff(kinks) <= 0).any():
-        raise InputError("np.interp needs a strictly increasing xp, and an fp of the same length.")
-    if period is not None or left not in (None, values[0]) or right not in (None, values[-1]):
-        raise TraceError("np.interp with period=, left= or right= can jump. Extend the table instead.")
-    return apply_primitive(polyline("interp", tuple(kinks.tolist()), tuple(values.tolist()), 0, 0), x)
-
-
-def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    x = _as_traced_array(x if np.ndim(x) else [x])
-    along = {"axis": axis, "keepdims": keepdims}
-    of_matrix = (axis is None and x.ndim > 1) or isinstance(axis, tuple)
-    if ord in (None, "fro") or (ord == 2 and not of_matrix):
-        return np.sqrt(np.square(x).sum(**along))
-    if of_matrix or not ord >= 1:
-        _refuse(f"takes the norm of order {ord} of", [x], "Use a vector norm of order at least 1.")
-    return abs(x).max(**along) if ord == np.inf else (abs(x) ** ord).sum(**along) ** (1 / Fraction(ord))
-
-
-def _determinant(matrix: Array) -> Any:
-    if len(matrix) == 1:
-        return matrix[0, 0]
-    minors = (_determinant(np.delete(matrix[1:], column, 1)) for column in range(len(matrix)))
-    return sum((-1) ** column * matrix[0, column] * minor for column, minor in enumerate(minors))
-
-
-def _square_matrix(a: Any, context: Any) -> Array:
-    """The entries as tracers, so that arithmetic on the constant ones is exact too."""
-    tracer, matrix = find_tracer(context), np.asarray(_plain(a), dtype=object)
-    assert tracer is not None
-    size = len(matrix)
-    if matrix.shape != (size, size) or (size > _LARGEST_SYSTEM and find_tracer(matrix) is not None):
-        remedy = f"A matrix that depends on the inputs must be square, with at most {_LARGEST_SYSTEM} rows."
-        _refuse("does linear algebra on", context, remedy)
-    return np.asarray(np.frompyfunc(lambda v: Tracer(tracer.operators, form_of(v, tracer.operators)), 1, 1)(matrix))
-
-
-def _solve(a: Any, b: Any) -> Any:
-    """Cramer's rule: it needs no pivoting, which would branch."""
-    matrix, right = _square_matrix(a, [a, b]), np.asarray(_plain(b), dtype=object)
-    size = len(matrix)
-    if find_tracer(a) is None:
-        return _exact_inverse(matrix) @ right
-    signed_minors = np.ones((1, 1), dtype=object) if size == 1 else np.array([
-        [(-1) ** (i + j) * _determinant(np.delete(np.delete(matrix, j, 0), i, 1)) for j in range(size)]
-        for i in range(size)
-    ])  # fmt: skip
-    return traced(signed_minors @ right) / _determinant(matrix)
-
-
-def _exact_inverse(matrix: Array) -> Array:
-    operators = matrix.flat[0].operators
-    entries = [fmpq(*entry.form.constant.as_integer_ratio()) for entry in matrix.flat]
-    try:
-        inverse = fmpq_mat(len(matrix), len(matrix), entries).inv().entries()
-    except ZeroDivisionError:
-        raise DomainError("the function solves a system whose matrix is singular. Check its parameters.") from None
-    forms = [Affine(constant=Fraction(int(entry.p), int(entry.q))) for entry in inverse]
-    return np.array([Tracer(operators, form) for form in forms]).reshape(matrix.shape)
-
-
-def _by_method(name: str) -> Callable[..., Any]:
-    return lambda a, *args, **kwargs: getattr(_as_traced_array(a), name)(*args, **kwargs)
-
-
-def _filled(value: float) -> Callable[..., Any]:
-    def like(a: Any, dtype: Any = None, *args: Any, shape: Any = None, **kwargs: Any) -> Any:
-        return fillable(np.full(np.shape(_plain(a)) if shape is None else shape, value, dtype=dtype))
-
-    return like
-
-
-_ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    np.clip: _clip,
-    np.interp: _interp,
-    np.linalg.norm: _norm,
-    np.linalg.solve: _solve,
-    np.linalg.inv: lambda a: _solve(a, np.eye(len(a))),
-    np.linalg.det: lambda a: _determinant(_square_matrix(a, [a])),
-    np.ptp: lambda a, *args, **kwargs: np.max(a, *args, **kwargs) - np.min(a, *args, **kwargs),
-    np.polyval: lambda p, x: reduce(lambda total, coefficient: total * x + coefficient, p, 0),
-    np.zeros_like: _filled(0.0),
-    np.empty_like: _filled(0.0),
-    np.ones_like: _filled(1.0),
-    **{function: _by_method(name) for name, function in
-       [("max", np.max), ("max", np.amax), ("min", np.min), ("min", np.amin)]},
-}  # fmt: skip
+def as_traced_array(value: Any) -> Any:
+    return np.asarray(undispatched(value), dtype=object).view(TracedArray)

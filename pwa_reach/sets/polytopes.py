@@ -69,7 +69,7 @@ class MixedIntegerSet(Set):
 
     @property
     def _cell_estimate(self) -> float:
-        # Listing takes an LP per part, so it pays off much later than for stored cells.
+        # Listing takes an LP per part, so each counts as 200 stored cells.
         return (
             1.0
             if not self._stored.choices

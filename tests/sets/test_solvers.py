@@ -43,6 +43,14 @@ def test_supports_are_rounded_outward():
         assert Fraction(wedge.support([1, 0])) >= Fraction(c) / Fraction(a)
 
 
+@quietly
+def test_sums_that_cancel_are_bounded():
+    costs, point = np.random.default_rng(0).normal(size=(2, 200, 1, 12))
+    bounds = simplex.maximise(costs, Slabs.of_boxes(Interval(point[:, 0]))).bounds[:, 0]
+    for bound, c, z in zip(bounds.tolist(), costs[:, 0].tolist(), point[:, 0].tolist()):
+        assert 0 <= Fraction(bound) - sum(Fraction(a) * Fraction(b) for a, b in zip(c, z)) < 1e-12
+
+
 LIES = {
     "infeasible": lambda guess, random: highs.Guess(None, random.normal(size=len(guess.duals)), True),
     "time-out": lambda guess, random: highs.Guess(None, 0 * guess.duals, False),
