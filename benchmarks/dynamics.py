@@ -25,7 +25,7 @@ READING, READING_AREA = 0.419048, 4.734
 
 def measure():
     walk_estimator().update(READING).area()  # loads what is imported on use
-    return [*reachability(), against_stacking(), one_reading(), *short_walk(), long_walk()]
+    return [*reachability(), *against_stacking(), one_reading(), *short_walk(), long_walk()]
 
 
 def reachability():
@@ -34,7 +34,7 @@ def reachability():
         width, seconds = timed(lambda case=case: case.width_ratio(case.run()[-1]))
         target = f"width at most {most_width}" + (f", under {most_seconds} s" if most_seconds else "")
         yield (
-            name.capitalize(),
+            name[0].upper() + name[1:],
             target,
             f"{width:.4f}, {seconds:.2f} s",
             width <= most_width and seconds < (most_seconds or np.inf),
@@ -44,17 +44,22 @@ def reachability():
 
 
 def against_stacking():
+    """The fixed graph is refined until its box is as tight as ours; the coarser ones are listed too."""
     x0 = CASES["pendulum, 12 steps"].x0
-    (lower, upper), ours = timed(lambda: pr.reach(pendulum, x0, 4)[-1].bounding_box(), 3)
-    graph = pr.to_zonoopt(pr.approximate(pendulum, [(-4, 4), (-8, 8)], tol=0.003).graph("uniform"))
-    (their_lower, their_upper), theirs = timed(lambda: stacked_bounding_box(graph, x0, 4))
-    width = ((upper - lower) / (their_upper - their_lower)).max()
-    return (
-        f"Pendulum's box at step 4, against a stacked hybrid zonotope ({graph.get_nGb()} binaries a step)",
-        "30 times faster, no wider",
-        f"{theirs / ours:.0f} times ({ours:.3f} s against {theirs:.1f} s), width {width:.4f}",
-        theirs > 30 * ours and width <= 1,
-    )
+    (lower, upper), ours = timed(lambda: pr.reach(pendulum, x0, 4)[-1].bounding_box(), 5)
+    for tol in (3e-3, 1e-3, 3e-4, 1e-4):
+        graph = pr.to_zonoopt(pr.approximate(pendulum, [(-4, 4), (-8, 8)], tol=tol).graph("uniform"))
+        (their_lower, their_upper), theirs = timed(lambda graph=graph: stacked_bounding_box(graph, x0, 4))
+        widths = (upper - lower) / (their_upper - their_lower)
+        matched = widths.min() > 1 - 2e-4
+        yield (
+            f"Pendulum's box at step 4, against a stacked hybrid zonotope of {graph.get_nGb()} binaries a step",
+            "30 times faster, no wider" if matched else "no wider (this peer is looser)",
+            f"{theirs / ours:.0f} times ({ours:.3f} s against {theirs:.1f} s), width {widths.max():.5f}",
+            (theirs > 30 * ours or not matched) and widths.max() <= 1,
+        )
+        if matched:
+            return
 
 
 def one_reading():
@@ -122,5 +127,5 @@ def long_walk():
         f"{memory[early].max():.1f} and {memory[late].max():.1f} MB",
         held.all()
         and times[late].mean() < 1.3 * times[early].mean()
-        and memory[late].max() < 1.3 * memory[early].max(),
+        and memory[late].max() < memory[early].max() + 0.5,
     )

@@ -6,13 +6,20 @@ import numbers
 import operator
 import reprlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.intervals import Array, Interval, down, frozen, up
 from pwa_reach.limits import MAX_INPUTS, MAX_MAGNITUDE
+
+
+class Bounds(NamedTuple):
+    """Two corners of a box. It has its own type because, in the plane, it looks just like two pairs."""
+
+    lower: Any
+    upper: Any
 
 
 def as_floats(value: Any, name: str, expected: str = "real numbers") -> Array:
@@ -69,10 +76,14 @@ def as_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
 def as_box(value: Any, name: str, *, bounded: bool = True) -> Interval:
     """Read one ``(lower, upper)`` pair, a list of pairs, or a mapping from names to pairs."""
     pairs = list(value.values()) if isinstance(value, Mapping) else value
+    pairs = np.column_stack(value) if isinstance(value, Bounds) else pairs
     expected = "a (lower, upper) pair or a list of such pairs, one per coordinate"
     ends = as_floats(pairs, name, expected)
     if ends.ndim not in (1, 2) or ends.shape[-1] != 2 or ends.size == 0:
-        raise InputError(f"{name} must be {expected}; got {reprlib.repr(value)}. Write a known value v as (v, v).")
+        raise InputError(
+            f"{name} must be {expected}; got {reprlib.repr(value)}. "
+            "Write a known value v as (v, v), and no bound as np.inf."
+        )
     ends = ends.reshape(-1, 2)
     if len(ends) > MAX_INPUTS:
         raise LimitError(f"{name} has {len(ends):,} coordinates, over the limit of {MAX_INPUTS:,}. Use fewer.")

@@ -13,7 +13,7 @@ from pwa_reach.composition.regions import estimate_regions, list_regions
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array, Interval
 from pwa_reach.limits import MAX_REGIONS
-from pwa_reach.sets.base import Intersection, Projection, Set, as_set
+from pwa_reach.sets.base import QUICKLY_LISTED, Intersection, Projection, Set, as_set
 from pwa_reach.sets.cells import Cells, too_many_regions
 from pwa_reach.sets.forms import MixedIntegerForm
 from pwa_reach.sets.polytopes import CellUnion
@@ -72,6 +72,11 @@ class GraphSet(Set):
     @quietly
     def _cell_estimate(self) -> float:
         return estimate_regions(self._network, self._window)
+
+    @property
+    def _listable(self) -> bool:
+        # A region's LPs grow in number and in size with the nodes.
+        return self._cell_estimate * (1 + (len(self._network.nodes) / 10) ** 2) <= QUICKLY_LISTED
 
     def _list_cells(self) -> Cells:
         if self._cell_estimate > MAX_REGIONS:

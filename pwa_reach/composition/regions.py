@@ -127,4 +127,4 @@ def _constrained(slabs: Slabs, linear: Array, sides: Interval) -> Slabs:
         np.where(general & (sides.lo > -1e308), sides.lo, -np.inf),
         np.where(general & (sides.hi < 1e308), sides.hi, np.inf),
     )
-    return slabs.with_rows((linear * general[:, None])[:, None], sides[:, None])
+    return slabs.with_rows((linear * general[:, None])[:, None], sides[:, None]).compacted()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.arguments import as_finite, as_floats
+from pwa_reach.arguments import Bounds, as_finite, as_floats
 from pwa_reach.dynamics.budget import DEFAULT_CELLS, Budget
 from pwa_reach.dynamics.forward import Model, advance
 from pwa_reach.dynamics.inversion import invert
@@ -57,7 +57,7 @@ class Estimator:
         self._budget, self._state = Budget.of(cells, start.dim).for_estimation(), Variable.of("x", start.dim, x0)
         if not callable(f) and not isinstance(f, str | list | tuple) and not hasattr(f, "free_symbols"):
             raise TraceError("f must be a function, text or SymPy. For a state that stays put, pass lambda x: x.")
-        self._f, self._h = f, read_function(h, [self._state])
+        self._f, self._h = f, read_function(h, [self._state], label="h")
         outputs = len(self._h.outputs)
         self._process_noise = None if process_noise is None else read_set(process_noise, "process_noise", start.dim)
         noise = Box(Interval(np.zeros(outputs))) if measurement_noise is None else measurement_noise
@@ -79,11 +79,8 @@ class Estimator:
         if control not in self._steps:
             self._steps[control] = read_step(self._f, self._state, control)
         system = System(self._steps[control], () if inputs is None else (inputs,), None, self._process_noise)
-        shapes = estimate.shapes
-        if len(shapes) > budget.for_mapping:
-            shapes = merged(shapes, budget, budget.for_mapping)
         try:
-            shapes = advance(system.model, shapes, system.parameters(0), budget, Workers(1024))
+            shapes = advance(system.model, self._thinned(estimate.shapes), system.parameters(0), budget, Workers(1024))
         except (DomainError, LimitError) as error:
             raise type(error)(
                 f"step {estimate.step + 1} cannot be predicted: {error} The estimate is unchanged."
@@ -100,10 +97,11 @@ class Estimator:
         seen = np.flatnonzero(~np.isnan(reading))
         if not len(seen):
             return estimate.set
-        model, noise = self._sensor(seen)
-        values = Interval(np.broadcast_to(reading[seen], noise.box.lo.shape))
-        target = Slabs(noise.rows, dot_range(noise.rows, values) - noise.bounds, values - noise.box)
-        shapes = invert(model, estimate.shapes, no_parameters(), target, self._budget, self._budget.for_inverting)
+        shapes, blind = self._fitting(self._thinned(estimate.shapes), reading, seen)
+        if blind and len(seen) > 1:  # one component, such as a bearing on its cut, must not disable the others
+            shapes = estimate.shapes
+            for components in [*seen[:, None], seen]:
+                shapes = self._fitting(self._thinned(shapes), reading, components)[0]
         if not len(shapes):
             raise InconsistentReadingError(
                 f"the reading {reading.tolist()} at step {estimate.step} fits no state of the estimate, which is "
@@ -113,6 +111,17 @@ class Estimator:
 
     def __repr__(self) -> str:
         return f"<Estimator at step {self._estimate.step}: {self.set!r}>"
+
+    def _thinned(self, shapes: Shapes) -> Shapes:
+        """Few enough cells that a step has room to cut them."""
+        most = self._budget.for_mapping
+        return shapes if len(shapes) <= most else merged(shapes, self._budget, most)
+
+    def _fitting(self, shapes: Shapes, reading: Array, seen: Array) -> tuple[Shapes, bool]:
+        model, noise = self._sensor(seen)
+        values = Interval(np.broadcast_to(reading[seen], noise.box.lo.shape))
+        target = Slabs(noise.rows, dot_range(noise.rows, values) - noise.bounds, values - noise.box)
+        return invert(model, shapes, no_parameters(), target, self._budget, self._budget.for_inverting)
 
     def _commit(self, estimate: _Estimate, assumptions: tuple[str, ...]) -> Set:
         result = set_of(estimate.shapes, tuple(dict.fromkeys(estimate.set.assumptions + assumptions)))
@@ -150,7 +159,7 @@ def _read_input(u: Any) -> Set | None:
     if u is None:
         return None
     values = list(u.values()) if isinstance(u, Mapping) else u
-    if isinstance(values, list | tuple | np.ndarray | int | float | np.number):
+    if isinstance(values, list | tuple | np.ndarray | int | float | np.number) and not isinstance(u, Bounds):
         array = as_finite(values, "u")
         if array.ndim <= 1 or array.shape[1:] == (1,):
             return read_set(np.column_stack([array.ravel()] * 2), "u")

@@ -59,6 +59,10 @@ class _ThinImage:
     def trim(self, patches: Patches, graph: LocalGraph) -> tuple[Patches, LocalGraph]:
         return patches, graph
 
+    def urgency(self, sides: Array) -> Array:
+        """Such a cell would end the run, so these come before all others."""
+        return 1e30 * sides
+
     def harm(self, patches: Patches, graph: LocalGraph) -> Array:
         usable = graph.known & (graph.doubt < 0)
         whole = graph.range[usable].hull_along(0)

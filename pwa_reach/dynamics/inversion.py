@@ -45,6 +45,10 @@ class _Target:
         harm = (np.abs(rows @ graph.bands) * (undecided / allowed)[..., None]).max(axis=1)
         return np.where(graph.known[:, None], np.minimum(harm, 1e14), np.inf)
 
+    def urgency(self, sides: Array) -> Array:
+        """Such a cell is merely kept, so a pole must not use up the cells that the rest needs."""
+        return np.asarray((256 * sides) ** 4)
+
     def _span(self, patches: Patches, graph: LocalGraph) -> Interval:
         return dot_range(self.rows[patches.labels], graph.range)
 
@@ -63,13 +67,18 @@ class _Target:
         return linear[..., :n], rest + patches.parameters.extents(linear[..., n:]) if linear.shape[2] > n else rest
 
 
-def invert(model: Model, states: Shapes, parameters: Zonotopes, target: Slabs, budget: Budget, most: int) -> Shapes:
-    """The states for which some parameter may give a value in ``target``, in at most ``most`` cells."""
+def invert(
+    model: Model, states: Shapes, parameters: Zonotopes, target: Slabs, budget: Budget, most: int
+) -> tuple[Shapes, bool]:
+    """The states for which some parameter may give a value in ``target``, in at most ``most`` cells.
+
+    Also says whether any cell was kept only because the function could not be enclosed on it.
+    """
     patches = Patches.pair(states, parameters, len(target))
     if not len(patches):
-        return states[:0]
+        return states[:0], False
     size = target.n_variables
     target = target.with_rows(np.broadcast_to(np.eye(size), (len(target), size, size)), target.box)
     goal = _Target(target.rows, target.bounds, budget.inversion_tolerance)
-    patches = refine(model.program, patches, goal, most, Workers(1024), budget.merges_well)[0]
-    return merged(patches.states, budget, most)
+    patches, graph = refine(model.program, patches, goal, most, Workers(1024), budget.merges_well)
+    return merged(patches.states, budget, most), not graph.known.all()

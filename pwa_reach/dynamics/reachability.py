@@ -100,7 +100,7 @@ def backward_reach(
     parts = _target_parts(goal, uncertain=bool(every_step.box.width.any()))
     shapes = invert(
         Model(builder.finish(state)), shapes_of(region, budget), every_step, parts, budget, 2 * budget.for_inverting
-    )
+    )[0]
     return set_of(shapes, tuple(dict.fromkeys(region.assumptions + goal.assumptions + system.assumptions)))
 
 

@@ -17,7 +17,7 @@ from pwa_reach.intervals import Array
 
 _MOST_ROUNDS = 24
 _MOST_PARTS = 6
-_UNUSABLE = 1e30  # the excess of a patch without a usable graph, so that these are cut first
+
 _CHUNK_ENTRIES = 3_000_000
 
 _Result = TypeVar("_Result")
@@ -62,6 +62,9 @@ class Goal(Protocol):
     def harm(self, patches: Patches, graph: LocalGraph) -> Array:
         """Each band's size ``(patches, symbols)`` over what is tolerated; inf where the graph is of no use."""
 
+    def urgency(self, sides: Array) -> Array:
+        """What stands in for that infinite harm, given the patch's longest side as a share of the whole."""
+
 
 def refine(
     program: Program, patches: Patches, goal: Goal, most: int, workers: Workers, cut_parameters: bool
@@ -77,7 +80,7 @@ def refine(
     for _ in range(_MOST_ROUNDS if graph.kinks.shape[1] else 0):
         if not 0 < len(patches) < most:
             break
-        cuts = _plan_cuts(patches, graph, goal.harm(patches, graph), scale, cut_parameters)
+        cuts = _plan_cuts(patches, graph, goal, scale, cut_parameters)
         parts = _parts(cuts.excess, most - len(patches), most)
         cut = parts > 1
         if not cut.any():
@@ -97,11 +100,12 @@ def _fit(program: Program, patches: Patches, scale: Array) -> LocalGraph:
     return fit_locally(program, patches.box, patches.extents, scale)
 
 
-def _plan_cuts(patches: Patches, graph: LocalGraph, harm: Array, scale: Array, cut_parameters: bool) -> Cuts:
+def _plan_cuts(patches: Patches, graph: LocalGraph, goal: Goal, scale: Array, cut_parameters: bool) -> Cuts:
     """Cut across the argument of the most harmful node, in whichever of state and parameters moves it more."""
     n, index, box = patches.n_states, np.arange(len(patches)), patches.box
     moves = np.abs(graph.normals) * box.width[:, None]
     by_state, by_others = moves[..., :n].sum(-1), moves[..., n:].sum(-1)
+    harm = goal.harm(patches, graph)
     unusable = np.isinf(harm).any(axis=1)
     if not cut_parameters:
         harm = np.nan_to_num(harm * by_state / (by_state + by_others))
@@ -118,7 +122,7 @@ def _plan_cuts(patches: Patches, graph: LocalGraph, harm: Array, scale: Array, c
     sides[:, n:] *= cut_parameters & graph.normals[..., n:].any(axis=(0, 1))
     blind = unusable | ~(moves[worst].sum(axis=1) > 0)
     longest = sides.argmax(axis=1)
-    excess = np.where(unusable, _UNUSABLE * sides.max(axis=1), np.minimum(harm.sum(axis=1), _UNUSABLE))
+    excess = np.where(unusable, goal.urgency(sides.max(axis=1)), np.minimum(harm.sum(axis=1), 1e20))
     return Cuts(
         np.where(blind[:, None], np.eye(len(scale))[longest], normals),
         np.where(blind, np.nan, kinks),
@@ -131,10 +135,8 @@ def _parts(excess: Array, room: int, most: int) -> Array:
     """Bands shrink with the square of the cut. Where the room is short, the thickest are served first."""
     room = room if room <= max(most // 8, 4) else 2 * room // 3  # some stays for cuts in other directions
 
-    finest = np.where(excess > np.sqrt(_UNUSABLE), 3, _MOST_PARTS)
-
     def at(level: float) -> Array:
-        return np.asarray(np.ceil(np.sqrt(excess / level).clip(1, finest)), dtype=int)
+        return np.asarray(np.ceil(np.sqrt(excess / level).clip(1, _MOST_PARTS)), dtype=int)
 
     low, high = 1.0, max(float(excess.max()), 1.0)
     if at(low).sum() - len(excess) <= room:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.arguments import as_finite
+from pwa_reach.arguments import Bounds, as_finite
 from pwa_reach.dynamics.forward import Model
 from pwa_reach.dynamics.shapes import parts_of
 from pwa_reach.errors import InputError
@@ -125,7 +125,7 @@ def _by_step(inputs: Any, steps: int) -> Sequence[Any]:
 
 def _is_box(value: Any) -> bool:
     try:
-        shape = np.asarray(value, dtype=float).shape
+        shape = (2,) if isinstance(value, Bounds) else np.asarray(value, dtype=float).shape
     except (TypeError, ValueError):
         return False
     if len(shape) <= 2 and shape[-1] != 2:
@@ -141,7 +141,7 @@ def _known_by_step(given: Any, steps: int, size: int | None) -> Array:
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim != 2 or len(values) < steps or values.shape[1] != (size or values.shape[1] or -1):
         raise InputError(
-            f"known_inputs needs a row of {size or 'm'} number(s) for each of the {steps} steps; "
+            f"known_inputs needs a row of {size or 'one or more'} number(s) for each of the {steps} steps; "
             f"got shape {values.shape}."
         )
     return frozen(values[:steps])

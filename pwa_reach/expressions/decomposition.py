@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.arguments import as_box, as_floats
+from pwa_reach.arguments import Bounds, as_box, as_floats
 from pwa_reach.errors import InputError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.expression import Builder, describe
@@ -74,11 +74,11 @@ class Decomposition(Sequence[Node]):
         return tuple(node for node in self.nodes if node.kind == "unary")
 
     @property
-    def range(self) -> tuple[Any, Any]:
+    def range(self) -> Bounds:
         """``(lower, upper)`` around the function's values: floats, or arrays with one entry per output."""
         ranges = self._plan.ranges
         lower, upper = zip(*map(ranges.plain, ranges.expression.outputs))
-        return (lower[0], upper[0]) if ranges.expression.scalar_output else (frozen(lower), frozen(upper))
+        return Bounds(lower[0], upper[0]) if ranges.expression.scalar_output else Bounds(frozen(lower), frozen(upper))
 
     def __len__(self) -> int:
         return len(self.nodes)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import reprlib
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial, reduce
@@ -31,7 +32,10 @@ def constant(value: Any) -> Affine:
     if not isinstance(value, float) and isinstance(value, numbers.Integral | np.bool_):
         return Affine(constant=Fraction(int(value)))
     if not hasattr(value, "as_integer_ratio"):
-        raise TraceError(f"the function uses {value!r} where a real number belongs. Use floats throughout.")
+        raise TraceError(
+            f"the function uses {reprlib.repr(value)} where a real number belongs. "
+            "Use floats throughout, and check that its arguments have the sizes that it expects."
+        )
     try:
         return Affine(constant=Fraction(*value.as_integer_ratio()))
     except (OverflowError, ValueError):

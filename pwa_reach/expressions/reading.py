@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import itertools
+import re
 import reprlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -40,7 +41,17 @@ class Variable:
         return Variable(tuple(map(str, given)))
 
 
-def read_function(f: Any, variables: Sequence[Variable], box: Interval | None = None) -> Expression:
+def read_function(f: Any, variables: Sequence[Variable], box: Interval | None = None, label: str = "f") -> Expression:
+    """``label`` is what errors call the function."""
+    try:
+        return _read(f, variables, box)
+    except TraceError as error:
+        if label == "f" or not str(error).startswith("f "):
+            raise
+        raise TraceError(re.sub(r"(?<![\w.])f(?= )", label, str(error))) from error.__cause__
+
+
+def _read(f: Any, variables: Sequence[Variable], box: Interval | None) -> Expression:
     names = [name for variable in variables for name in variable.names]
     if len(set(names)) < len(names):
         raise InputError(f"two variables have the same name: {reprlib.repr(names)}. Rename one.")
@@ -88,9 +99,12 @@ def _trace(f: Callable[..., Any], variables: Sequence[Variable], names: list[str
         if isinstance(failure, PwaError):
             raise failure
     sizes = " and ".join(str(len(variable.names)) for variable in variables)
+    hint = "A box has one (lower, upper) pair per coordinate, so a point is [(a, a), (b, b)]. "
+    if len(variables) == 1 and _accepts(f, 2) and not _accepts(f, 1):
+        hint = "It was called with one argument per coordinate; a step that takes (x, u) needs its inputs given. "
     raise TraceError(
         f"f failed on traced arguments of size {sizes} with {type(failures[-1]).__name__}: {failures[-1]}. "
-        "Check that the sizes are what f expects, and that it uses only the functions in docs/functions.md."
+        f"{hint}Check that the sizes are what f expects, and that it uses only the functions in docs/functions.md."
     ) from failures[-1]
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pwa_reach.arguments import as_points
+from pwa_reach.arguments import Bounds, as_points
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array, Interval, frozen
@@ -21,6 +21,7 @@ from pwa_reach.sets.forms import MixedIntegerForm
 if TYPE_CHECKING:
     from pwa_reach.sets.polytopes import Polytope
 
+QUICKLY_LISTED = 120_000  # cells
 _DEEPEST = 100
 
 # By the name of the package that defines a foreign set: how to read it. Filled by `exchange`.
@@ -72,7 +73,7 @@ class Set(ABC):
 
     @property
     def _listable(self) -> bool:
-        return self._cell_estimate <= 40_000
+        return self._cell_estimate <= QUICKLY_LISTED
 
     def _contains(self, points: Array) -> Array:
         return self._cells.contains(points) if self._listable else BranchAndBound(self._form).contains(points)
@@ -101,9 +102,9 @@ class Set(ABC):
         bounds = self._supports(rows)
         return float(bounds[0]) if single or np.ndim(d) == bounds.size == 1 else bounds
 
-    def bounding_box(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> Bounds:
         """``(lower, upper)`` around the set; ``(inf, -inf)`` if it is empty."""
-        return self._box.lo.copy(), self._box.hi.copy()
+        return Bounds(self._box.lo.copy(), self._box.hi.copy())
 
     @cached_property
     @quietly
@@ -160,8 +161,8 @@ class Projection(Set):
         return self.source.assumptions
 
     @property
-    def _cell_estimate(self) -> float:
-        return self.source._cell_estimate
+    def _listable(self) -> bool:
+        return self.source._listable
 
     def _list_cells(self) -> Cells:
         return self.source._cells.project(self.dims)
@@ -195,7 +196,7 @@ class Intersection(Set):
     def _cell_estimate(self) -> float:
         if self.source._listable and self.other._listable:
             return self.source._cells.count_overlaps(self.other._cells, self.dims)
-        return self.source._cell_estimate * self.other._cell_estimate
+        return np.inf
 
     @property
     def _bounded(self) -> bool:
@@ -225,8 +226,8 @@ def _shallow(source: Set) -> Set:
 
 
 def as_set(value: Any, name: str, dim: int | None = None, *, bounded: bool = False) -> Set:
-    """Read a box, one of our sets, or another package's set."""
-    from pwa_reach.sets.polytopes import box_set
+    """Read a box, one of our sets, a list of ours (their union), or another package's set."""
+    from pwa_reach.sets.polytopes import box_set, union_of
 
     packages = [kind.__module__.partition(".")[0] for kind in type(value).__mro__]
     reader = next((FOREIGN_READERS[package] for package in packages if package in FOREIGN_READERS), None)
@@ -234,11 +235,14 @@ def as_set(value: Any, name: str, dim: int | None = None, *, bounded: bool = Fal
         result = value
     elif reader is not None:
         result = reader(value)
+    elif isinstance(value, list | tuple) and value and all(isinstance(part, Set) for part in value):
+        result = union_of([as_set(part, name, value[0].dim) for part in value])
     elif isinstance(value, list | tuple | np.ndarray | Mapping):
         result = box_set(value, name, bounded)
     else:
         raise InputError(
-            f"{name} must be a set, or a box as a list of (lower, upper) pairs; got {reprlib.repr(value)}."
+            f"{name} must be a set, or a box as a list of (lower, upper) pairs; got {reprlib.repr(value)}. "
+            "Write a known value v as (v, v), and a noise of size v as (-v, v)."
         )
     if dim is not None and result.dim != dim:
         raise InputError(f"{name} has {result.dim} coordinate(s), where {dim} are needed. Give one pair for each.")

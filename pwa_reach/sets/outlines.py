@@ -126,5 +126,7 @@ def facets(cell: Slabs, dim: int, points: Array, budget: int) -> tuple[Array, Ar
             )
         loose[1:] = [(new_normals, new_offsets)]
         points = np.vstack([points[hull.vertices], found[beyond]])
+        if rank > 4 and len(points) > budget / 4:  # the next hull would have far more facets than that
+            break
     all_normals, all_offsets = map(np.concatenate, zip(*loose))
     return all_normals, all_offsets, None

@@ -90,7 +90,10 @@ class Polygons:
 
     def within(self, box: Interval) -> Polygons:
         """The cells cut to ``box`` (cells, 2)."""
-        cells, kept = self.constrain(np.broadcast_to(np.eye(2), (len(self), 2, 2)), box)
+        cells, kept = self, np.arange(len(self))
+        margin = 1e-6 * self.box.width  # a smaller cut is left to the limits alone
+        if ((box.lo > self.box.lo + margin) | (box.hi < self.box.hi - margin)).any():
+            cells, kept = self.constrain(np.broadcast_to(np.eye(2), (len(self), 2, 2)), box)
         cells = Polygons(cells.vertices, cells.slack, cells.limits.meet(box[kept]))
         return cells[~cells.box.empty.any(axis=1)]
 

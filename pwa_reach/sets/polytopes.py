@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import itertools
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pwa_reach.arguments import as_box, as_finite
-from pwa_reach.errors import InputError, LimitError
+from pwa_reach.errors import InputError
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array, Interval, frozen, rounding
 from pwa_reach.sets.base import Set
@@ -18,11 +18,8 @@ from pwa_reach.sets.bounding import boxed
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.enumeration import enumerate_cells
 from pwa_reach.sets.forms import MixedIntegerForm, form_of_union
-from pwa_reach.sets.outlines import facets
-from pwa_reach.sets.simplex import maximise
 from pwa_reach.sets.slabs import Slabs
-
-_MOST_BASES = 50_000
+from pwa_reach.sets.vertices import list_vertices
 
 
 class CellUnion(Set):
@@ -69,11 +66,11 @@ class MixedIntegerSet(Set):
 
     @property
     def _cell_estimate(self) -> float:
-        # Listing takes an LP per part, so each counts as 200 stored cells.
+        # Listing takes an LP per part, so each counts as 600 stored cells.
         return (
             1.0
             if not self._stored.choices
-            else 200 * math.exp(min(sum(math.log(len(c)) for c in self._stored.choices), 99))
+            else 600 * math.exp(min(sum(math.log(len(c)) for c in self._stored.choices), 99))
         )
 
     def _list_cells(self) -> Cells:
@@ -128,24 +125,7 @@ class Polytope(Set):
     def vertices(self) -> Array:
         """The vertices as rows, to about 1e-9 of the polytope's size; anticlockwise in the plane."""
         self._require_bounded()
-        slabs = self._cells.slabs
-        if not len(slabs):
-            return np.zeros((0, self.dim))
-        if math.comb(len(self.h), self.dim) <= _MOST_BASES:
-            points = _basic_points(self.H, self.h, slabs.box[0])
-        else:
-            optima = maximise(np.vstack([np.eye(self.dim), -np.eye(self.dim)])[None], slabs)
-            found = (
-                optima.points[0, :0]
-                if optima.bounds.min() == -np.inf
-                else facets(slabs, self.dim, optima.points[0], 50_000)[2]
-            )
-            if found is None:
-                raise LimitError("this polytope has too many vertices to list. Project it to fewer dimensions first.")
-            points = found
-        if self.dim == 2 and len(points):
-            points = points[np.argsort(np.arctan2(*(points - points.mean(axis=0)).T[::-1]))]
-        return points
+        return list_vertices(self.H, self.h, self._cells.slabs)
 
     def __repr__(self) -> str:
         return f"<Polytope of {len(self.h)} inequalities in {self.dim} dimension(s)>"
@@ -185,6 +165,11 @@ def box_set(value: Any, name: str, bounded: bool) -> Box:
     return Box(as_box(value, name, bounded=bounded))
 
 
+def union_of(parts: Sequence[Set]) -> CellUnion:
+    assumptions = tuple(dict.fromkeys(text for part in parts for text in part.assumptions))
+    return CellUnion(Cells(Slabs.join([part._cells.slabs for part in parts]), parts[0].dim), assumptions)
+
+
 def list_polytopes(cells: Cells) -> list[Polytope]:
     slabs = cells.explicit()
     axes = np.broadcast_to(np.eye(cells.dim), (len(slabs), cells.dim, cells.dim))
@@ -192,18 +177,3 @@ def list_polytopes(cells: Cells) -> list[Polytope]:
     h = np.concatenate([slabs.bounds.hi, slabs.box.hi, -slabs.bounds.lo, -slabs.box.lo], 1)
     needed = (h < np.inf) & (H.any(axis=2) | (h < 0))
     return [Polytope(rows[keep], offsets[keep]) for rows, offsets, keep in zip(H, h, needed)]
-
-
-def _basic_points(H: Array, h: Array, box: Interval) -> Array:
-    """The feasible solutions of every square subsystem."""
-    centre, scale = box.mid, box.width + 1e-6 * box.magnitude + 1e-150
-    rows = H * scale
-    size = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
-    rows, offsets = rows / size[:, None], (h - H @ centre) / size
-    bases = np.array(list(itertools.combinations(range(len(h)), H.shape[1])))
-    bases = bases[np.abs(np.linalg.det(rows[bases])) > 1e-13]
-    points = np.linalg.solve(rows[bases], offsets[bases][..., None])[..., 0]
-    points = points[(points @ rows.T <= offsets + 1e-9).all(axis=1)]
-    for shift in (0.0, 0.5):  # two offset grids, so that near copies share a cell in one of them
-        points = points[np.unique(np.round(points * 1e8 + shift), axis=0, return_index=True)[1]]
-    return np.asarray(centre + points * scale)

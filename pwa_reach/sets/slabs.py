@@ -43,6 +43,8 @@ class Slabs:
 
     def padded(self, height: int, width: int) -> Slabs:
         """With idle rows, and further variables fixed at zero."""
+        if (height, width) == self.rows.shape[1:]:
+            return self
         more_rows, more_columns = (0, height - self.rows.shape[1]), (0, width - self.n_variables)
         return Slabs(
             np.pad(self.rows, ((0, 0), more_rows, more_columns)),
@@ -52,6 +54,13 @@ class Slabs:
 
     def with_rows(self, rows: Array, bounds: Interval) -> Slabs:
         return Slabs(np.concatenate([self.rows, rows], 1), Interval.join([self.bounds, bounds], 1), self.box)
+
+    def compacted(self) -> Slabs:
+        """With as few idle rows as the fullest cell allows."""
+        idle = ~self.rows.any(axis=2) & (self.bounds.lo <= 0) & (self.bounds.hi >= 0)
+        order = np.argsort(idle, axis=1, kind="stable")[:, : (~idle).sum(axis=1).max(initial=0)]
+        bounds = self.bounds.rearranged(lambda ends: np.take_along_axis(ends, order, 1))
+        return Slabs(np.take_along_axis(self.rows, order[..., None], 1), bounds, self.box)
 
     def with_box(self, columns: Any, box: Interval) -> Slabs:
         """Cut to ``box`` in these columns."""

@@ -201,7 +201,7 @@ def _unit_cells(centre: Array, generators: Array, rows: Array, bounds: Interval,
 
 
 def _widened(array: Array, width: int) -> Array:
-    return np.pad(array, ((0, 0), (0, 0), (0, width - array.shape[2])))
+    return np.concatenate([array, np.zeros((*array.shape[:2], width - array.shape[2]))], 2)
 
 
 def _block_diagonal(first: Array, second: Array) -> Array:

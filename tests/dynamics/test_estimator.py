@@ -67,6 +67,18 @@ def test_without_noise_two_ranges_give_two_points():
     assert estimate.area() < 1e-9
 
 
+def test_a_bearing_on_its_cut_does_not_disable_the_range():
+    def sensor(x):
+        return [np.hypot(x[0], x[1]), np.arctan2(x[1], x[0])]
+
+    estimator = pr.Estimator(lambda x: x, sensor, [(-15, 15)] * 2, measurement_noise=[(-0.1, 0.1), (-0.02, 0.02)])
+    with pytest.raises(pr.InconsistentReadingError):
+        estimator.update([1000, 3])
+    estimate = estimator.update([10, 3])
+    assert estimate.contains([10 * np.cos(3), 10 * np.sin(3)])
+    assert 0.08 <= estimate.area() <= 0.12
+
+
 def test_a_faulty_reading_leaves_the_estimate_as_it_was():
     estimator = walk_estimator(cells=16)
     before = estimator.update(0.42)

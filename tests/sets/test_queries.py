@@ -23,6 +23,24 @@ def test_a_triangle():
     assert TRIANGLE.intersect([(0.5, np.inf), (-np.inf, np.inf)]).area() == pytest.approx(0.75)
 
 
+def test_a_bounding_box_can_be_passed_back_as_a_box():
+    assert TRIANGLE.intersect(TRIANGLE.bounding_box()).area() == pytest.approx(1)
+    spans = pr.decompose("[x, x + 1]", (0, 5)).range
+    assert np.allclose(pr.reach(lambda x: x, spans, 0)[0].bounding_box(), [[0, 1], [5, 6]])
+
+
+def test_a_list_of_sets_is_their_union():
+    corners = [pr.Polytope([[0, 1]], [-0.5]), pr.Polytope([[0, -1]], [-0.5])]
+    assert TRIANGLE.intersect(corners).area() == pytest.approx(0.25)
+
+
+def test_vertices_of_a_flat_polytope_with_many_sides():
+    angles = np.linspace(0, 2 * np.pi, 40, endpoint=False)
+    H = np.vstack([np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]), [[0, 0, 1], [0, 0, -1]]])
+    assert len(pr.Polytope(H, [1] * 40 + [2, -2]).vertices()) == 40
+    assert len(pr.Polytope(H, [1] * 40 + [2, 2]).vertices()) == 80
+
+
 def test_flat_sets():
     assert np.allclose(sorted(SEGMENT.vertices().tolist()), [[0, 0], [1, 1]])
     assert SEGMENT.area() < 1e-9
