@@ -79,14 +79,20 @@ def _node(row: Row, fit: Fit, reach: Interval, incoming: Array) -> tuple[PwaNode
     own_piece = np.arange(count)
     touched = cells_under(knots, nearby)
     touched = np.minimum(touched[0], own_piece), np.maximum(touched[1], own_piece)
+    residuals = RangeTable(fit.residuals).hull(*cells)
     options = [
-        _band_and_gains(RangeTable(fit.residuals).hull(*cells), RangeTable(pieces.slopes).hull(*touched), noise),
+        _band_and_gains(residuals, RangeTable(pieces.slopes).hull(*touched), noise),
         _band_and_gains(fit.bands, RangeTable(fit.derivatives).hull(*cells).hull(pieces.slopes), noise),
     ]
-    worst = [_worst(band, gains, incoming) for band, gains in options]
-    second = (worst[1].sum(axis=0) <= worst[0].sum(axis=0)) & (options[1][1].max(axis=0) <= MAX_MAGNITUDE)
-    band, gains = (np.where(second, b, a) for a, b in zip(*options))
-    errors = np.where(second, worst[1], worst[0])
+    # Near a cusp, no slope is of use, and the plain difference of the two ranges says more.
+    heights = Interval.join([ends[:1], Interval(pieces.values[1:-1]), ends[1:]])
+    true_nearby = RangeTable(Interval(pieces.values)).hull(touched[0], touched[1] + 1) + residuals
+    options.append(_band_and_gains(true_nearby - heights[:-1].hull(heights[1:]), Interval(np.zeros(count)), noise))
+    all_bands, all_gains = map(np.array, zip(*options))
+    worst = np.array([_worst(*option, incoming) for option in options])
+    usable = all_gains.max(axis=1) <= MAX_MAGNITUDE
+    best = np.where(usable, np.fmin(worst.sum(axis=1), np.inf), np.inf).argmin(axis=0)
+    band, gains, errors = (table[best, :, own_piece].T for table in (all_bands, all_gains, worst))
     if incoming.max() <= _NEGLIGIBLE * (knots[-1] - knots[0]):  # spare the mixed-integer form some variables
         band, gains = errors, np.zeros_like(gains)
 

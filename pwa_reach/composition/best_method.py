@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import numpy as np
 
 from pwa_reach.composition.allocation import apportion
+from pwa_reach.composition.candidates import candidate_designs
 from pwa_reach.composition.error_bound import Proof, tighten
 from pwa_reach.composition.problem import Problem, check_rounding, out_of_reach
 from pwa_reach.composition.tubes import TubeDesign
 from pwa_reach.errors import LimitError
-from pwa_reach.expressions.expression import Operation
-from pwa_reach.expressions.fusion import fused_plan
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.intervals import Array
 from pwa_reach.limits import check_breakpoints
@@ -22,7 +19,6 @@ from pwa_reach.unary.survey import Survey
 from pwa_reach.unary.tube import Tube, fewest_pieces, narrowest_fit, pieces_used
 
 _MOST_ATTEMPTS = 12
-_MOST_OPERATIONS_TO_COMPARE = 60
 _MOST_OPERATIONS_TO_POLISH = 500  # beyond, the first fit that meets the tolerance is kept
 _SURPRISE = 1.5  # an error this far above the design's means that the samples missed something
 
@@ -33,7 +29,7 @@ def with_node_tolerances(problem: Problem, tolerances: Array) -> Proof:
 
 
 def with_breakpoints(ranges: Ranges, breakpoints: int) -> Proof:
-    designs = _designs(ranges, np.ones(len(ranges.expression.outputs)))
+    designs = candidate_designs(ranges, np.ones(len(ranges.expression.outputs)))
 
     def expected_error(design: TubeDesign) -> tuple[int, float]:
         shortfall = max(design.problem.least_breakpoints - breakpoints, 0)
@@ -53,7 +49,7 @@ def with_breakpoints(ranges: Ranges, breakpoints: int) -> Proof:
 
 
 def with_tolerance(ranges: Ranges, tolerance: Array) -> Proof:
-    designs = _designs(ranges, tolerance)
+    designs = candidate_designs(ranges, tolerance)
     if len(designs) > 1:
         designs.sort(key=lambda design: design.pieces_needed() + design.problem.overhead + len(design.surveys) / 2)
     refusals = []
@@ -84,41 +80,6 @@ def _meet(design: TubeDesign, tolerance: Array) -> Proof:
     return _search_count(design, tolerance, max(int(np.ceil(expected)), len(problem.free)))
 
 
-def _designs(ranges: Ranges, scales: Array) -> list[TubeDesign]:
-    """Fusing is nearly always best. But where an inner function folds, as in ``exp(-|x|)``, a node of its
-    own lets the outer one be fitted once for all the folds."""
-    plans = [fused_plan(ranges)]
-    fused = [op for unit in plans[0].units if unit.primitive is None for op in unit.function.operations]
-    if fused and len(ranges.expression.operations) <= _MOST_OPERATIONS_TO_COMPARE:
-        for apart in (_is_kinked, _folds, lambda operation: True):
-            if any(map(apart, fused)):
-                with suppress(LimitError):
-                    plans.append(fused_plan(ranges, apart))
-    designs: list[TubeDesign] = []
-    for plan in plans:
-        try:
-            problem = Problem(plan)
-            surveys = [Survey(curve) for curve in problem.free_curves]
-        except LimitError:
-            if not designs and plan is plans[-1]:
-                raise
-            continue
-        for survey in surveys:
-            survey.find_spikes(None, 2048)
-        designs.append(TubeDesign(problem, surveys, scales))
-    return designs
-
-
-def _is_kinked(operation: Operation) -> bool:
-    return operation.primitive is not None and operation.primitive.piecewise_affine
-
-
-def _folds(operation: Operation) -> bool:
-    return operation.whole_exponent == 2 or (
-        operation.primitive is not None and operation.primitive.name in ("sin", "cos")
-    )
-
-
 def _search_count(design: TubeDesign, tolerance: Array, pieces: int) -> Proof:
     """The bound falls about as the square of the count; close in on the count where it meets ``tolerance``."""
     problem = design.problem
@@ -138,14 +99,15 @@ def _search_count(design: TubeDesign, tolerance: Array, pieces: int) -> Proof:
         else:
             check_rounding(tolerance, result.assembly)
             too_few = too_few if surprised and attempt < 3 else pieces
-            stalls += excess > max(0.9 * previous, 2.0)
+            if excess > max(0.8 * previous, 2.0):  # behind a cusp, the error falls much more slowly than that
+                stalls, aim = stalls + 1, max(aim, 3 * pieces)
             previous = excess
             aim += pieces // 250 + (attempt * (1 + pieces // 50) if best is None else 0)
             # Where the proof is looser for one output than the design thinks, lean towards that output.
             design.scales = design.scales * np.clip(excess * tolerance / bound, 1.0, 1.3) / 1.15
         if best is not None and (enough - too_few - 1 <= 0.015 * enough * 2 ** max(attempt - 3, 0) or costly):
             return best
-        if best is None and stalls >= 4:
+        if best is None and stalls >= 5:
             break
         pieces = int(min(max(aim, too_few + 1), enough - 1))
     if best is None:

@@ -37,7 +37,8 @@ def tighten(problem: Problem, assembly: Assembly) -> Proof:
     network, sampler = assembly.network, problem.sampler
     nowhere = np.zeros((0, network.n_inputs))
     size = len(network.nodes) + network.n_inputs
-    if len(assembly.fits) <= 1 == network.n_inputs or all(fit.curve.is_exact for fit in assembly.fits):
+    lone_curve = network.n_inputs == 1 and len(assembly.fits) == 1  # its own band is already tight
+    if lone_curve or all(fit.curve.is_exact for fit in assembly.fits):
         return Proof(problem, assembly, network, network.error_bound, nowhere)
     point_cost = network.n_inputs + sum(curve.cost for curve in sampler.curves)
 
@@ -48,10 +49,7 @@ def tighten(problem: Problem, assembly: Assembly) -> Proof:
         return np.asarray(np.nan_to_num(np.abs(sampler.run(points)[1].T - network.evaluate(points))))
 
     attained = _largest_error(errors_at, network.box, min(4000, most_points), network.error_bound)
-    if (network.error_bound <= attained * (1 + _GAP)).all():
-        return Proof(problem, assembly, network, attained, nowhere)
-
-    if 4 * (_NODE_COST + 1) * size > _budget(network):
+    if (network.error_bound <= attained * (1 + _GAP)).all() or 4 * _NODE_COST * size > _budget(network):
         return Proof(problem, assembly, network, attained, nowhere)
 
     evaluator = BoxEvaluator(assembly)

@@ -35,12 +35,15 @@ def with_node_tolerances(problem: Problem, method: Method, tolerances: Array) ->
 def with_breakpoints(problem: Problem, method: Method, breakpoints: int) -> Assembly:
     """Problem P2."""
     pieces = problem.pieces_within(breakpoints)
-    assembly = problem.assemble([]) if not problem.free else None
-    for _ in range(0 if assembly else 1 if _has_finite_weights(problem) else 3):
-        placements = allocate(method, problem.free_curves, _weights(problem, assembly), pieces)
-        assembly = problem.assemble([_proved(*lane) for lane in zip(problem.free_curves, placements)])
-    assert assembly is not None
-    return assembly
+    if not problem.free:
+        return problem.assemble([])
+
+    def spend(previous: Assembly | None) -> Assembly:
+        placements = allocate(method, problem.free_curves, _weights(problem, previous), pieces)
+        return problem.assemble([_proved(*lane) for lane in zip(problem.free_curves, placements)])
+
+    # Weights that come from a fit's slopes need a few rounds to settle.
+    return spend(None) if _has_finite_weights(problem) else spend(spend(spend(None)))
 
 
 def with_tolerance(problem: Problem, method: Method, tolerance: Array) -> Assembly:

@@ -78,6 +78,15 @@ def test_nodes_that_are_straight_to_rounding_stay_cheap(f, domain, tol, method):
     assert approx.n_breakpoints < 20
 
 
+@pytest.mark.parametrize("method", ["best", "bisection"])
+def test_a_cusp_behind_a_product(method):
+    def f(x, y):
+        return np.cbrt(x * y)
+
+    approx = pr.approximate(f, [(-1, 1)] * 2, tol=0.2, method=method)
+    assert sampled_error(f, approx, 50_000) <= approx.error_bound <= 0.2
+
+
 def test_shapes():
     scalar, vector = (
         pr.approximate(np.sin, (0, 1), tol=0.1),

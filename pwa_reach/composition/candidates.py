@@ -1,0 +1,58 @@
+"""The decompositions that the default method chooses among.
+
+Fusing is nearly always best. But where an inner function folds, as in ``exp(-|x|)``, a node of its own lets
+the outer one be fitted once for all the folds.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+from pwa_reach.composition.problem import Problem
+from pwa_reach.composition.tubes import TubeDesign
+from pwa_reach.errors import LimitError
+from pwa_reach.expressions.expression import Operation
+from pwa_reach.expressions.fusion import fused_plan
+from pwa_reach.expressions.lowering import Plan
+from pwa_reach.expressions.ranges import Ranges
+from pwa_reach.intervals import Array
+from pwa_reach.unary.survey import Survey
+
+_MOST_OPERATIONS_TO_COMPARE = 60
+
+
+def candidate_designs(ranges: Ranges, scales: Array) -> list[TubeDesign]:
+    designs, refusals = [], []
+    for plan in _plans(ranges):
+        try:
+            problem = Problem(plan)
+            surveys = [Survey(curve) for curve in problem.free_curves]
+            for survey in surveys:
+                survey.find_spikes(None, 2048)
+            designs.append(TubeDesign(problem, surveys, scales))
+        except LimitError as refusal:
+            refusals.append(refusal)
+    if not designs:
+        raise refusals[0]
+    return designs
+
+
+def _plans(ranges: Ranges) -> list[Plan]:
+    plans = [fused_plan(ranges)]
+    fused = [op for unit in plans[0].units if unit.primitive is None for op in unit.function.operations]
+    if len(ranges.expression.operations) <= _MOST_OPERATIONS_TO_COMPARE:
+        for apart in (_is_kinked, _folds, lambda operation: True):
+            if any(map(apart, fused)):
+                with suppress(LimitError):
+                    plans.append(fused_plan(ranges, apart))
+    return plans
+
+
+def _is_kinked(operation: Operation) -> bool:
+    return operation.primitive is not None and operation.primitive.piecewise_affine
+
+
+def _folds(operation: Operation) -> bool:
+    return operation.whole_exponent == 2 or (
+        operation.primitive is not None and operation.primitive.name in ("sin", "cos")
+    )
