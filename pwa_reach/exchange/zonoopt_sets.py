@@ -32,7 +32,7 @@ def to_zonoopt(S: Any) -> Any:
         import zonoopt
     except ImportError as error:
         raise _MissingExtraError(
-            f'to_zonoopt needs the zonoopt package ({error}). Install the extra: pip install "pwa-reach[zonoopt]".'
+            f"to_zonoopt needs the zonoopt package ({error}). Install that extra: pip install zonoopt"
         ) from None
     from scipy.sparse import csc_matrix
 

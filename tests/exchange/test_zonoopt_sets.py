@@ -65,7 +65,7 @@ def test_empty_flat_and_unbounded_sets(oracle):
 
 def test_a_missing_package_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "zonoopt", None)
-    with pytest.raises(pr.PwaError, match=r"pwa-reach\[zonoopt\]"):
+    with pytest.raises(pr.PwaError, match="pip install zonoopt"):
         pr.to_zonoopt((0, 1))
 
 
