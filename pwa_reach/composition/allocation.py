@@ -27,8 +27,13 @@ _MOST_WIDENINGS = 10
 _FINE = 250  # pieces on one node, from which on the continuous optimum is used as it stands
 
 
-def allocate(method: Method, curves: Sequence[Curve], weights: Array, pieces: int | None) -> list[Placement]:
-    """With ``pieces``, minimise the largest weighted sum of tolerances; without, keep each sum within 1."""
+def allocate(
+    method: Method, curves: Sequence[Curve], weights: Array, pieces: int | None, exact: bool = True
+) -> list[Placement]:
+    """With ``pieces``, minimise the largest weighted sum of tolerances; without, keep each sum within 1.
+
+    Unless ``exact``, the continuous optimum will do.
+    """
     surveys = [Survey(curve) for curve in curves]
     masses = np.array([survey.mass.sum() + np.sqrt(survey.noise.max()) for survey in surveys])
     counts = _continuous_optimum(masses, weights, pieces)
@@ -44,8 +49,8 @@ def allocate(method: Method, curves: Sequence[Curve], weights: Array, pieces: in
 
     centres = np.ceil(counts).astype(int) if pieces is None else apportion(counts, pieces)
     half = 3 if len(curves) <= 100 else 1
-    if centres.max() >= _FINE and not isinstance(method, Uniform):
-        # A step is now a negligible share of the whole, and each run of the method is long.
+    if not exact or (centres.max() >= _FINE and not isinstance(method, Uniform)):
+        # With many pieces a step is a negligible share of the whole, and each run of the method is long.
         tolerances = (masses / counts) ** 2
         if pieces is not None:
             return least_tolerances(method, curves, centres, tolerances)

@@ -24,6 +24,7 @@ from pwa_reach.unary.uniform import Uniform
 _ACCURACY = 1e-6
 _MARGIN = 1 - 4 * _ACCURACY  # room for the proof's overestimate
 _MOST_ATTEMPTS = 8
+_MOST_RETRIED_BREAKPOINTS = 2000
 
 
 def with_node_tolerances(problem: Problem, method: Method, tolerances: Array) -> Assembly:
@@ -47,25 +48,30 @@ def with_breakpoints(problem: Problem, method: Method, breakpoints: int) -> Asse
 
 
 def with_tolerance(problem: Problem, method: Method, tolerance: Array) -> Assembly:
-    """Problem P1. Where Corollary 4 is infinite, Corollary 2 takes its place."""
+    """Problem P1. Where Corollary 4 is infinite, Corollary 2 takes its place, and failing that the bands."""
     finite = _has_finite_weights(problem)
     share = np.ones(len(tolerance))
-    assembly = None
-    for _ in range(_MOST_ATTEMPTS if finite else 3 * _MOST_ATTEMPTS):
+    assembly, placed = None, 0
+    for attempt in range(_MOST_ATTEMPTS if finite else 2 * _MOST_ATTEMPTS):
         weights = _weights(problem, assembly) / (tolerance * share * _MARGIN)
         if len(problem.free) <= 1:
             assembly = with_node_tolerances(problem, method, np.minimum(1 / weights.max(axis=1), 1e200) / _MARGIN)
         else:
-            lanes = zip(problem.free_curves, allocate(method, problem.free_curves, weights, None))
+            # Corollary 2's weights change with each fit, so an exact allocation would be wasted on them.
+            lanes = zip(problem.free_curves, allocate(method, problem.free_curves, weights, None, exact=finite))
             assembly = problem.assemble(
                 [_within(method, curve, run, run.tolerance * 1.001 + _noise(curve, run)) for curve, run in lanes]
             )
         bound = (derivative_bounds if finite else slope_bounds)(assembly).outputs
+        placed += sum(len(fit.pieces.knots) for fit in assembly.fits)
+        if not finite and (attempt >= _MOST_ATTEMPTS or placed > _MOST_RETRIED_BREAKPOINTS):
+            bound = np.minimum(bound, assembly.network.error_bound)
         if (bound <= tolerance).all():
             return assembly
         check_rounding(tolerance, assembly)
+        check_breakpoints(0 if finite else placed)
         # With Corollary 2 the weights change too, and they carry most of the correction.
-        share *= np.minimum(tolerance / bound, 1.0) * 0.9995 if finite else 0.93
+        share *= np.minimum(tolerance / bound, 1.0) * 0.9995 if finite else 0.9
     raise out_of_reach(tolerance, bound)
 
 

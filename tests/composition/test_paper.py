@@ -30,6 +30,12 @@ def test_example_3_table_and_sensitivities():
     assert approx.error_bound <= approx.slope_bound <= approx.derivative_bound
 
 
+def test_a_cusp_deep_in_a_chain_settles():
+    approx = pr.approximate("(1.96 - 1.72*cbrt(sin(x)))^-2", (-3, 0.5), tol=0.5, method="bisection")
+    x = np.append(np.linspace(-3, 0.5, 20001), 0)
+    assert np.abs(approx(x) - (1.96 - 1.72 * np.cbrt(np.sin(x))) ** -2).max() <= approx.error_bound <= 0.5
+
+
 def test_towers_by_method_1():
     approx = pr.approximate(signal, FIELD, breakpoints=163, method="bisection")
     assert approx.n_breakpoints == 163
