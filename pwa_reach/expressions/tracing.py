@@ -56,6 +56,8 @@ def _record(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) 
     name, operands = ufunc.__name__, [undispatched(value) for value in inputs]
     if name in ("matmul", "matvec", "vecmat", "vecdot") or name.endswith("(vectorized)"):
         return getattr(ufunc, method)(*operands, **options)
+    if name in ("real", "imag"):  # ufuncs from NumPy 2.5 on, where np.var uses them
+        return operands[0] if name == "real" else operands[0] * 0
     if name in _COMPARISONS:
         refuse("compares", inputs, _BRANCH_REMEDY)
     if name in _JUMPS:
