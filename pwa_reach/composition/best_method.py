@@ -20,6 +20,7 @@ from pwa_reach.unary.tube import Tube, fewest_pieces, narrowest_fit, pieces_used
 
 _MOST_ATTEMPTS = 12
 _MOST_OPERATIONS_TO_POLISH = 500  # beyond, the first fit that meets the tolerance is kept
+_TELLING_PIECES = 2000  # a fit this fine predicts the count that is needed
 _SURPRISE = 1.5  # an error this far above the design's means that the samples missed something
 
 
@@ -98,6 +99,8 @@ def _search_count(design: TubeDesign, tolerance: Array, pieces: int) -> Proof:
             too_few = max(too_few, pieces - 1 if aim >= 0.985 * pieces else 0)
         else:
             check_rounding(tolerance, result.assembly)
+            if pieces >= _TELLING_PIECES:  # refuse now what is far out of reach, rather than creep up to the limit
+                check_breakpoints(pieces * np.sqrt(excess) / 20)
             too_few = too_few if surprised and attempt < 3 else pieces
             if excess > max(0.8 * previous, 2.0):  # behind a cusp, the error falls much more slowly than that
                 stalls, aim = stalls + 1, max(aim, 3 * pieces)

@@ -87,6 +87,14 @@ def test_a_cusp_behind_a_product(method):
     assert sampled_error(f, approx, 50_000) <= approx.error_bound <= 0.2
 
 
+def test_a_ridge_too_narrow_for_the_limit_is_refused():
+    def ridge(x, y):
+        return np.interp(y / ((y - x) ** 2 + 1.3), [-0.036, -0.028, -0.012, 0.001], [1.1, -1.2, 1.6, 0.6])
+
+    with pytest.raises(pr.LimitError, match="larger tolerance"):
+        pr.approximate(ridge, [(-8000, 30000), (-27000, -1600)], tol=0.03)
+
+
 def test_shapes():
     scalar, vector = (
         pr.approximate(np.sin, (0, 1), tol=0.1),
