@@ -9,6 +9,7 @@ from pwa_reach.dynamics.patches import Shapes, slabs_between
 from pwa_reach.intervals import Array, Interval
 from pwa_reach.sets.base import Set
 from pwa_reach.sets.cells import Cells
+from pwa_reach.sets.outlines import merged_intervals
 from pwa_reach.sets.polygons import Polygons
 from pwa_reach.sets.polytopes import CellUnion
 from pwa_reach.sets.slabs import spread
@@ -30,7 +31,7 @@ def parts_of(source: Set, most: int = _MOST_PARTS) -> Zonotopes:
         cells = Cells(polygons.hulls(_clusters(polygons.box, most), 16).slabs(), 2)
     parts = Zonotopes.of_cells(cells).tightened()[0]
     if source.dim == 1 and len(parts) > 1:
-        return _joined_intervals(parts.box, most)
+        return Zonotopes.of_boxes(merged_intervals(parts.box, most))
     return parts if len(parts) <= most else parts.hulls(_clusters(parts.box, most), 12)
 
 
@@ -45,18 +46,10 @@ def merged(shapes: Shapes, budget: Budget, most: int) -> Shapes:
     if isinstance(shapes, Polygons):
         return shapes if len(shapes) <= most else _regridded(shapes, max(most // 2, 1), budget)
     if shapes.dim == 1:
-        return _joined_intervals(shapes.box, most)
+        return Zonotopes.of_boxes(merged_intervals(shapes.box, most))
     if len(shapes) > most:
         shapes = shapes.hulls(_clusters(shapes.box, max(most // 2, 1)), budget.rows)
     return shapes.reduced(budget.rows, budget.generators(len(shapes)))
-
-
-def _joined_intervals(box: Interval, most: int) -> Zonotopes:
-    box = box[np.argsort(box.lo[:, 0])]
-    gaps = box.lo[1:, 0] - np.maximum.accumulate(box.hi[:-1, 0])
-    widest = np.argsort(-gaps)[: most - 1]
-    starts = np.append(0, np.sort(widest[gaps[widest] > 0]) + 1)
-    return Zonotopes.of_boxes(Interval(box.lo[starts], np.maximum.reduceat(box.hi, starts)))
 
 
 def _clusters(boxes: Interval, count: int) -> Array:

@@ -30,7 +30,7 @@ def outline(slabs: Slabs, dim: int) -> Slabs:
     box = Interval(-bounds[:, dim:], bounds[:, :dim]).clip(slabs.box.lo[:, :dim], slabs.box.hi[:, :dim])
     box = box.hull(Interval(box.hi, box.lo))
     if dim == 1 or not len(slabs):
-        return Slabs.of_boxes(_merged_intervals(box) if len(slabs) else box)
+        return Slabs.of_boxes(merged_intervals(box, len(slabs)) if len(slabs) else box)
     if dim == 2:
         owner, normals, offsets = _edges(slabs, points, box)
     else:
@@ -48,10 +48,12 @@ def _probe(slabs: Slabs, directions: Array, dim: int) -> tuple[Array, Array]:
     return optima.bounds, optima.points[..., :dim]
 
 
-def _merged_intervals(box: Interval) -> Interval:
+def merged_intervals(box: Interval, most: int) -> Interval:
+    """The union of the intervals (cells, 1), its narrowest gaps closed until at most ``most`` parts remain."""
     box = box[np.argsort(box.lo[:, 0])]
-    reach = np.maximum.accumulate(box.hi[:, 0])
-    starts = np.flatnonzero(np.append(True, box.lo[1:, 0] > reach[:-1]))
+    gaps = box.lo[1:, 0] - np.maximum.accumulate(box.hi[:-1, 0])
+    widest = np.argsort(-gaps)[: most - 1]
+    starts = np.append(0, np.sort(widest[gaps[widest] > 0]) + 1)
     return Interval(box.lo[starts], np.maximum.reduceat(box.hi, starts))
 
 
