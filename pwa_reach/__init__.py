@@ -24,13 +24,14 @@ from pwa_reach.expressions.decomposition import Decomposition, decompose
 from pwa_reach.expressions.stated import unary_function
 from pwa_reach.plotting import plot
 from pwa_reach.sets.base import Set
-from pwa_reach.sets.polytopes import Polytope
+from pwa_reach.sets.polytopes import Box, Polytope
 from pwa_reach.unary.staircase import staircase
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Approximation",
+    "Box",
     "Decomposition",
     "DomainError",
     "Estimator",

@@ -5,21 +5,34 @@ from __future__ import annotations
 import numbers
 import operator
 import reprlib
+import sys
+import warnings
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from pwa_reach.corners import Bounds as Bounds
+from pwa_reach.corners import are_corners, is_marked
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.intervals import Array, Interval, down, frozen, up
 from pwa_reach.limits import MAX_INPUTS, MAX_MAGNITUDE
 
+_BETWEEN = ("pwa_reach", "numpy", "functools")  # the packages whose frames lie between a user's call and a warning
 
-class Bounds(NamedTuple):
-    """Two corners of a box. It has its own type because, in the plane, it looks just like two pairs."""
 
-    lower: Any
-    upper: Any
+class BoxLike:
+    """What `as_box` needs of a `Box`, which lives in a higher layer."""
+
+    bounds: Interval
+
+
+def warn(message: str) -> None:
+    """A `UserWarning` at the line that called the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and str(frame.f_globals.get("__name__")).partition(".")[0] in _BETWEEN:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def as_floats(value: Any, name: str, expected: str = "real numbers") -> Array:
@@ -74,15 +87,23 @@ def as_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
 
 
 def as_box(value: Any, name: str, *, bounded: bool = True) -> Interval:
-    """Read one ``(lower, upper)`` pair, a list of pairs, or a mapping from names to pairs."""
+    """Read one ``(lower, upper)`` pair, a list of pairs, a mapping from names to pairs, or two corners."""
     pairs = list(value.values()) if isinstance(value, Mapping) else value
-    pairs = np.column_stack(value) if isinstance(value, Bounds) else pairs
+    if isinstance(value, BoxLike):
+        pairs = np.column_stack([value.bounds.lo, value.bounds.hi])
+    elif are_corners(value):
+        pairs = _paired(value[0], value[1], name)
+    elif _may_be_corners(value):
+        warn(
+            f"{name} is two arrays of two, which are read as one (lower, upper) pair per coordinate. "
+            "If they are the lower and the upper corner, write Box(lower, upper); if pairs, write them as tuples."
+        )
     expected = "a (lower, upper) pair or a list of such pairs, one per coordinate"
     ends = as_floats(pairs, name, expected)
     if ends.ndim not in (1, 2) or ends.shape[-1] != 2 or ends.size == 0:
         raise InputError(
             f"{name} must be {expected}; got {reprlib.repr(value)}. "
-            "Write a known value v as (v, v), and no bound as np.inf."
+            "Write a known value v as (v, v), no bound as np.inf, and two corners as Box(lower, upper)."
         )
     ends = ends.reshape(-1, 2)
     if len(ends) > MAX_INPUTS:
@@ -114,6 +135,24 @@ def as_points(value: Any, dim: int, name: str) -> tuple[Array, bool]:
     if points.shape == (dim,):
         return points[None], True
     raise InputError(f"{name} must be one point of {dim} numbers or rows of shape (N, {dim}); got {points.shape}.")
+
+
+def _paired(lower: Any, upper: Any, name: str) -> Array:
+    """A pair per coordinate, as objects, so that nothing is rounded yet."""
+    shapes = [as_floats(ends, f"each corner of {name}").shape for ends in (lower, upper)]
+    if max(map(len, shapes)) > 1 or len(set(shapes) - {()}) > 1 or (0,) in shapes:
+        raise InputError(
+            f"the corners of {name} have shapes {shapes[0]} and {shapes[1]}. "
+            "Give two vectors of one length, or a number for either."
+        )
+    return np.column_stack(np.broadcast_arrays(np.asarray(lower, dtype=object), np.asarray(upper, dtype=object)))
+
+
+def _may_be_corners(value: Any) -> bool:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        return False
+    arrays = [end for end in value if isinstance(end, np.ndarray) and end.shape == (2,)]
+    return len(arrays) == 2 or any(map(is_marked, arrays))
 
 
 def _plain(number: Any) -> Any:

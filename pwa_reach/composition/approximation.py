@@ -111,7 +111,8 @@ class Approximation:
         ``"local"`` gives each region its own band, ``"uniform"`` thickens by ``error_bound`` everywhere, and
         ``"none"`` is the bare PWA graph, which need not hold ``f``.
         """
-        return GraphSet(self._network, as_choice(thickness, "thickness", THICKNESSES), self.assumptions)
+        graph = GraphSet(self._network, as_choice(thickness, "thickness", THICKNESSES), self.assumptions)
+        return graph._named((*self.input_names, *[None] * graph.n_outputs))
 
     def _points(self, x: Any) -> tuple[Array, bool]:
         box = self._network.box

@@ -57,7 +57,7 @@ class GraphSet(Set):
     @quietly
     def image(self, X: Any) -> Set:
         """The outputs over the points of ``X`` that lie in the domain; the rest of ``X`` is ignored."""
-        inputs = as_set(X, "X", self.n_inputs)
+        inputs = as_set(X, "X", self.names[: self.n_inputs])
         window = self._window.meet(inputs._box) if inputs._bounded else self._window
         if (window.lo > window.hi).any():
             return CellUnion(Cells(Slabs.of_boxes(Interval(np.zeros((0, self.n_outputs)))), self.n_outputs))
@@ -66,7 +66,7 @@ class GraphSet(Set):
 
     def preimage(self, Y: Any) -> Set:
         """The inputs whose output may lie in ``Y``."""
-        return Preimage(self, as_set(Y, "Y", self.n_outputs))
+        return Preimage(self, as_set(Y, "Y", self.n_outputs, letter="y"))
 
     @cached_property
     @quietly

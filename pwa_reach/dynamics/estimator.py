@@ -8,21 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.arguments import Bounds, as_finite, as_floats
+from pwa_reach.arguments import as_floats
 from pwa_reach.dynamics.budget import DEFAULT_CELLS, Budget
 from pwa_reach.dynamics.forward import Model, advance
+from pwa_reach.dynamics.inputs import read_input, read_set, read_states, variable_of
 from pwa_reach.dynamics.inversion import invert
 from pwa_reach.dynamics.patches import Shapes
 from pwa_reach.dynamics.refinement import Workers
 from pwa_reach.dynamics.shapes import merged, parts_of, set_of, shapes_of
-from pwa_reach.dynamics.system import System, no_parameters, read_set, read_step
+from pwa_reach.dynamics.system import System, no_parameters, read_step
 from pwa_reach.errors import DomainError, InconsistentReadingError, InputError, LimitError, TraceError
 from pwa_reach.expressions.expression import Expression
 from pwa_reach.expressions.reading import Variable, read_function
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array, Interval
 from pwa_reach.sets.base import Set
-from pwa_reach.sets.polytopes import Box
+from pwa_reach.sets.names import Names, by_name, match
 from pwa_reach.sets.slabs import Slabs, dot_range
 
 
@@ -53,15 +54,14 @@ class Estimator:
         measurement_noise: Any = None,
         cells: int = DEFAULT_CELLS,
     ) -> None:
-        start = read_set(x0, "x0")
-        self._budget, self._state = Budget.of(cells, start.dim).for_estimation(), Variable.of("x", start.dim, x0)
+        start, self._state = read_states(x0, "x0")
+        self._budget = Budget.of(cells, start.dim).for_estimation()
         if not callable(f) and not isinstance(f, str | list | tuple) and not hasattr(f, "free_symbols"):
             raise TraceError("f must be a function, text or SymPy. For a state that stays put, pass lambda x: x.")
         self._f, self._h = f, read_function(h, [self._state], label="h")
-        outputs = len(self._h.outputs)
-        self._process_noise = None if process_noise is None else read_set(process_noise, "process_noise", start.dim)
-        noise = Box(Interval(np.zeros(outputs))) if measurement_noise is None else measurement_noise
-        self._measurement_noise = read_set(noise, "measurement_noise", outputs)
+        self._process_noise = None if process_noise is None else read_set(process_noise, "process_noise", start.names)
+        self._measurement_noise = _read_noise(measurement_noise, self._h, start.names)
+        self._first_named: tuple[Names, Variable] | None = None  # of the first input that had names
         self._steps: dict[Variable | None, Expression] = {}
         self._sensors: dict[tuple[int, ...], tuple[Model, Slabs]] = {}
         self._estimate = _Estimate(shapes_of(start, self._budget), start, 0)
@@ -74,8 +74,12 @@ class Estimator:
     @quietly
     def predict(self, u: Any = None) -> Set:
         """Move one step, with ``u`` a known input (a number or a vector) or a set of possible ones."""
-        estimate, budget, inputs = self._estimate, self._budget, _read_input(u)
-        control = None if inputs is None else Variable.of("u", inputs.dim, u)
+        estimate, budget, inputs, control = self._estimate, self._budget, None, None
+        if u is not None:
+            names, control = self._first_named or (None, None)
+            inputs = read_input(u, names)
+            if control is None or len(control.names) != inputs.dim:
+                control = variable_of("u", inputs, u)
         if control not in self._steps:
             self._steps[control] = read_step(self._f, self._state, control)
         system = System(self._steps[control], () if inputs is None else (inputs,), None, self._process_noise)
@@ -85,6 +89,8 @@ class Estimator:
             raise type(error)(
                 f"step {estimate.step + 1} cannot be predicted: {error} The estimate is unchanged."
             ) from error
+        if self._first_named is None and inputs is not None and control is not None and any(inputs.names):
+            self._first_named = inputs.names, control
         return self._commit(replace(estimate, shapes=shapes, step=estimate.step + 1), system.assumptions)
 
     @quietly
@@ -124,7 +130,8 @@ class Estimator:
         return invert(model, shapes, no_parameters(), target, self._budget, self._budget.for_inverting)
 
     def _commit(self, estimate: _Estimate, assumptions: tuple[str, ...]) -> Set:
-        result = set_of(estimate.shapes, tuple(dict.fromkeys(estimate.set.assumptions + assumptions)))
+        assumptions = tuple(dict.fromkeys(estimate.set.assumptions + assumptions))
+        result = set_of(estimate.shapes, assumptions, estimate.set.names)
         self._estimate = replace(estimate, set=result)
         return result
 
@@ -132,6 +139,14 @@ class Estimator:
         size = len(self._h.outputs)
         if y is None:
             return np.full(size, np.nan)
+        if isinstance(y, Mapping):
+            entries, names = by_name(y, "y"), self._measurement_noise.names
+            if not any(names):
+                raise InputError(
+                    "y has names, but the readings have none. Name them in measurement_noise, or pass a list."
+                )
+            keys = match(entries, names, "y", complete=False, letter="y")
+            y = [None if key is None else entries[key] for key in keys]
         if isinstance(y, np.ma.MaskedArray):
             y = np.ma.filled(y.astype(float), np.nan)
         if isinstance(y, list | tuple) or (isinstance(y, np.ndarray) and y.dtype == object and y.ndim):
@@ -154,13 +169,15 @@ class Estimator:
         return self._sensors[key]
 
 
-def _read_input(u: Any) -> Set | None:
-    """Numbers in a flat list are a known input; pairs in a list are a box."""
-    if u is None:
-        return None
-    values = list(u.values()) if isinstance(u, Mapping) else u
-    if isinstance(values, list | tuple | np.ndarray | int | float | np.number) and not isinstance(u, Bounds):
-        array = as_finite(values, "u")
-        if array.ndim <= 1 or array.shape[1:] == (1,):
-            return read_set(np.column_stack([array.ravel()] * 2), "u")
-    return read_set(u, "u")
+def _read_noise(noise: Any, h: Expression, states: Names) -> Set:
+    """The keys of a mapping name the readings. A reading that is one state variable is matched to its name."""
+    size = len(h.outputs)
+    if isinstance(noise, Mapping):
+        slots = [form.bare_slot for form in h.outputs]
+        names = tuple(
+            dict(enumerate(states)).get(slot) if slot is not None and slots.count(slot) == 1 else None for slot in slots
+        )
+        entries = by_name(noise, "measurement_noise")
+        keys = match(entries, names, "measurement_noise", complete=True, letter="y")
+        noise = {key: entries[str(key)] for key in keys}
+    return read_set(0 if noise is None else noise, "measurement_noise", size, "y")

@@ -13,14 +13,14 @@ import numpy as np
 from pwa_reach.arguments import as_count
 from pwa_reach.dynamics.budget import DEFAULT_CELLS, Budget
 from pwa_reach.dynamics.forward import Model, advance
+from pwa_reach.dynamics.inputs import read_states
 from pwa_reach.dynamics.inversion import invert
 from pwa_reach.dynamics.refinement import Workers
 from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.shapes import parts_of, set_of, shapes_of
-from pwa_reach.dynamics.system import no_parameters, read_set, read_system
+from pwa_reach.dynamics.system import no_parameters, read_system
 from pwa_reach.errors import DomainError, InputError, LimitError, ReachError
 from pwa_reach.expressions.expression import Builder
-from pwa_reach.expressions.reading import Variable
 from pwa_reach.float_state import quietly
 from pwa_reach.limits import MAX_BACKWARD_STEPS, MAX_STEPS
 from pwa_reach.sets.base import Set, as_set
@@ -55,11 +55,11 @@ def reach(
 
     Raises `ReachError`, which holds the steps done, if the set blows up or leaves the domain of ``f``.
     """
-    steps, start = as_count(steps, "steps", 0, MAX_STEPS), read_set(x0, "x0")
+    steps, (start, state) = as_count(steps, "steps", 0, MAX_STEPS), read_states(x0, "x0")
     budget = Budget.of(cells, start.dim)
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError("executor must be a concurrent.futures executor, such as ProcessPoolExecutor().")
-    system = read_system(f, Variable.of("x", start.dim, x0), steps, inputs, known_inputs, disturbance)
+    system = read_system(f, state, start.names, steps, inputs, known_inputs, disturbance)
     workers = Workers(256 if budget.merges_well else 32, executor)
     assumptions = tuple(dict.fromkeys(start.assumptions + system.assumptions))
     sets, shapes = [start], shapes_of(start, budget)
@@ -68,7 +68,7 @@ def reach(
             shapes = advance(system.model, shapes, system.parameters(step), budget, workers)
         except (DomainError, LimitError) as error:
             raise ReachError(step + 1, str(error), Run(sets, system)) from error
-        sets.append(set_of(shapes, assumptions))
+        sets.append(set_of(shapes, assumptions, start.names))
     return Run(sets, system)
 
 
@@ -88,9 +88,9 @@ def backward_reach(
 
     The trajectory may leave ``domain`` on the way. The other arguments are those of `reach`.
     """
-    steps, region = as_count(steps, "steps", 0, MAX_BACKWARD_STEPS), read_set(domain, "domain")
-    goal, budget = as_set(target, "target", region.dim), Budget.of(cells, region.dim)
-    system = read_system(f, Variable.of("x", region.dim, domain), steps, inputs, known_inputs, disturbance)
+    steps, (region, variable) = as_count(steps, "steps", 0, MAX_BACKWARD_STEPS), read_states(domain, "domain")
+    goal, budget = as_set(target, "target", region.names), Budget.of(cells, region.dim)
+    system = read_system(f, variable, region.names, steps, inputs, known_inputs, disturbance)
     step = system.model.expression
     builder = Builder([*step.names[: region.dim], *step.names[region.dim :] * steps])
     state, parameters = builder.inputs[: region.dim], iter(builder.inputs[region.dim :])
@@ -101,11 +101,12 @@ def backward_reach(
     shapes = invert(
         Model(builder.finish(state)), shapes_of(region, budget), every_step, parts, budget, 2 * budget.for_inverting
     )[0]
-    return set_of(shapes, tuple(dict.fromkeys(region.assumptions + goal.assumptions + system.assumptions)))
+    assumptions = tuple(dict.fromkeys(region.assumptions + goal.assumptions + system.assumptions))
+    return set_of(shapes, assumptions, region.names)
 
 
 def _target_parts(target: Set, uncertain: bool) -> Slabs:
-    few = len(target._cells) <= _MOST_TARGET_PARTS
+    few = len(target._cells) <= _MOST_TARGET_PARTS or not target._bounded  # only bounded parts can be merged
     parts = (target._cells if few else parts_of(target, _MOST_TARGET_PARTS).cells()).explicit()
     if not uncertain or not parts.box.finite.all() or target.dim == 1:
         return parts

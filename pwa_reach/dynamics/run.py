@@ -7,6 +7,7 @@ from typing import Any, overload
 
 import numpy as np
 
+from pwa_reach.corners import mark
 from pwa_reach.dynamics.safety import Verdict, check
 from pwa_reach.dynamics.system import System
 from pwa_reach.float_state import quietly
@@ -42,12 +43,12 @@ class Run(Sequence[Set]):
     def bounding_boxes(self) -> tuple[Array, Array]:
         """``(lower, upper)``, each of shape ``(steps + 1, dim)``."""
         lower, upper = zip(*(states.bounding_box() for states in self))
-        return np.array(lower), np.array(upper)
+        return mark(np.array(lower)), mark(np.array(upper))
 
     @quietly
     def check_safety(self, unsafe: Any) -> Verdict:
         """Whether any step can be in ``unsafe``: a set, a half-space, or a box with infinite bounds."""
-        return check(self, self._system, as_set(unsafe, "unsafe", self.dim))
+        return check(self, self._system, as_set(unsafe, "unsafe", self._sets[0].names))
 
     def __repr__(self) -> str:
         return f"<Run of {len(self) - 1} step(s) in {self.dim} dimension(s)>"

@@ -9,6 +9,7 @@ from pwa_reach.dynamics.patches import Shapes, slabs_between
 from pwa_reach.intervals import Array, Interval
 from pwa_reach.sets.base import Set
 from pwa_reach.sets.cells import Cells
+from pwa_reach.sets.names import Names
 from pwa_reach.sets.outlines import merged_intervals
 from pwa_reach.sets.polygons import Polygons
 from pwa_reach.sets.polytopes import CellUnion
@@ -35,8 +36,9 @@ def parts_of(source: Set, most: int = _MOST_PARTS) -> Zonotopes:
     return parts if len(parts) <= most else parts.hulls(_clusters(parts.box, most), 12)
 
 
-def set_of(shapes: Shapes, assumptions: tuple[str, ...]) -> Set:
-    return CellUnion(Cells(shapes.slabs(), 2) if isinstance(shapes, Polygons) else shapes.cells(), assumptions)
+def set_of(shapes: Shapes, assumptions: tuple[str, ...], names: Names) -> Set:
+    cells = Cells(shapes.slabs(), 2) if isinstance(shapes, Polygons) else shapes.cells()
+    return CellUnion(cells, assumptions)._named(names)
 
 
 def merged(shapes: Shapes, budget: Budget, most: int) -> Shapes:

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pwa_reach.arguments import Bounds, as_finite
 from pwa_reach.dynamics.forward import Model
+from pwa_reach.dynamics.inputs import read_known, read_schedule, read_set
 from pwa_reach.dynamics.shapes import parts_of
 from pwa_reach.errors import InputError
 from pwa_reach.expressions.expression import Builder, Expression
 from pwa_reach.expressions.reading import Variable, read_function
-from pwa_reach.intervals import Array, Interval, frozen
-from pwa_reach.sets.base import Set, as_set
+from pwa_reach.intervals import Array, Interval
+from pwa_reach.sets.base import Set
+from pwa_reach.sets.names import Names
 from pwa_reach.sets.polytopes import Box
 from pwa_reach.sets.zonotopes import Zonotopes
 
@@ -76,16 +76,6 @@ def no_parameters() -> Zonotopes:
     return Zonotopes.of_boxes(Interval(np.zeros((1, 0))))
 
 
-def read_set(value: Any, name: str, dim: int | None = None) -> Set:
-    """A bounded set that is not empty. A plain 0 stands for no noise."""
-    if isinstance(value, int | float) and dim is not None and value == 0:
-        value = [(0.0, 0.0)] * dim
-    result = as_set(value, name, dim, bounded=True)
-    if result.is_empty():
-        raise InputError(f"{name} is empty. Give a set with at least one point.")
-    return result
-
-
 def read_step(f: Any, state: Variable, control: Variable | None) -> Expression:
     expression = read_function(f, [state] if control is None else [state, control])
     if len(expression.outputs) != len(state.names):
@@ -96,55 +86,21 @@ def read_step(f: Any, state: Variable, control: Variable | None) -> Expression:
     return expression
 
 
-def read_system(f: Any, state: Variable, steps: int, inputs: Any, known_inputs: Any, disturbance: Any) -> System:
-    given = [] if inputs is None else _by_step(inputs, steps)
-    first = read_set(given[0], "inputs") if given else None
-    sets = () if first is None else (first, *(read_set(value, "inputs", first.dim) for value in given[1:]))
-    labels = given[0] if given else known_inputs
+def read_system(
+    f: Any, state: Variable, names: Names, steps: int, inputs: Any, known_inputs: Any, disturbance: Any
+) -> System:
+    """``names`` are those of the sets of states, which a named disturbance is matched to."""
+    sets, control = ((), None) if inputs is None else read_schedule(inputs, steps)
     known = None
     if known_inputs is not None:
-        known = _known_by_step(known_inputs, steps, None if first is None else first.dim)
-        sets = sets or (Box(Interval(np.zeros(known.shape[1]))),)
-    control = Variable.of("u", sets[0].dim, labels) if sets else None
+        known, columns = read_known(known_inputs, steps, sets[0].names if sets else None)
+        sets = sets or (Box._of(Interval(np.zeros(len(columns)))),)
+        control = control or Variable.of("u", len(columns), dict.fromkeys(columns) if any(columns) else None)
     expression = read_step(f, state, control)
     if len(sets) == 1 and known is None and sets[0].dim == steps > 2:
         _refuse_misread_sequence(expression, steps)
-    noise = None if disturbance is None else read_set(disturbance, "disturbance", len(state.names))
+    noise = None if disturbance is None else read_set(disturbance, "disturbance", names)
     return System(expression, sets, known, noise)
-
-
-def _by_step(inputs: Any, steps: int) -> Sequence[Any]:
-    if callable(inputs):
-        return [inputs(step) for step in range(max(steps, 1))]
-    if not isinstance(inputs, list | tuple | np.ndarray) or not len(inputs) or _is_box(inputs):
-        return [inputs]
-    if len(inputs) < steps:
-        raise InputError(f"inputs lists {len(inputs)} sets for {steps} steps. Give one set, or one for each step.")
-    return list(inputs[: max(steps, 1)])
-
-
-def _is_box(value: Any) -> bool:
-    try:
-        shape = (2,) if isinstance(value, Bounds) else np.asarray(value, dtype=float).shape
-    except (TypeError, ValueError):
-        return False
-    if len(shape) <= 2 and shape[-1] != 2:
-        raise InputError("inputs must be a set, or a box of (lower, upper) pairs. Pass known values as known_inputs=.")
-    return len(shape) <= 2
-
-
-def _known_by_step(given: Any, steps: int, size: int | None) -> Array:
-    if callable(given):
-        given = [given(step) for step in range(max(steps, 1))]
-    values = as_finite(list(given.values()) if isinstance(given, Mapping) else given, "known_inputs")
-    values = values.T if isinstance(given, Mapping) else values
-    values = values[:, None] if values.ndim == 1 else values
-    if values.ndim != 2 or len(values) < steps or values.shape[1] != (size or values.shape[1] or -1):
-        raise InputError(
-            f"known_inputs needs a row of {size or 'one or more'} number(s) for each of the {steps} steps; "
-            f"got shape {values.shape}."
-        )
-    return frozen(values[:steps])
 
 
 def _refuse_misread_sequence(expression: Expression, steps: int) -> None:

@@ -66,7 +66,11 @@ def _read_run(content: Field, sets: SetReader) -> Run:
     alike = all(states.dim == steps[0].dim and states._bounded for states in steps)
     content["steps"].require(alike, "must name bounded sets of one dimension")
     field = content["system"]
-    return Run(steps, None if field.value is None else _read_system(field, sets, steps[0], len(steps) - 1))
+    if field.value is None:
+        return Run(steps)
+    system = _read_system(field, sets, steps[0], len(steps) - 1)
+    names = tuple(system.f.names[: system.dim])
+    return Run([states if any(states.names) else states._named(names) for states in steps], system)
 
 
 def _read_system(field: Field, sets: SetReader, start: Set, steps: int) -> System:

@@ -16,6 +16,7 @@ from pwa_reach.limits import MAX_NESTING
 from pwa_reach.sets.base import Intersection, Projection, Set
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.forms import MixedIntegerForm
+from pwa_reach.sets.names import Names
 from pwa_reach.sets.polytopes import Box, CellUnion, MixedIntegerSet, Polytope
 from pwa_reach.sets.slabs import Slabs
 
@@ -36,7 +37,8 @@ class SetWriter:
             missing = [part for part in _operands(pending[-1]) if id(part) not in self._index]
             pending.extend(missing)
             if not missing and id(current := pending.pop()) not in self._index:
-                self._append("sets", current, self._entry(current))
+                names = {"names": list(current.names)} if any(current.names) else {}
+                self._append("sets", current, self._entry(current) | names)
         return self._index[id(root)]
 
     def _append(self, table: str, owner: object, entry: dict[str, Any]) -> None:
@@ -89,7 +91,7 @@ class SetReader:
             # Entries that use an earlier one twice could describe a tree too large to ever visit.
             if parts > MAX_NESTING:
                 raise too_large(f"{MAX_NESTING:,} parts for a derived set")
-            self._sets.append(result)
+            self._sets.append(result._named(_read_names(entry["names"], dim)) if "names" in entry.value else result)
             self._dims.append(dim)
             self._parts.append(parts)
 
@@ -126,6 +128,12 @@ def _operands(S: Set) -> tuple[Set, ...]:
     return (S.source,) if isinstance(S, Projection) else ()
 
 
+def _read_names(field: Field, dim: int) -> Names:
+    names = tuple(None if entry.value is None else entry.text() for entry in field.items(dim, dim))
+    field.require(len(set(names) - {None}) == dim - names.count(None), "repeats a name")
+    return names
+
+
 def _read_stored(field: Field, kind: str, networks: list[Network]) -> Set:
     if kind == "graph":
         network = networks[field["network"].whole(0, len(networks) - 1)]
@@ -134,7 +142,7 @@ def _read_stored(field: Field, kind: str, networks: list[Network]) -> Set:
         return GraphSet(network, field["thickness"].choice(THICKNESSES), field["assumptions"].texts(), window)
     dim = field["dim"].whole(1, _MOST_COORDINATES)
     if kind == "box":
-        return Box(field.interval((dim,), np.inf))
+        return Box._of(field.interval((dim,), np.inf))
     rows = field["rows"].whole(0, MOST_ENTRIES)
     if kind == "polytope":
         return Polytope(field["H"].array((rows, dim)), field["h"].array((rows,)))

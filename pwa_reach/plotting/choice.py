@@ -24,6 +24,7 @@ from pwa_reach.plotting.regions import intervals_panel, region_panel
 from pwa_reach.plotting.runs import draw_trajectories, read_trajectories, steps_panel, time_panel, with_trajectories
 from pwa_reach.plotting.surfaces import surface_panel
 from pwa_reach.sets.base import FOREIGN_READERS, Set, _as_dims, as_set
+from pwa_reach.sets.names import Names
 
 _MOST_PANELS = 48
 
@@ -118,8 +119,12 @@ def _set_panel(states: Set, dims: Array, names: Sequence[str]) -> Panel:
 def _run_panel(run: Sequence[Any], dims: Any, kind: str | None, trajectories: Any) -> Panel:
     if not run:
         raise InputError("the list to plot is empty. Give at least one set.")
-    dim = _read_set(run[0], "the set of step 0").dim
-    sets = [_read_set(states, f"the set of step {step}", dim) for step, states in enumerate(run)]
+    sets: list[Set] = []
+    like = None
+    for step, states in enumerate(run):
+        sets.append(_read_set(states, f"the set of step {step}", like))
+        like = like if like and any(like) else sets[-1].names
+    dim = sets[0].dim
     against_time, chosen, names = _view(dim, dims, kind)
     paths = None if trajectories is None else read_trajectories(trajectories, dim)[..., chosen]
     if against_time:
@@ -162,7 +167,7 @@ def _shadow(states: Set, dims: Array) -> Set:
     return states if dims.tolist() == list(range(states.dim)) else states.project(dims)
 
 
-def _read_set(obj: Any, name: str, dim: int | None = None) -> Set:
+def _read_set(obj: Any, name: str, like: Names | None = None) -> Set:
     if isinstance(obj, Estimator):
         obj = obj.set
     foreign = any(kind.__module__.partition(".")[0] in FOREIGN_READERS for kind in type(obj).__mro__)
@@ -171,7 +176,7 @@ def _read_set(obj: Any, name: str, dim: int | None = None) -> Set:
             f"{name} cannot be drawn: {reprlib.repr(obj)}. Pass an approximation, a decomposition, a set, a box, "
             "a run or a list of sets. For a function, plot approximate(f, domain, tol=...)."
         )
-    return as_set(obj, name, dim, bounded=True)
+    return as_set(obj, name, like, bounded=True)
 
 
 def _is_box(items: Sequence[Any]) -> bool:

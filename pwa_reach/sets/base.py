@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import copy
 import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from pwa_reach.arguments import Bounds, as_points
+from pwa_reach.arguments import Bounds, BoxLike, as_box, as_points
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array, Interval, frozen
 from pwa_reach.sets.branching import BranchAndBound
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.forms import MixedIntegerForm
+from pwa_reach.sets.names import Names, filled
 
 if TYPE_CHECKING:
     from pwa_reach.sets.polytopes import Polytope
@@ -36,6 +38,7 @@ class Set(ABC):
     """
 
     _depth = 0  # how many derived sets lie beneath this one
+    _names: Names = ()
 
     @property
     @abstractmethod
@@ -60,6 +63,19 @@ class Set(ABC):
     def assumptions(self) -> tuple[str, ...]:
         """The user's statements, if any, that this set rests on."""
         return ()
+
+    @property
+    def names(self) -> Names:
+        """The name of each coordinate, or None where it has none. A box given as a mapping is matched to these."""
+        return self._names or (None,) * self.dim
+
+    def _named(self, names: Names) -> Self:
+        """The same points under other names."""
+        if names == self.names:
+            return self
+        twin = copy.copy(self)
+        twin._names = names
+        return twin
 
     @cached_property
     @quietly
@@ -124,14 +140,14 @@ class Set(ABC):
 
     def intersect(self, other: Any) -> Set:
         """The points in both sets. ``other`` may be a box, whose bounds may be infinite."""
-        return Intersection(self, as_set(other, "other", self.dim), np.arange(self.dim))
+        return Intersection(self, as_set(other, "other", self.names), np.arange(self.dim))
 
     @quietly
     def polytopes(self) -> list[Polytope]:
         """H-polytopes whose union is the set. docs/interface.md says when they are only an outer cover."""
         from pwa_reach.sets.polytopes import list_polytopes
 
-        return list_polytopes(self._cells)
+        return list_polytopes(self._cells, self._names)
 
     @quietly
     def area(self) -> float:
@@ -151,6 +167,8 @@ class Projection(Set):
     def __init__(self, source: Set, dims: Array) -> None:
         self.source, self.dims = _shallow(source), frozen(dims, int)
         self._depth = self.source._depth + 1
+        names = source.names
+        self._names = tuple(names[index] for index in dims)
 
     @property
     def dim(self) -> int:
@@ -174,7 +192,8 @@ class Projection(Set):
         return self.source._supports(directions @ np.eye(self.source.dim)[self.dims])
 
     def project(self, dims: Any) -> Set:
-        return Projection(self.source, self.dims[_as_dims(dims, self.dim)])
+        chosen = _as_dims(dims, self.dim)
+        return Projection(self.source, self.dims[chosen])._named(tuple(self.names[index] for index in chosen))
 
 
 class Intersection(Set):
@@ -183,6 +202,8 @@ class Intersection(Set):
     def __init__(self, source: Set, other: Set, dims: Array) -> None:
         self.source, self.other, self.dims = _shallow(source), _shallow(other), frozen(dims, int)
         self._depth = max(self.source._depth, self.other._depth) + 1
+        theirs = dict(zip(self.dims.tolist(), other.names))
+        self._names = filled(source.names, tuple(map(theirs.get, range(len(source.names)))))
 
     @property
     def dim(self) -> int:
@@ -219,33 +240,47 @@ def _shallow(source: Set) -> Set:
     from pwa_reach.sets.polytopes import CellUnion
 
     if source._depth >= _DEEPEST // 4 and source._listable:
-        return CellUnion(source._cells, source.assumptions)
+        return CellUnion(source._cells, source.assumptions)._named(source.names)
     if source._depth >= _DEEPEST:
         raise LimitError(f"this set is derived through more than {_DEEPEST} operations. Combine its constraints first.")
     return source
 
 
-def as_set(value: Any, name: str, dim: int | None = None, *, bounded: bool = False) -> Set:
-    """Read a box, one of our sets, a list of ours (their union), or another package's set."""
-    from pwa_reach.sets.polytopes import box_set, union_of
+def as_set(value: Any, name: str, like: int | Names | None = None, *, bounded: bool = False, letter: str = "x") -> Set:
+    """Read a box, one of our sets, a list of ours or of named boxes (their union), or another package's set.
 
+    ``like`` is the dimension that is needed, or the names that a mapping is matched to.
+    """
+    from pwa_reach.sets.polytopes import box_set, named_box, union_of
+
+    names = (None,) * like if isinstance(like, int) else like
     packages = [kind.__module__.partition(".")[0] for kind in type(value).__mro__]
     reader = next((FOREIGN_READERS[package] for package in packages if package in FOREIGN_READERS), None)
     if isinstance(value, Set):
         result = value
+        if bounded and isinstance(value, BoxLike):
+            as_box(value, name)  # the limits of any other box
     elif reader is not None:
         result = reader(value)
-    elif isinstance(value, list | tuple) and value and all(isinstance(part, Set) for part in value):
-        result = union_of([as_set(part, name, value[0].dim) for part in value])
-    elif isinstance(value, list | tuple | np.ndarray | Mapping):
+    elif isinstance(value, Mapping):
+        result = named_box(value, name, names, bounded, letter)
+    elif isinstance(value, list | tuple) and value and all(isinstance(part, Set | Mapping) for part in value):
+        parts = []
+        for part in value:
+            parts.append(as_set(part, name, names, bounded=bounded and isinstance(part, Mapping), letter=letter))
+            names = names if names and any(names) else parts[-1].names
+        result = union_of(parts)._named(names or ())
+    elif isinstance(value, list | tuple | np.ndarray):
         result = box_set(value, name, bounded)
     else:
         raise InputError(
             f"{name} must be a set, or a box as a list of (lower, upper) pairs; got {reprlib.repr(value)}. "
             "Write a known value v as (v, v), and a noise of size v as (-v, v)."
         )
-    if dim is not None and result.dim != dim:
-        raise InputError(f"{name} has {result.dim} coordinate(s), where {dim} are needed. Give one pair for each.")
+    if names is not None and result.dim != len(names):
+        raise InputError(
+            f"{name} has {result.dim} coordinate(s), where {len(names)} are needed. Give one pair for each."
+        )
     if bounded and not result._bounded:
         raise InputError(f"{name} is not proved bounded. Intersect it with a box first.")
     return result

@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import reprlib
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from pwa_reach.arguments import as_box, as_finite
+from pwa_reach.arguments import Bounds, BoxLike, as_box, as_finite
+from pwa_reach.corners import mark
 from pwa_reach.errors import InputError
 from pwa_reach.float_state import quietly
-from pwa_reach.intervals import Array, Interval, frozen, rounding
+from pwa_reach.intervals import WHOLE_LINE, Array, Interval, frozen, rounding
 from pwa_reach.sets.base import Set
 from pwa_reach.sets.bounding import boxed
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.enumeration import enumerate_cells
 from pwa_reach.sets.forms import MixedIntegerForm, form_of_union
+from pwa_reach.sets.names import Names, by_name, match
 from pwa_reach.sets.slabs import Slabs
 from pwa_reach.sets.vertices import list_vertices
+
+_PRINTER = reprlib.Repr()
+_PRINTER.maxlist = 12  # coordinates shown of a box
 
 
 class CellUnion(Set):
@@ -131,11 +137,30 @@ class Polytope(Set):
         return f"<Polytope of {len(self.h)} inequalities in {self.dim} dimension(s)>"
 
 
-class Box(Polytope):
-    """A box keeps its bounds, and writes out ``H`` and ``h`` only when asked."""
+class Box(Polytope, BoxLike):
+    """The points between the corners ``lower`` and ``upper``, whose entries may be infinite.
 
-    def __init__(self, bounds: Interval) -> None:
-        self.bounds = bounds
+    Two numbers give one dimension. A number beside a vector stands for every coordinate.
+    """
+
+    @quietly
+    def __init__(self, lower: Any, upper: Any) -> None:
+        self.bounds = as_box(Bounds(lower, upper), "Box", bounded=False)
+
+    @staticmethod
+    def _of(bounds: Interval) -> Box:
+        """From bounds that are already checked."""
+        box = Box.__new__(Box)
+        box.bounds = bounds
+        return box
+
+    @property
+    def lower(self) -> Array:
+        return cast(Array, mark(frozen(self.bounds.lo)))
+
+    @property
+    def upper(self) -> Array:
+        return cast(Array, mark(frozen(self.bounds.hi)))
 
     @cached_property
     def _inequalities(self) -> tuple[Array, Array]:
@@ -160,9 +185,27 @@ class Box(Polytope):
     def _contains(self, points: Array) -> Array:
         return self.bounds.holds(points)
 
+    def __repr__(self) -> str:
+        lower, upper = (_PRINTER.repr(ends.tolist()) for ends in (self.bounds.lo, self.bounds.hi))
+        return f"Box({lower}, {upper})"
+
 
 def box_set(value: Any, name: str, bounded: bool) -> Box:
-    return Box(as_box(value, name, bounded=bounded))
+    return Box._of(as_box(value, name, bounded=bounded))
+
+
+def named_box(value: Mapping[Any, Any], name: str, names: Names | None, bounded: bool, letter: str) -> Box:
+    """The box in the order of ``names``. Where there are none, its keys become the names."""
+    entries = by_name(value, name)
+    given = as_box(entries, name, bounded=bounded)
+    if len(given.lo) != len(entries):
+        raise InputError(f"{name} must map each name to a (lower, upper) pair; got {reprlib.repr(value)}.")
+    if names is None:
+        return Box._of(given)._named(tuple(entries))
+    keys = match(entries, names, name, complete=bounded, letter=letter)
+    rows = {key: row for row, key in enumerate(entries)}
+    ends = Interval.join([given, WHOLE_LINE[None]])[[-1 if key is None else rows[key] for key in keys]]
+    return Box._of(ends.rearranged(frozen))._named(names if any(names) else keys)
 
 
 def union_of(parts: Sequence[Set]) -> CellUnion:
@@ -170,10 +213,13 @@ def union_of(parts: Sequence[Set]) -> CellUnion:
     return CellUnion(Cells(Slabs.join([part._cells.slabs for part in parts]), parts[0].dim), assumptions)
 
 
-def list_polytopes(cells: Cells) -> list[Polytope]:
+def list_polytopes(cells: Cells, names: Names = ()) -> list[Polytope]:
     slabs = cells.explicit()
     axes = np.broadcast_to(np.eye(cells.dim), (len(slabs), cells.dim, cells.dim))
     H = np.concatenate([slabs.rows, axes, -slabs.rows, -axes], 1) + 0.0
     h = np.concatenate([slabs.bounds.hi, slabs.box.hi, -slabs.bounds.lo, -slabs.box.lo], 1)
     needed = (h < np.inf) & (H.any(axis=2) | (h < 0))
-    return [Polytope(rows[keep], offsets[keep]) for rows, offsets, keep in zip(H, h, needed)]
+    parts = [Polytope(rows[keep], offsets[keep]) for rows, offsets, keep in zip(H, h, needed)]
+    for part in parts:
+        part._names = names
+    return parts
