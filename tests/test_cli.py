@@ -142,6 +142,7 @@ def test_show_describes_sets_and_runs(run, report):
         (["decompose", "x", "--domain", "x=1-3"], "two ends"),
         (["decompose", "x", "--domain", "x=0:0.1:1"], "two ends"),
         (["decompose", "x", "--domain", "x=0,5:2"], "takes a point"),
+        (["approximate", "0,5*x^2", "--domain", "x=0:1", "--tol", "0.1"], "comma"),
         (["decompose", "x", "--domain", "x=0:inf"], "finite constants"),
         (["decompose", "x", "--domain", "x=0:9^9^9^9"], "finite constants"),
         (["decompose", "x", "--domain", "x=0:1", "x=1:2"], "twice"),

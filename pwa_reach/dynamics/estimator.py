@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pwa_reach.arguments import as_floats
 from pwa_reach.dynamics.budget import DEFAULT_CELLS, Budget
 from pwa_reach.dynamics.forward import Model, advance
 from pwa_reach.dynamics.inputs import read_input, read_set, read_states, variable_of
 from pwa_reach.dynamics.inversion import invert
 from pwa_reach.dynamics.patches import Shapes
 from pwa_reach.dynamics.refinement import Workers
+from pwa_reach.dynamics.sensor import Sensor
 from pwa_reach.dynamics.shapes import merged, parts_of, set_of, shapes_of
-from pwa_reach.dynamics.system import System, no_parameters, read_step
-from pwa_reach.errors import DomainError, InconsistentReadingError, InputError, LimitError, TraceError
-from pwa_reach.expressions.expression import Expression
-from pwa_reach.expressions.reading import Variable, read_function
+from pwa_reach.dynamics.system import every_pair, no_parameters, read_step, step_model
+from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, TraceError
+from pwa_reach.expressions.reading import Transcript, Variable
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array, Interval
 from pwa_reach.sets.base import Set
-from pwa_reach.sets.names import Names, by_name, match
+from pwa_reach.sets.names import Names
 from pwa_reach.sets.slabs import Slabs, dot_range
 
 
@@ -35,12 +33,19 @@ class _Estimate:
     set: Set
     step: int
 
+    @property
+    def box(self) -> Interval:
+        return self.shapes.box.hull_along(0)
+
 
 class Estimator:
     """Keeps a set that holds the state of ``x+ = f(x, u) + w``, given readings ``y = h(x) + v``.
 
     ``w`` lies in ``process_noise`` and ``v`` in ``measurement_noise``; None means no noise. More ``cells``
     give tighter sets for more time. A call that raises leaves the estimate as it was.
+
+    Each call uses ``f`` and ``h`` as they are then, with the present values of the constants that they read.
+    The two functions and the two noises are attributes, and may be replaced between calls.
     """
 
     @quietly
@@ -58,18 +63,36 @@ class Estimator:
         self._budget = Budget.of(cells, start.dim).for_estimation()
         if not callable(f) and not isinstance(f, str | list | tuple) and not hasattr(f, "free_symbols"):
             raise TraceError("f must be a function, text or SymPy. For a state that stays put, pass lambda x: x.")
-        self._f, self._h = f, read_function(h, [self._state], label="h")
-        self._process_noise = None if process_noise is None else read_set(process_noise, "process_noise", start.names)
-        self._measurement_noise = _read_noise(measurement_noise, self._h, start.names)
-        self._first_named: tuple[Names, Variable] | None = None  # of the first input that had names
-        self._steps: dict[Variable | None, Expression] = {}
-        self._sensors: dict[tuple[int, ...], tuple[Model, Slabs]] = {}
+        self.f, self.h = f, h
         self._estimate = _Estimate(shapes_of(start, self._budget), start, 0)
+        self._sensor = Sensor.read(h, self._state, start, measurement_noise)
+        self.process_noise = process_noise
+        self._first_named: tuple[Names, Variable] | None = None  # of the first input that had names
+        self._steps: dict[tuple[Variable | None, bool], tuple[Transcript, Model]] = {}
 
     @property
     def set(self) -> Set:
         """The current estimate."""
         return self._estimate.set
+
+    @property
+    def process_noise(self) -> Set | None:
+        return self._process_noise
+
+    @process_noise.setter
+    @quietly
+    def process_noise(self, noise: Any) -> None:
+        source = None if noise is None else read_set(noise, "process_noise", self.set.names)
+        self._process_noise, self._noise_parts = source, None if source is None else parts_of(source)
+
+    @property
+    def measurement_noise(self) -> Set:
+        return self._sensor.noise
+
+    @measurement_noise.setter
+    @quietly
+    def measurement_noise(self, noise: Any) -> None:
+        self._sensor = Sensor.read(self.h, self._state, self.set, noise)
 
     @quietly
     def predict(self, u: Any = None) -> Set:
@@ -80,18 +103,21 @@ class Estimator:
             inputs = read_input(u, names)
             if control is None or len(control.names) != inputs.dim:
                 control = variable_of("u", inputs, u)
-        if control not in self._steps:
-            self._steps[control] = read_step(self._f, self._state, control)
-        system = System(self._steps[control], () if inputs is None else (inputs,), None, self._process_noise)
+        parameters = no_parameters() if inputs is None else parts_of(inputs)
+        transcript, model = self._step(control, Interval.join([estimate.box, parameters.box.hull_along(0)]))
+        if self._noise_parts is not None:
+            parameters = every_pair(parameters, self._noise_parts)
         try:
-            shapes = advance(system.model, self._thinned(estimate.shapes), system.parameters(0), budget, Workers(1024))
+            shapes = advance(model, self._thinned(estimate.shapes), parameters, budget, Workers(1024))
         except (DomainError, LimitError) as error:
             raise type(error)(
                 f"step {estimate.step + 1} cannot be predicted: {error} The estimate is unchanged."
             ) from error
         if self._first_named is None and inputs is not None and control is not None and any(inputs.names):
             self._first_named = inputs.names, control
-        return self._commit(replace(estimate, shapes=shapes, step=estimate.step + 1), system.assumptions)
+        sources = [transcript.expression, inputs, self._process_noise]
+        assumptions = tuple(text for source in sources if source is not None for text in source.assumptions)
+        return self._commit(replace(estimate, shapes=shapes, step=estimate.step + 1), assumptions)
 
     @quietly
     def update(self, y: Any) -> Set:
@@ -99,10 +125,13 @@ class Estimator:
 
         Raises `InconsistentReadingError` if it is proved that no state fits.
         """
-        estimate, reading = self._estimate, self._read(y)
+        estimate = self._estimate
+        self._sensor = sensor = self._sensor.refreshed(self.h, estimate.box)
+        reading = sensor.read_values(y)
         seen = np.flatnonzero(~np.isnan(reading))
         if not len(seen):
             return estimate.set
+        sensor.warn_of_wrapping(reading, estimate.box)
         shapes, blind = self._fitting(self._thinned(estimate.shapes), reading, seen)
         if blind and len(seen) > 1:  # one component, such as a bearing on its cut, must not disable the others
             shapes = estimate.shapes
@@ -113,10 +142,18 @@ class Estimator:
                 f"the reading {reading.tolist()} at step {estimate.step} fits no state of the estimate, which is "
                 "unchanged. Treat it as a fault, or widen the noise bounds."
             )
-        return self._commit(replace(estimate, shapes=shapes), self._h.assumptions + self._measurement_noise.assumptions)
+        return self._commit(replace(estimate, shapes=shapes), sensor.assumptions)
 
     def __repr__(self) -> str:
         return f"<Estimator at step {self._estimate.step}: {self.set!r}>"
+
+    def _step(self, control: Variable | None, box: Interval) -> tuple[Transcript, Model]:
+        """``f`` as it is now. Tracing it again is cheap; the rest is kept while the trace stays the same."""
+        key = control, self._process_noise is not None
+        if key not in self._steps or not self._steps[key][0].is_current(self.f, box):
+            transcript = read_step(self.f, self._state, control, box)
+            self._steps[key] = transcript, step_model(transcript.expression, key[1])
+        return self._steps[key]
 
     def _thinned(self, shapes: Shapes) -> Shapes:
         """Few enough cells that a step has room to cut them."""
@@ -124,7 +161,7 @@ class Estimator:
         return shapes if len(shapes) <= most else merged(shapes, self._budget, most)
 
     def _fitting(self, shapes: Shapes, reading: Array, seen: Array) -> tuple[Shapes, bool]:
-        model, noise = self._sensor(seen)
+        model, noise = self._sensor.part(seen)
         values = Interval(np.broadcast_to(reading[seen], noise.box.lo.shape))
         target = Slabs(noise.rows, dot_range(noise.rows, values) - noise.bounds, values - noise.box)
         return invert(model, shapes, no_parameters(), target, self._budget, self._budget.for_inverting)
@@ -134,50 +171,3 @@ class Estimator:
         result = set_of(estimate.shapes, assumptions, estimate.set.names)
         self._estimate = replace(estimate, set=result)
         return result
-
-    def _read(self, y: Any) -> Array:
-        size = len(self._h.outputs)
-        if y is None:
-            return np.full(size, np.nan)
-        if isinstance(y, Mapping):
-            entries, names = by_name(y, "y"), self._measurement_noise.names
-            if not any(names):
-                raise InputError(
-                    "y has names, but the readings have none. Name them in measurement_noise, or pass a list."
-                )
-            keys = match(entries, names, "y", complete=False, letter="y")
-            y = [None if key is None else entries[key] for key in keys]
-        if isinstance(y, np.ma.MaskedArray):
-            y = np.ma.filled(y.astype(float), np.nan)
-        if isinstance(y, list | tuple) or (isinstance(y, np.ndarray) and y.dtype == object and y.ndim):
-            y = [np.nan if value is None else value for value in y]
-        reading = as_floats(y, "y").ravel()
-        if len(reading) != size or np.isinf(reading).any():
-            raise InputError(
-                f"y must be {size} finite number(s), with NaN or None for a missing one; got {reading.tolist()}."
-            )
-        return reading
-
-    def _sensor(self, seen: Array) -> tuple[Model, Slabs]:
-        key = tuple(seen.tolist())
-        if key not in self._sensors:
-            if len(self._sensors) >= 64:  # dropouts among many sensors must not grow the memory
-                self._sensors.clear()
-            noise = self._measurement_noise.project(seen)
-            cells = noise._cells if len(noise._cells) <= 8 else parts_of(noise).cells()
-            self._sensors[key] = Model(self._h.restricted([self._h.outputs[i] for i in key])), cells.explicit()
-        return self._sensors[key]
-
-
-def _read_noise(noise: Any, h: Expression, states: Names) -> Set:
-    """The keys of a mapping name the readings. A reading that is one state variable is matched to its name."""
-    size = len(h.outputs)
-    if isinstance(noise, Mapping):
-        slots = [form.bare_slot for form in h.outputs]
-        names = tuple(
-            dict(enumerate(states)).get(slot) if slot is not None and slots.count(slot) == 1 else None for slot in slots
-        )
-        entries = by_name(noise, "measurement_noise")
-        keys = match(entries, names, "measurement_noise", complete=True, letter="y")
-        noise = {key: entries[str(key)] for key in keys}
-    return read_set(0 if noise is None else noise, "measurement_noise", size, "y")

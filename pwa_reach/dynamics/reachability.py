@@ -19,6 +19,7 @@ from pwa_reach.dynamics.refinement import Workers
 from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.shapes import parts_of, set_of, shapes_of
 from pwa_reach.dynamics.system import no_parameters, read_system
+from pwa_reach.dynamics.trail import Trail
 from pwa_reach.errors import DomainError, InputError, LimitError, ReachError
 from pwa_reach.expressions.expression import Builder
 from pwa_reach.float_state import quietly
@@ -59,16 +60,21 @@ def reach(
     budget = Budget.of(cells, start.dim)
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError("executor must be a concurrent.futures executor, such as ProcessPoolExecutor().")
-    system = read_system(f, state, start.names, steps, inputs, known_inputs, disturbance)
+    system, transcript = read_system(f, state, start, steps, inputs, known_inputs, disturbance, inverted=False)
     workers = Workers(256 if budget.merges_well else 32, executor)
     assumptions = tuple(dict.fromkeys(start.assumptions + system.assumptions))
     sets, shapes = [start], shapes_of(start, budget)
+    trail = Trail(transcript)
     for step in _counted(steps, progress):
+        parameters = system.parameters(step)
+        trail.add(shapes.box, parameters.box)
         try:
-            shapes = advance(system.model, shapes, system.parameters(step), budget, workers)
+            shapes = advance(system.model, shapes, parameters, budget, workers)
         except (DomainError, LimitError) as error:
+            trail.check()
             raise ReachError(step + 1, str(error), Run(sets, system)) from error
         sets.append(set_of(shapes, assumptions, start.names))
+    trail.check()
     return Run(sets, system)
 
 
@@ -90,13 +96,15 @@ def backward_reach(
     """
     steps, (region, variable) = as_count(steps, "steps", 0, MAX_BACKWARD_STEPS), read_states(domain, "domain")
     goal, budget = as_set(target, "target", region.names), Budget.of(cells, region.dim)
-    system = read_system(f, variable, region.names, steps, inputs, known_inputs, disturbance)
+    system, transcript = read_system(f, variable, region, steps, inputs, known_inputs, disturbance, inverted=True)
+    by_step = [system.parameters(k, 1) for k in range(steps)]
+    Trail(transcript).simulate(system.model.program, region._box, [parts.box for parts in by_step])
     step = system.model.expression
     builder = Builder([*step.names[: region.dim], *step.names[region.dim :] * steps])
     state, parameters = builder.inputs[: region.dim], iter(builder.inputs[region.dim :])
     for _ in range(steps):
         state = builder.inline(step, [*state, *(next(parameters) for _ in step.names[region.dim :])])
-    every_step = reduce(Zonotopes.times, (system.parameters(k, 1) for k in range(steps)), no_parameters())
+    every_step = reduce(Zonotopes.times, by_step, no_parameters())
     parts = _target_parts(goal, uncertain=bool(every_step.box.width.any()))
     shapes = invert(
         Model(builder.finish(state)), shapes_of(region, budget), every_step, parts, budget, 2 * budget.for_inverting

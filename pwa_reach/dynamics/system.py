@@ -13,10 +13,9 @@ from pwa_reach.dynamics.inputs import read_known, read_schedule, read_set
 from pwa_reach.dynamics.shapes import parts_of
 from pwa_reach.errors import InputError
 from pwa_reach.expressions.expression import Builder, Expression
-from pwa_reach.expressions.reading import Variable, read_function
+from pwa_reach.expressions.reading import Purpose, Transcript, Variable, transcribe
 from pwa_reach.intervals import Array, Interval
 from pwa_reach.sets.base import Set
-from pwa_reach.sets.names import Names
 from pwa_reach.sets.polytopes import Box
 from pwa_reach.sets.zonotopes import Zonotopes
 
@@ -45,11 +44,7 @@ class System:
     @cached_property
     def model(self) -> Model:
         """The step as a function of ``(x, u, w)``."""
-        if self.disturbance is None:
-            return Model(self.f)
-        builder = Builder([*self.f.names, *(f"w[{index}]" for index in range(self.dim))])
-        values = builder.inline(self.f, builder.inputs[: self.f.n_inputs])
-        return Model(builder.finish([value + noise for value, noise in zip(values, builder.inputs[self.f.n_inputs :])]))
+        return step_model(self.f, self.disturbance is not None)
 
     def input_at(self, step: int) -> Set | None:
         return self.inputs[step if len(self.inputs) > 1 else 0] if self.inputs else None
@@ -65,42 +60,54 @@ class System:
                 centre=parts.centre + shift,
                 box=(parts.box + shift).where(parts.box.magnitude > 0, Interval(shift)),
             )
-        if self.disturbance is None:
-            return parts
-        noises = parts_of(self.disturbance, most)
-        first, second = np.indices((len(parts), len(noises))).reshape(2, -1)
-        return parts[first].times(noises[second])
+        return parts if self.disturbance is None else every_pair(parts, parts_of(self.disturbance, most))
+
+
+def step_model(f: Expression, disturbed: bool) -> Model:
+    if not disturbed:
+        return Model(f)
+    builder = Builder([*f.names, *(f"w[{index}]" for index in range(len(f.outputs)))])
+    values = builder.inline(f, builder.inputs[: f.n_inputs])
+    return Model(builder.finish([value + noise for value, noise in zip(values, builder.inputs[f.n_inputs :])]))
+
+
+def every_pair(inputs: Zonotopes, noises: Zonotopes) -> Zonotopes:
+    first, second = np.indices((len(inputs), len(noises))).reshape(2, -1)
+    return inputs[first].times(noises[second])
 
 
 def no_parameters() -> Zonotopes:
     return Zonotopes.of_boxes(Interval(np.zeros((1, 0))))
 
 
-def read_step(f: Any, state: Variable, control: Variable | None) -> Expression:
-    expression = read_function(f, [state] if control is None else [state, control])
-    if len(expression.outputs) != len(state.names):
+def read_step(f: Any, state: Variable, control: Variable | None, box: Interval, inverted: bool = False) -> Transcript:
+    """``box`` holds the states and inputs that the first step meets."""
+    step = transcribe(
+        f, [state] if control is None else [state, control], box, Purpose(is_step=True, inverted=inverted)
+    )
+    if len(step.expression.outputs) != len(state.names):
         raise InputError(
-            f"f returns {len(expression.outputs)} value(s) for a state of {len(state.names)}. "
+            f"f returns {len(step.expression.outputs)} value(s) for a state of {len(state.names)}. "
             "Return the whole next state."
         )
-    return expression
+    return step
 
 
 def read_system(
-    f: Any, state: Variable, names: Names, steps: int, inputs: Any, known_inputs: Any, disturbance: Any
-) -> System:
-    """``names`` are those of the sets of states, which a named disturbance is matched to."""
+    f: Any, state: Variable, start: Set, steps: int, inputs: Any, known_inputs: Any, disturbance: Any, inverted: bool
+) -> tuple[System, Transcript]:
     sets, control = ((), None) if inputs is None else read_schedule(inputs, steps)
     known = None
     if known_inputs is not None:
         known, columns = read_known(known_inputs, steps, sets[0].names if sets else None)
         sets = sets or (Box._of(Interval(np.zeros(len(columns)))),)
         control = control or Variable.of("u", len(columns), dict.fromkeys(columns) if any(columns) else None)
-    expression = read_step(f, state, control)
+    first_inputs = [source._box if known is None or not steps else source._box + known[0] for source in sets[:1]]
+    step = read_step(f, state, control, Interval.join([start._box, *first_inputs]), inverted)
     if len(sets) == 1 and known is None and sets[0].dim == steps > 2:
-        _refuse_misread_sequence(expression, steps)
-    noise = None if disturbance is None else read_set(disturbance, "disturbance", names)
-    return System(expression, sets, known, noise)
+        _refuse_misread_sequence(step.expression, steps)
+    noise = None if disturbance is None else read_set(disturbance, "disturbance", start.names)
+    return System(step.expression, sets, known, noise), step
 
 
 def _refuse_misread_sequence(expression: Expression, steps: int) -> None:

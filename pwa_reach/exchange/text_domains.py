@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 
 from pwa_reach.errors import InputError, PwaError
-from pwa_reach.expressions.operators import Operators
+from pwa_reach.expressions.compiling import Compiler
 from pwa_reach.expressions.parsing import parse
 from pwa_reach.expressions.ranges import Ranges
+from pwa_reach.expressions.tape import Tape
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Interval
 
@@ -62,9 +63,9 @@ def _split_outside_brackets(text: str, separator: str) -> list[str]:
 @quietly
 def _enclosed(text: str) -> tuple[float, float]:
     """Constants mean what they do in the expression, so ``sqrt(x - 0.1)`` is defined on ``x=0.1:1``."""
-    operators = Operators([])
-    outputs, scalar = parse(text, operators)
+    tape = Tape([])
+    outputs, scalar = parse(text, tape)
     if not scalar:
         raise InputError("a decimal takes a point, not a comma")
-    expression = operators.finish(outputs)
+    expression = Compiler(tape).run(outputs)
     return Ranges(expression, Interval([])).plain(expression.outputs[0])

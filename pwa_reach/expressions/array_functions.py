@@ -1,10 +1,13 @@
-"""Traced versions of the NumPy functions that would branch on, or convert, a traced value."""
+"""Traced versions of the NumPy functions that would branch on, or convert, a traced value.
+
+Each takes only the keywords that it implements; any other is refused.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -12,38 +15,44 @@ from flint import fmpq, fmpq_mat
 
 from pwa_reach.arguments import as_finite
 from pwa_reach.errors import DomainError, InputError, TraceError
-from pwa_reach.expressions.affine import Affine
-from pwa_reach.expressions.primitives import polyline
-from pwa_reach.expressions.tracing import (
-    ARRAY_FUNCTIONS,
+from pwa_reach.expressions.primitives import Primitive, polyline
+from pwa_reach.expressions.tape import Solve, Tape
+from pwa_reach.expressions.tracers import (
     Tracer,
     apply_primitive,
+    as_entry,
+    as_numbers,
     as_traced_array,
     call_named,
-    fillable,
     find_tracer,
-    form_of,
+    index_of,
     refuse,
     traced,
     undispatched,
 )
 from pwa_reach.intervals import Array
 
-_LARGEST_SYSTEM = 5
+_LARGEST_SYSTEM = 5  # Cramer's rule grows with the factorial
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, *, min: Any = None, max: Any = None) -> Any:
-    def one(value: Any, lower: Any, upper: Any) -> Any:
-        lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
+    def one(*values: Any) -> Any:
+        value, lower, upper = map(as_entry, values)
+        if find_tracer(values) is None:
+            return np.clip(np.float64(value), np.float64(lower), np.float64(upper))
         if any(isinstance(end, float) and np.isinf(end) for end in (lower, upper)):
-            return call_named("minimum", call_named("maximum", value, lower), upper)
+            return np.minimum(np.maximum(value, lower), upper)
         return call_named("clip", value, lower, upper)
 
-    ends = (min if a_min is None else a_min, max if a_max is None else a_max)
-    result = np.frompyfunc(one, 3, 1)(*map(undispatched, (a, *ends)))
+    lower, upper = (min if a_min is None else a_min), (max if a_max is None else a_max)
+    ends = (-np.inf if lower is None else lower, np.inf if upper is None else upper)
+    return _stored(np.frompyfunc(one, 3, 1)(*map(undispatched, (a, *ends))), out)
+
+
+def _stored(result: Any, out: Any) -> Any:
     if out is None:
         return result
-    out[...] = result
+    traced(out)[...] = result
     return out
 
 
@@ -55,13 +64,19 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, perio
         raise InputError("np.interp needs a strictly increasing xp, and an fp of the same length.")
     if period is not None or left not in (None, values[0]) or right not in (None, values[-1]):
         raise TraceError("np.interp with period=, left= or right= can jump. Extend the table instead.")
-    return apply_primitive(polyline("interp", tuple(kinks.tolist()), tuple(values.tolist()), 0, 0), x)
+    return apply_primitive(_table(tuple(kinks.tolist()), tuple(values.tolist())), x)
+
+
+@lru_cache(maxsize=64)
+def _table(kinks: tuple[float, ...], values: tuple[float, ...]) -> Primitive:
+    """The same object for the same table, so that two traces of one function are equal."""
+    return polyline("interp", kinks, values, 0, 0)
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    x = as_traced_array(x if np.ndim(x) else [x])
+    x = as_traced_array(np.asarray(undispatched(x), dtype=object))
     along = {"axis": axis, "keepdims": keepdims}
-    of_matrix = (axis is None and x.ndim > 1) or isinstance(axis, tuple)
+    of_matrix = (axis is None and x.ndim > 1) or (isinstance(axis, tuple) and len(axis) > 1)
     if ord in (None, "fro") or (ord == 2 and not of_matrix):
         return np.sqrt(np.square(x).sum(**along))
     if of_matrix or not ord >= 1:
@@ -69,72 +84,109 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
     return abs(x).max(**along) if ord == np.inf else (abs(x) ** ord).sum(**along) ** (1 / Fraction(ord))
 
 
-def _determinant(matrix: Array) -> Any:
+def _cofactor_sum(matrix: Array) -> Any:
     if len(matrix) == 1:
         return matrix[0, 0]
-    minors = (_determinant(np.delete(matrix[1:], column, 1)) for column in range(len(matrix)))
+    minors = (_cofactor_sum(np.delete(matrix[1:], column, 1)) for column in range(len(matrix)))
     return sum((-1) ** column * matrix[0, column] * minor for column, minor in enumerate(minors))
 
 
-def _square_matrix(a: Any, context: Any) -> Array:
-    """The entries as tracers, so that arithmetic on the constant ones is exact too."""
-    tracer, matrix = find_tracer(context), np.asarray(undispatched(a), dtype=object)
+def _square_matrix(a: Any, context: Any) -> tuple[Array, Tape]:
+    tracer, matrix = find_tracer(context), np.asarray(as_traced_array(a))
     assert tracer is not None
     size = len(matrix)
     if matrix.shape != (size, size) or (size > _LARGEST_SYSTEM and find_tracer(matrix) is not None):
         remedy = f"A matrix that depends on the inputs must be square, with at most {_LARGEST_SYSTEM} rows."
         refuse("does linear algebra on", context, remedy)
-    return np.asarray(np.frompyfunc(lambda v: Tracer(tracer.operators, form_of(v, tracer.operators)), 1, 1)(matrix))
+    return matrix, tracer.tape
+
+
+def _lifted(values: Any, tape: Tape) -> Array:
+    """The entries as tracers, so that arithmetic on the constant ones is exact too."""
+    return np.asarray(np.frompyfunc(lambda value: Tracer(tape, index_of(value, tape)), 1, 1)(undispatched(values)))
+
+
+def _eliminated(result: Any, matrix: Array, tape: Tape) -> Any:
+    def indices(values: Any) -> tuple[int, ...]:
+        return tuple(index_of(value, tape) for value in as_traced_array(values).flat)
+
+    constant = find_tracer(matrix) is None
+    tape.solves.append(Solve(indices(result), np.linalg.cond(matrix.astype(float)) if constant else indices(matrix)))
+    return result
+
+
+def _determinant(a: Any) -> Any:
+    matrix, tape = _square_matrix(a, [a])
+    return _eliminated(_cofactor_sum(_lifted(matrix, tape)), matrix, tape)
 
 
 def _solve(a: Any, b: Any) -> Any:
     """Cramer's rule: it needs no pivoting, which would branch."""
-    matrix, right = _square_matrix(a, [a, b]), np.asarray(undispatched(b), dtype=object)
-    size = len(matrix)
-    if find_tracer(a) is None:
-        return _exact_inverse(matrix) @ right
+    given, tape = _square_matrix(a, [a, b])
+    size, right = len(given), np.asarray(as_traced_array(b))
+    if find_tracer(given) is None:
+        return _eliminated(_lifted(_exact_inverse(given), tape) @ right, given, tape)
+    matrix = _lifted(given, tape)
     signed_minors = np.ones((1, 1), dtype=object) if size == 1 else np.array([
-        [(-1) ** (i + j) * _determinant(np.delete(np.delete(matrix, j, 0), i, 1)) for j in range(size)]
+        [(-1) ** (i + j) * _cofactor_sum(np.delete(np.delete(matrix, j, 0), i, 1)) for j in range(size)]
         for i in range(size)
     ])  # fmt: skip
-    return traced(signed_minors @ right) / _determinant(matrix)
+    return _eliminated(traced(signed_minors @ right) / _cofactor_sum(matrix), given, tape)
 
 
 def _exact_inverse(matrix: Array) -> Array:
-    operators = matrix.flat[0].operators
-    entries = [fmpq(*entry.form.constant.as_integer_ratio()) for entry in matrix.flat]
+    as_finite(as_numbers(matrix), "the matrix that the function inverts")
+    entries = [fmpq(*entry.as_integer_ratio()) for entry in matrix.flat]
     try:
         inverse = fmpq_mat(len(matrix), len(matrix), entries).inv().entries()
     except ZeroDivisionError:
         raise DomainError("the function solves a system whose matrix is singular. Check its parameters.") from None
-    forms = [Affine(constant=Fraction(int(entry.p), int(entry.q))) for entry in inverse]
-    return np.array([Tracer(operators, form) for form in forms]).reshape(matrix.shape)
+    return np.array([Fraction(int(entry.p), int(entry.q)) for entry in inverse]).reshape(matrix.shape)
+
+
+def _ptp(a: Any, axis: Any = None, out: Any = None, keepdims: bool = False) -> Any:
+    array = as_traced_array(np.asarray(undispatched(a), dtype=object))
+    return _stored(array.max(axis, keepdims=keepdims) - array.min(axis, keepdims=keepdims), out)
+
+
+def _polyval(p: Any, x: Any) -> Any:
+    x = as_traced_array(x)
+    return reduce(lambda total, coefficient: total * x + coefficient, as_traced_array(p), np.zeros(x.shape))
+
+
+def _nan_to_num(x: Any, *, nan: Any = 0.0, posinf: Any = None, neginf: Any = None) -> Any:
+    """It changes nothing wherever the argument is defined."""
+
+    def one(value: Any) -> Any:
+        if isinstance(value, Tracer):
+            return call_named("nan_to_num", value)
+        return np.nan_to_num(np.float64(value), nan=nan, posinf=posinf, neginf=neginf)
+
+    return np.frompyfunc(one, 1, 1)(undispatched(x))
+
+
+def _full_like(a: Any, fill_value: Any, *, shape: Any = None) -> Any:
+    prototype = np.empty_like(as_numbers(a, lambda tracer: 0.0), shape=shape)
+    if prototype.dtype != float:
+        refuse(f"makes {prototype.dtype} values of", [fill_value], "Fill an array of floats.")
+    return _stored(fill_value, prototype.astype(object))
 
 
 def _by_method(name: str) -> Callable[..., Any]:
     return lambda a, *args, **kwargs: getattr(as_traced_array(a), name)(*args, **kwargs)
 
 
-def _filled(value: float) -> Callable[..., Any]:
-    def like(a: Any, dtype: Any = None, *args: Any, shape: Any = None, **kwargs: Any) -> Any:
-        return fillable(np.full(np.shape(undispatched(a)) if shape is None else shape, value, dtype=dtype))
-
-    return like
-
-
-_TRACED_VERSIONS: dict[Any, Callable[..., Any]] = {
+TRACED_VERSIONS: dict[Any, Callable[..., Any]] = {
     np.clip: _clip,
     np.interp: _interp,
     np.linalg.norm: _norm,
     np.linalg.solve: _solve,
     np.linalg.inv: lambda a: _solve(a, np.eye(len(a))),
-    np.linalg.det: lambda a: _determinant(_square_matrix(a, [a])),
-    np.ptp: lambda a, *args, **kwargs: np.max(a, *args, **kwargs) - np.min(a, *args, **kwargs),
-    np.polyval: lambda p, x: reduce(lambda total, coefficient: total * x + coefficient, p, 0),
-    np.zeros_like: _filled(0.0),
-    np.empty_like: _filled(0.0),
-    np.ones_like: _filled(1.0),
-    **{function: _by_method(name) for name, function in
-       [("max", np.max), ("max", np.amax), ("min", np.min), ("min", np.amin)]},
-}  # fmt: skip
-ARRAY_FUNCTIONS.update(_TRACED_VERSIONS)
+    np.linalg.det: _determinant,
+    np.ptp: _ptp,
+    np.polyval: _polyval,
+    np.nan_to_num: _nan_to_num,
+    np.full_like: _full_like,
+    **dict.fromkeys((np.max, np.amax), _by_method("max")),
+    **dict.fromkeys((np.min, np.amin), _by_method("min")),
+}

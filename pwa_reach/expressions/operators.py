@@ -1,24 +1,20 @@
 """Every supported function by name, written in terms of primitives and products.
 
-Tracing, parsing and SymPy all go through this one table.
+Tracing, parsing and SymPy all go through this one table. Each rule equals NumPy's function wherever the rule's
+formula is defined, edges included.
 """
 
 from __future__ import annotations
 
 import math
-import numbers
-import reprlib
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial, reduce
-from typing import Any
 
-import numpy as np
-
-from pwa_reach.errors import DomainError, InputError, LimitError, PwaError, TraceError
+from pwa_reach.errors import DomainError, InputError, LimitError, PwaError
 from pwa_reach.expressions.affine import ONE, Affine
-from pwa_reach.expressions.expression import Builder
-from pwa_reach.expressions.primitives import ABS, ELEMENTARY, RECIPROCAL, RELU, SQUARE, polyline, power
+from pwa_reach.expressions.expression import Builder, Operation
+from pwa_reach.expressions.primitives import ABS, ELEMENTARY, IDENTITY, RECIPROCAL, RELU, SQUARE, polyline, power
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.intervals import Interval
 from pwa_reach.limits import MAX_TRACED_WORK
@@ -27,19 +23,21 @@ _LARGEST_EXPONENT = 2**40
 _MOST_STEERING = 3000  # operations whose range may be looked up, since each look-up starts from the inputs
 
 
-def constant(value: Any) -> Affine:
+def constant(value: float | Fraction) -> Affine:
     """A number at its exact value."""
-    if not isinstance(value, float) and isinstance(value, numbers.Integral | np.bool_):
-        return Affine(constant=Fraction(int(value)))
-    if not hasattr(value, "as_integer_ratio"):
-        raise TraceError(
-            f"the function uses {reprlib.repr(value)} where a real number belongs. "
-            "Use floats throughout, and check that its arguments have the sizes that it expects."
-        )
     try:
-        return Affine(constant=Fraction(*value.as_integer_ratio()))
+        return Affine(constant=Fraction(value))
     except (OverflowError, ValueError):
-        raise InputError(f"the function uses the constant {value}. Constants must be finite.") from None
+        raise InputError(
+            f"the function uses the constant {value}. Constants must be finite, and each entry of np.empty filled."
+        ) from None
+
+
+def too_much_work() -> LimitError:
+    return LimitError(
+        f"the function takes more than the limit of {MAX_TRACED_WORK:,} scalar operations. "
+        "Split it into smaller functions."
+    )
 
 
 class Operators(Builder):
@@ -53,16 +51,16 @@ class Operators(Builder):
 
     def call(self, name: str, arguments: Sequence[Affine]) -> Affine:
         count, function = FUNCTIONS[name]
-        if len(arguments) != count and not (count == 0 and len(arguments) >= 2):
-            raise InputError(f"{name} takes {count or 'two or more'} argument(s); got {len(arguments)}.")
-        copied = sum(len(argument.terms) for argument in arguments)
-        self._work += 1 + (copied / 500 if name == "add" else copied / 4)
-        if self._work > MAX_TRACED_WORK:
-            raise LimitError(
-                f"the function takes more than the limit of {MAX_TRACED_WORK:,} scalar operations. "
-                "Split it into smaller functions."
-            )
+        self._spend(sum(len(argument.terms) for argument in arguments) / 4)
         return reduce(partial(function, self), arguments) if count == 0 else function(self, *arguments)
+
+    def total(self, terms: Sequence[tuple[Fraction, Affine]]) -> Affine:
+        """The sum of forms, each with a sign."""
+        longest = max(range(len(terms)), key=lambda index: len(terms[index][1].terms))
+        others = Affine.combine([*terms[:longest], *terms[longest + 1 :]])
+        sign, form = terms[longest]
+        self._spend(len(others.terms) / 8 + len(form.terms) / (500 if sign > 0 else 4))
+        return self.shallow(form.scaled(sign) + others)
 
     def elementary(self, name: str, argument: Affine) -> Affine:
         return self.unary(ELEMENTARY[name], argument)
@@ -100,29 +98,44 @@ class Operators(Builder):
     def hypot(self, left: Affine, right: Affine) -> Affine:
         return self.elementary("sqrt", self.unary(SQUARE, left) + self.unary(SQUARE, right))
 
-    def arctan2(self, y: Affine, x: Affine) -> Affine:
+    def arctan2(self, y: Affine, x: Affine, zero_is_positive: Callable[[], bool] = lambda: False) -> Affine:
+        """On the cut (y = 0, x < 0) NumPy gives pi with the sign of that zero: only a sure +0.0 may touch it."""
         quarter_turn = self.elementary("arctan", Affine(constant=ONE)).scaled(Fraction(2))
-        (x_low, x_high), (y_low, y_high) = self._range(x), self._range(y)
+        (x_low, x_high), (y_low, y_high) = self.range(x), self.range(y)
         if x_low > 0 and (y_low <= 0 <= y_high or x_low >= min(abs(y_low), abs(y_high))):
             return self.elementary("arctan", self.divide(y, x))
         if y_low > 0 or y_high < 0:
             angle = self.elementary("arctan", self.divide(x, y))
             return quarter_turn.scaled(ONE if y_low > 0 else -ONE) - angle
-        if y_low >= 0 and x_high < 0:  # it touches the cut from above, where the angle is pi
+        if y_low >= 0 and x_high < 0 and zero_is_positive():
             return quarter_turn.scaled(Fraction(2)) + self.elementary("arctan", self.divide(y, x))
+        if y == Affine() and self._box is None and zero_is_positive():
+            return self.product(quarter_turn, constant(1) - self.divide(x, self.unary(ABS, x)))
         # The half-angle formula holds everywhere off the cut, and divides by zero just there.
-        distance = self.hypot(x, y) + x
+        pole = self.unary(RECIPROCAL, self.hypot(x, y) + x)
         if self._box is not None and math.isfinite(x_low + y_low):
             try:
-                Ranges(self.finish([self.unary(RECIPROCAL, distance)]), self._box)
+                Ranges(self.finish([pole]), self._box)
             except DomainError:
                 raise DomainError(
                     "arctan2 may meet its cut (y = 0, x <= 0) on the domain, where it jumps. "
                     "Shrink the domain, or rotate the coordinates so that the cut lies outside."
                 ) from None
-        return self.elementary("arctan", self.divide(y, distance)).scaled(Fraction(2))
+        # A plain zero would take the pole with it.
+        top = self.opaque(y) if y == Affine() else y
+        return self.elementary("arctan", self.product(top, pole)).scaled(Fraction(2))
 
-    def _range(self, form: Affine) -> tuple[float, float]:
+    def opaque(self, form: Affine) -> Affine:
+        """The same value in a slot of its own, which no rule simplifies."""
+        return self._add(("identity", form), Operation(IDENTITY, (form,)))
+
+    def _spend(self, copying: float) -> None:
+        self._work += 1 + copying
+        if self._work > MAX_TRACED_WORK:
+            raise too_much_work()
+
+    def range(self, form: Affine) -> tuple[float, float]:
+        """Bounds on ``form`` over the box, if they are cheap to find."""
         try:
             if self._box is not None and self._steering < _MOST_STEERING:
                 expression = self.finish([form])
@@ -144,13 +157,12 @@ def _in_base(base: int) -> Callable[[Operators, Affine], Affine]:
 # Name: (number of arguments, or 0 for two or more; the rule).
 FUNCTIONS: dict[str, tuple[int, Callable[..., Affine]]] = {
     **{alias: (1, _named(name)) for name, entry in ELEMENTARY.items() for alias in (name, *entry.aliases)},
-    "add": (0, lambda ops, a, b: ops.shallow(a + b)),
-    "subtract": (2, lambda ops, a, b: ops.shallow(a - b)),
+    "add": (0, lambda ops, a, b: a + b),
+    "subtract": (2, lambda ops, a, b: a - b),
     "multiply": (0, Operators.product),
     "divide": (2, Operators.divide),
     "negative": (1, lambda ops, x: x.scaled(-ONE)),
-    "positive": (1, lambda ops, x: x),
-    "conjugate": (1, lambda ops, x: x),
+    **dict.fromkeys(("positive", "conjugate", "nan_to_num"), (1, lambda ops, x: x)),
     "reciprocal": (1, lambda ops, x: ops.unary(RECIPROCAL, x)),
     "square": (1, lambda ops, x: ops.unary(SQUARE, x)),
     **dict.fromkeys(("power", "float_power", "pow"), (2, Operators.power)),

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NoReturn
 
+from pwa_reach.arguments import warn
 from pwa_reach.errors import InputError, LimitError
-from pwa_reach.expressions.affine import Affine
-from pwa_reach.expressions.operators import FUNCTIONS, Operators, constant
+from pwa_reach.expressions.operators import FUNCTIONS
+from pwa_reach.expressions.tape import Tape
 from pwa_reach.limits import MAX_NESTING, MAX_TEXT_LENGTH
 
 _TOKEN = re.compile(
@@ -22,6 +23,9 @@ _TOKEN = re.compile(
     | (?P<other>\S))""",
     re.VERBOSE,
 )
+_DECIMAL_COMMA = re.compile(r"[0-9],[0-9]")
+_DECIMAL_REMEDY = "A decimal takes a point, as in 0.5; put a space after any other comma"
+_LOOSE_SIGN = re.compile(r"\s[-+]\S")  # in MATLAB, [a -b] has two entries
 _TYPOGRAPHY = str.maketrans("\u2212\u00d7\u00b7", "-**")
 _CONSTANTS = {"pi": math.pi, "\u03c0": math.pi, "e": math.e}
 _BINARY = {"+": ("add", 1), "-": ("subtract", 1), "*": ("multiply", 2), "/": ("divide", 2), "^": ("power", 4)}
@@ -36,9 +40,10 @@ class _Pending:
     precedence: int
     operands: int
     position: int
+    comma: int | None = None  # where one of its commas may be a decimal one
 
 
-def parse(text: str, operators: Operators) -> tuple[list[Affine], bool]:
+def parse(text: str, tape: Tape) -> tuple[list[int], bool]:
     """The outputs of ``text``, and whether it is a scalar. ``[a, b]`` and ``a; b`` are vectors."""
     if len(text) > MAX_TEXT_LENGTH:
         raise LimitError(
@@ -47,19 +52,21 @@ def parse(text: str, operators: Operators) -> tuple[list[Affine], bool]:
         )
     text = text.translate(_TYPOGRAPHY).strip().removesuffix(";").strip()
     bracketed = text.startswith("[") and text.endswith("]")
-    outputs = _Parser(text[1:-1].strip() if bracketed else text, operators).run()
+    outputs = _Parser(text[1:-1].strip() if bracketed else text, tape, bracketed).run()
     return outputs, len(outputs) == 1 and not bracketed
 
 
 class _Parser:
-    def __init__(self, text: str, operators: Operators) -> None:
+    def __init__(self, text: str, tape: Tape, bracketed: bool) -> None:
         self.text = text
-        self.operators = operators
-        self.variables = dict(zip(operators.names, operators.inputs))
-        self.values: list[Affine] = []
+        self.tape = tape
+        self.bracketed = bracketed
+        self.variables = {name: index for index, name in enumerate(tape.names)}
+        self.values: list[int] = []
         self.pending: list[_Pending] = []
+        self.after_number = False
 
-    def run(self) -> list[Affine]:
+    def run(self) -> list[int]:
         wants_operand = True
         for token in self._tokens():
             wants_operand = self._operand(token) if wants_operand else self._operator(token)
@@ -77,11 +84,12 @@ class _Parser:
             if token["other"]:
                 self._fail(token.end() - 1, f"{token['other']!r} has no meaning here. Use + - * / ^ and functions")
             yield token
+            self.after_number = bool(token["number"])
 
     def _operand(self, token: re.Match[str]) -> bool:
         position, name, symbol = _start(token), token["name"], token["symbol"]
         if token["number"]:
-            self.values.append(constant(self._number(token["number"], position)))
+            self.values.append(self.tape.constant(self._number(token["number"], position)))
         elif token["call"]:
             if name not in FUNCTIONS:
                 close = difflib.get_close_matches(name[:40].lower(), FUNCTIONS, 1)
@@ -91,7 +99,7 @@ class _Parser:
         elif name in self.variables:
             self.values.append(self.variables[name])
         elif name in _CONSTANTS:
-            self.values.append(constant(_CONSTANTS[name]))
+            self.values.append(self.tape.constant(_CONSTANTS[name]))
         elif name:
             remedy = f"Write {name}(...)" if name in FUNCTIONS else "Give it a range in the domain"
             known = ", ".join(list(self.variables)[:8]) or "none"
@@ -116,6 +124,8 @@ class _Parser:
         if symbol in _BINARY:
             function, precedence = _BINARY[symbol]
             self._reduce(precedence + (symbol == "^"))  # powers group from the right
+            if self.bracketed and not self.pending and _LOOSE_SIGN.match(self.text, position - 1):
+                self._doubt(position, f"this {symbol!r} is read as an operator. Between outputs, write a comma")
             self.pending.append(_Pending(function, precedence, 2, position))
             return True
         if symbol in ("", "("):
@@ -126,24 +136,43 @@ class _Parser:
                 self._fail(position, "this bracket was never opened. Remove it")
             self._apply(self.pending.pop())
             return False
-        if self.pending:
-            if not self.pending[-1].function:
-                self._fail(position, f"{symbol!r} is outside a function call. Write a vector as [a, b]")
-            self.pending[-1].operands += 1
+        self._separator(symbol, position)
         return True
+
+    def _separator(self, symbol: str, position: int) -> None:
+        inside = self.pending[-1] if self.pending else None
+        if self.after_number and _DECIMAL_COMMA.match(self.text, position - 1):
+            if inside is not None and inside.function:
+                inside.comma = position
+            elif inside is None and self.bracketed and ";" not in self.text:
+                self._doubt(position, f"this comma is read as the end of an output. {_DECIMAL_REMEDY}")
+            else:
+                self._fail(position, f"this comma may be a decimal one. {_DECIMAL_REMEDY}")
+        if inside is not None:
+            if not inside.function:
+                self._fail(position, f"{symbol!r} is outside a function call. Write a vector as [a, b]")
+            inside.operands += 1
 
     def _reduce(self, precedence: int) -> None:
         while self.pending and self.pending[-1].precedence >= precedence:
             self._apply(self.pending.pop())
 
     def _apply(self, pending: _Pending) -> None:
+        if pending.comma is not None and pending.operands > (FUNCTIONS[pending.function][0] or 2):
+            complain = self._fail if FUNCTIONS[pending.function][0] else self._doubt
+            complain(pending.comma, f"this comma is read as the end of an argument. {_DECIMAL_REMEDY}")
         if pending.function:
             operands = self.values[-pending.operands :]
-            self.values[-pending.operands :] = [self.operators.call(pending.function, operands)]
+            self.values[-pending.operands :] = [self.tape.call(pending.function, operands)]
 
     def _fail(self, position: int, problem: str) -> NoReturn:
-        excerpt = self.text[max(position - 30, 0) : position + 30]
-        raise InputError(f"cannot read {excerpt!r} at character {position + 1}: {problem}.")
+        raise InputError(f"cannot read {self._place(position)}: {problem}.")
+
+    def _doubt(self, position: int, problem: str) -> None:
+        warn(f"in {self._place(position)}, {problem}.")
+
+    def _place(self, position: int) -> str:
+        return f"{self.text[max(position - 30, 0) : position + 30]!r} at character {position + 1}"
 
 
 def _start(token: re.Match[str]) -> int:

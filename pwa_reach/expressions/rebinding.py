@@ -10,16 +10,29 @@ import sys
 import types
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from pwa_reach.expressions.tracing import TracedArray, fillable, find_tracer, require_real, traced
+from pwa_reach.expressions.dispatch import blank, call_function
+from pwa_reach.expressions.tracers import (
+    TracedArray,
+    as_numbers,
+    as_traced_array,
+    fillable,
+    find_tracer,
+    is_full_precision,
+    require_full_precision,
+    require_unmasked,
+    traced,
+    undispatched,
+)
 
-_BLANKS = (np.zeros, np.ones, np.empty, np.full, np.eye, np.identity, np.zeros_like, np.empty_like, np.ones_like)
-_CONVERSIONS = (np.array, np.asarray, np.asanyarray)
-_ON_LISTS = (np.clip, np.max, np.min, np.amax, np.amin, np.ptp, np.interp, np.linalg.norm, np.linalg.solve)
+_BLANKS = (np.zeros, np.ones, np.empty, np.eye, np.identity, np.zeros_like, np.empty_like, np.ones_like)
+_CONVERSIONS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.asfortranarray)
+_DISPATCHED = (np.ufunc, type(np.sum))
+_CACHED = type(cache(abs))
 _MODULES = {"numpy", "numpy.linalg", "scipy", "scipy.special"}
 _LIBRARIES = {"numpy", "scipy", "pwa_reach", *sys.stdlib_module_names}
 # An object whose class has other special methods cannot be stood in for.
@@ -34,19 +47,22 @@ class _TracingModule:
         return _tracing_version(getattr(self._module, name))
 
 
-class _OnLists:
-    """A NumPy function that also sees the tracers in lists and in plain arrays of objects."""
+class _Replacement:
+    """One of NumPy's functions, called through ``version(original, ...)``."""
 
-    def __init__(self, original: Any) -> None:
-        self._original = original
+    def __init__(self, original: Any, version: Callable[..., Any]) -> None:
+        self._original, self._version = original, version
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        marked = [value if find_tracer(value) is None else traced(np.asarray(value, dtype=object)) for value in args]
-        return self._original(*marked, **kwargs)
+        return self._version(self._original, *args, **kwargs)
+
+    def __getitem__(self, key: Any) -> Any:
+        return traced(self._original[key])
 
     def __getattr__(self, name: str) -> Any:
         attribute = getattr(self._original, name)
-        return _OnLists(attribute) if name in ("reduce", "accumulate", "outer") else attribute
+        is_method = name in ("reduce", "accumulate", "reduceat", "outer")
+        return _Replacement(attribute, self._version) if is_method else attribute
 
     def __eq__(self, other: object) -> bool:
         return bool(self._original == other)
@@ -55,24 +71,46 @@ class _OnLists:
         return hash(self._original)
 
 
-def _tracing_version(original: Any) -> Any:
-    def convert(value: Any, dtype: Any = None, **kwargs: Any) -> Any:
-        if isinstance(value, TracedArray) and original is not np.array and dtype in (None, float, np.float64):
-            return value  # NumPy would not copy either, and the function may write to it
-        if find_tracer(value) is None:
-            array = original(value.tolist() if isinstance(value, TracedArray) else value, dtype, **kwargs)
-            return array if array is value else fillable(array)
-        require_real(dtype, [value])
-        return traced(np.array(value, dtype=object, ndmin=kwargs.get("ndmin", 0)))
+def _on_lists(original: Any, /, *args: Any, **kwargs: Any) -> Any:
+    """Dispatch also on the tracers in lists and in plain arrays of objects."""
+    if isinstance(original, type(np.sum)) and find_tracer([args, list(kwargs.values())]) is not None:
+        return call_function(original, args, kwargs)
+    marked = [
+        as_traced_array(v) if isinstance(v, list | tuple | np.ndarray) and find_tracer(v) is not None else v
+        for v in args
+    ]
+    return original(*marked, **kwargs)
 
+
+def _converted(original: Any, /, value: Any, dtype: Any = None, *args: Any, **kwargs: Any) -> Any:
+    """From objects to objects, NumPy copies just where it would from floats to floats."""
+    if find_tracer(value) is None and not (isinstance(value, TracedArray) and is_full_precision(dtype)):
+        array = original(as_numbers(value), dtype, *args, **kwargs)
+        return fillable(array) if array is not value and array.base is None else array
+    require_full_precision(dtype, [value])
+    require_unmasked(value, [value])
+    plain = undispatched(value)
+    array = original(plain, object, *args, **kwargs)
+    if dtype is not None and np.dtype(dtype) != float:
+        return traced(array.copy("K"))
+    return value if array is plain and isinstance(value, TracedArray) else traced(array)
+
+
+def _filled(original: Any, /, shape: Any, fill_value: Any, dtype: Any = None, *args: Any, **kwargs: Any) -> Any:
+    if find_tracer(fill_value) is None:
+        return blank(original, shape, as_numbers(fill_value), dtype, *args, **kwargs)
+    require_full_precision(dtype, [fill_value])
+    return traced(original(shape, undispatched(fill_value), object, *args, **kwargs))
+
+
+def _tracing_version(original: Any) -> Any:
     if isinstance(original, types.ModuleType) and original.__name__ in _MODULES:
         return _TracingModule(original)
-    if any(original is known for known in _BLANKS):
-        return lambda *args, **kwargs: traced(fillable(original(*args, **kwargs)))
-    if any(original is known for known in _CONVERSIONS):
-        return convert
-    if isinstance(original, np.ufunc) or any(original is known for known in _ON_LISTS):
-        return _OnLists(original)
+    for known, version in ((_BLANKS, blank), (_CONVERSIONS, _converted), ([np.full], _filled)):
+        if any(original is function for function in known):
+            return _Replacement(original, version)
+    if isinstance(original, _DISPATCHED) or original is np.r_ or original is np.c_:
+        return _Replacement(original, _on_lists)
     return original
 
 
@@ -83,23 +121,35 @@ def rebound(value: Any, copies: dict[int, Any] | None = None) -> Any:
         return copies[id(value)]
     if type(value) is partial:
         return partial(rebound(value.func, copies), *value.args, **value.keywords)
+    if isinstance(value, _CACHED):
+        return _past_the_cache(value, copies)
     if isinstance(value, types.MethodType):
         return types.MethodType(rebound(value.__func__, copies), rebound(value.__self__, copies))
-    if isinstance(value, types.FunctionType) and _is_users(value):
+    if isinstance(value, types.FunctionType) and is_users(value):
         return _copy(value, copies)
     if _is_model(type(value)):
         return copies.setdefault(id(value), _stand_in(value, copies))
     return _tracing_version(value)
 
 
-def _is_users(definition: Any) -> bool:
+def _past_the_cache(cached: Any, copies: dict[int, Any]) -> Callable[..., Any]:
+    """A cache would look up its arguments, which is refused for a tracer."""
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        is_traced = find_tracer([args, list(kwargs.values())]) is not None
+        return (rebound(cached.__wrapped__, copies) if is_traced else cached)(*args, **kwargs)
+
+    return call
+
+
+def is_users(definition: Any) -> bool:
     return str(definition.__module__).partition(".")[0] not in _LIBRARIES
 
 
 def _is_model(kind: type) -> bool:
     """Whether this is a user's ordinary class, with methods."""
     bases = [base for base in kind.__mro__ if base.__module__ not in ("abc", "typing") and base is not object]
-    if not all(map(_is_users, bases)):
+    if not all(map(is_users, bases)):
         return False
     methods = {name for base in bases for name, item in vars(base).items() if isinstance(item, types.FunctionType)}
     special = {name for name in methods if name.startswith("__")}
@@ -136,7 +186,7 @@ def _copy(function: types.FunctionType, copies: dict[int, Any]) -> Callable[...,
     copy.__kwdefaults__ = function.__kwdefaults__
     copy.__dict__.update(function.__dict__)
     copies[id(function)] = copy
-    for name in _names(function.__code__) & scope.keys():
+    for name in names_in(function.__code__) & scope.keys():
         scope[name] = rebound(scope[name], copies)
     for cell, original in zip(cells, function.__closure__ or ()):
         with suppress(ValueError):  # the variable is not assigned yet
@@ -144,6 +194,6 @@ def _copy(function: types.FunctionType, copies: dict[int, Any]) -> Callable[...,
     return copy
 
 
-def _names(code: types.CodeType) -> set[str]:
-    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
+def names_in(code: types.CodeType) -> set[str]:
+    inner = (names_in(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
     return set(code.co_names).union(*inner)

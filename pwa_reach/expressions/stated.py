@@ -12,7 +12,7 @@ import numpy as np
 from pwa_reach.arguments import as_box, as_finite, as_positive_number
 from pwa_reach.errors import InputError
 from pwa_reach.expressions.primitives import Primitive
-from pwa_reach.expressions.tracing import apply_primitive, find_tracer
+from pwa_reach.expressions.tracers import apply_primitive, find_tracer
 from pwa_reach.intervals import EPS, WHOLE_LINE, Array, Interval, inflate
 
 _VALUE_ROUNDING = 16 * EPS

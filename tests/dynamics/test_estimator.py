@@ -1,3 +1,6 @@
+import contextlib
+import warnings
+
 import numpy as np
 import pytest
 
@@ -113,3 +116,50 @@ def test_a_declared_function_rules_nothing_out_beyond_its_domain():
     estimate = pr.Estimator(lambda x: x, sine, (-4, 3), measurement_noise=(-0.01, 0.01), cells=16).update(np.sin(-3.9))
     assert estimate.contains([-3.9, 1.5]).tolist() == [True, False]
     assert estimate.assumptions
+
+
+def test_constants_are_read_at_each_call():
+    config = {"dt": 1.0, "beacon": 0.0}
+    estimator = pr.Estimator(
+        lambda x: x + config["dt"], lambda x: x - config["beacon"], (0, 0.1), measurement_noise=(-0.01, 0.01)
+    )
+    estimator.predict()
+    config["dt"] = 5.0
+    assert np.ravel(estimator.predict().bounding_box()) == pytest.approx([6, 6.1])
+    config["beacon"] = 4.0
+    assert np.ravel(estimator.update(2.05).bounding_box()) == pytest.approx([6.04, 6.06])
+
+
+def test_the_functions_and_noises_can_be_replaced():
+    estimator = pr.Estimator(["x + 1"], lambda x: x, (0, 1))
+    estimator.predict()
+    estimator.f[0], estimator.process_noise = "2*x", (0, 1)
+    assert np.ravel(estimator.predict().bounding_box()) == pytest.approx([2, 5])
+    estimator.h, estimator.measurement_noise = lambda x: 10 * x, (-1, 1)
+    assert np.ravel(estimator.update(30).bounding_box()) == pytest.approx([2.9, 3.1])
+    before, estimator.h = estimator.set, lambda x: [x, x]
+    with pytest.raises(pr.InputError, match="h now returns 2"):
+        estimator.update([3, 3])
+    assert estimator.set is before
+
+
+@pytest.mark.parametrize(
+    ("h", "noise", "wrapping", "clear"),
+    [
+        (lambda x: np.arctan2(x[1], x[0]), 0.03, -3.1316, 3.0),
+        (lambda x: np.degrees(np.arctan2(x[1], x[0])), 2, 179, 175),
+        (lambda x: np.arctan2(x[1], x[0]) - 0.5, 0.03, 2.8, 2.5),
+        (lambda x: np.arctan2(x[1], x[0]) - 0.1 * x[0], 0.03, -2.8, 0.0),
+    ],
+)
+def test_a_bearing_that_may_wrap_warns(h, noise, wrapping, clear):
+    def update(reading):
+        with contextlib.suppress(pr.InconsistentReadingError):
+            pr.Estimator(lambda x: x, h, [(-6, -4), (-1, 1)], measurement_noise=(-noise, noise), cells=8).update(
+                reading
+            )
+
+    with pytest.warns(UserWarning, match=r"arctan2.*wraps"):
+        update(wrapping)
+    with warnings.catch_warnings(action="error"):
+        update(clear)

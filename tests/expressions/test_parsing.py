@@ -101,3 +101,21 @@ def test_fuzzed_text_gives_a_result_or_our_error():
         except pr.PwaError:
             continue
     assert 100 < accepted < 500
+
+
+@pytest.mark.parametrize("text", ["0,5*x^2", "x + 1,25", "(0,5*x)", "sin(0,5*x)", "[0,5*x; y]", "1,000.5*x"])
+def test_a_decimal_comma_is_named(text):
+    with pytest.raises(pr.InputError, match=r"comma.*takes a point"):
+        pr.decompose(text, AT)
+
+
+@pytest.mark.parametrize("text", ["[0,5*x, y]", "max(x, 0,5)", "[x -y]"])
+def test_text_with_two_readings_warns(text):
+    with pytest.warns(UserWarning, match="comma"):
+        pr.decompose(text, AT)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", ["max(0,5*x)", "clip(x,0,5)", "[0, 5*x]", "x,y", "[x - y, -x]", "[x-y,x]"])
+def test_plain_commas_and_signs_pass(text):
+    assert len(pr.decompose(text, AT))

@@ -179,7 +179,7 @@ def swallows_errors(x):
         (lambda x: x[5], "size 3.*IndexError"),
         (lambda x, y: x, "one argument for each"),
         (lambda x: x[0] if isinstance(x[0], float) else -x[0], "other values on floats"),
-        (swallows_errors, "other values on floats"),
+        (swallows_errors, "np\\.sin, not math\\.sin"),
         (stores_in_floats, r"x\[1\].*np\.array"),
         (object(), "must be a function"),
     ],

@@ -1,0 +1,127 @@
+"""An estimator's ``h`` with its noise, and the readings that it gives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.arguments import as_floats, warn
+from pwa_reach.dynamics.forward import Model
+from pwa_reach.dynamics.inputs import read_set
+from pwa_reach.dynamics.shapes import parts_of
+from pwa_reach.errors import InputError
+from pwa_reach.expressions.expression import Builder, Expression
+from pwa_reach.expressions.program import Program
+from pwa_reach.expressions.reading import Purpose, Transcript, Variable, transcribe
+from pwa_reach.intervals import Array, Interval
+from pwa_reach.sets.base import Set
+from pwa_reach.sets.names import Names, by_name, match
+from pwa_reach.sets.slabs import Slabs
+
+_PURPOSE = Purpose("h", inverted=True)
+_MOST_KEPT_PARTS = 64  # dropouts among many sensors must not grow the memory
+_MOST_NOISE_CELLS = 8
+
+
+@dataclass(frozen=True)
+class Sensor:
+    transcript: Transcript
+    state: Variable
+    noise: Set
+    noiseless: bool  # then h may change its number of readings
+    _parts: dict[tuple[int, ...], tuple[Model, Slabs]] = field(default_factory=dict, init=False)
+
+    @staticmethod
+    def read(h: Any, state: Variable, states: Set, noise: Any) -> Sensor:
+        transcript = transcribe(h, [state], states._box, _PURPOSE)
+        return Sensor(transcript, state, _read_noise(noise, transcript.expression, states.names), noise is None)
+
+    def refreshed(self, h: Any, box: Interval) -> Sensor:
+        """The sensor with ``h`` as it is now, checked on the states in ``box``."""
+        if self.transcript.is_current(h, box):
+            return self
+        transcript = transcribe(h, [self.state], box, _PURPOSE)
+        size = len(transcript.expression.outputs)
+        if size != self.noise.dim and not self.noiseless:
+            raise InputError(
+                f"h now returns {size} value(s), and measurement_noise has {self.noise.dim}. "
+                "Set the estimator's measurement_noise to match."
+            )
+        noise = self.noise if size == self.noise.dim else _read_noise(None, transcript.expression, ())
+        return replace(self, transcript=transcript, noise=noise)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return self.transcript.expression.assumptions + self.noise.assumptions
+
+    def part(self, seen: Array) -> tuple[Model, Slabs]:
+        """The function and the noise of the components ``seen``."""
+        key, h = tuple(seen.tolist()), self.transcript.expression
+        if key not in self._parts:
+            if len(self._parts) >= _MOST_KEPT_PARTS:
+                self._parts.clear()
+            noise = self.noise.project(seen)
+            cells = noise._cells if len(noise._cells) <= _MOST_NOISE_CELLS else parts_of(noise).cells()
+            self._parts[key] = Model(h.restricted([h.outputs[i] for i in key])), cells.explicit()
+        return self._parts[key]
+
+    def read_values(self, y: Any) -> Array:
+        """One float for each component, NaN where it is missing."""
+        size = self.noise.dim
+        if y is None:
+            return np.full(size, np.nan)
+        if isinstance(y, Mapping):
+            entries, names = by_name(y, "y"), self.noise.names
+            if not any(names):
+                raise InputError(
+                    "y has names, but the readings have none. Name them in measurement_noise, or pass a list."
+                )
+            keys = match(entries, names, "y", complete=False, letter="y")
+            y = [None if key is None else entries[key] for key in keys]
+        if isinstance(y, np.ma.MaskedArray):
+            y = np.ma.filled(y.astype(float), np.nan)
+        if isinstance(y, list | tuple) or (isinstance(y, np.ndarray) and y.dtype == object and y.ndim):
+            y = [np.nan if value is None else value for value in y]
+        reading = as_floats(y, "y").ravel()
+        if len(reading) != size or np.isinf(reading).any():
+            raise InputError(
+                f"y must be {size} finite number(s), with NaN or None for a missing one; got {reading.tolist()}."
+            )
+        return reading
+
+    def warn_of_wrapping(self, reading: Array, box: Interval) -> None:
+        """A real bearing counts modulo a turn, and ``h`` does not. Warn where that can lose a state in ``box``."""
+        for output, half_turn, whole, rest in self._bearings:
+            values = reading[output] - self.noise._box[output]
+            possible, centre = (program.enclose(box[:, None])[0][0, 0] for program in (whole, rest))
+            limits = centre.widen(half_turn)
+            # Either the values pass the cut of a plain bearing, or a whole turn away they fit some state.
+            passes = not rest.outputs.columns.size and (values.lo < limits.lo or values.hi > limits.hi)
+            aliases = (values + np.array([-2, 2]) * half_turn).meet(possible.meet(limits))
+            if not np.isnan(reading[output]) and (passes or not aliases.empty.all()):
+                warn(
+                    f"reading {output} comes from arctan2, and with its noise it can pass pi, where a real bearing "
+                    "wraps. h does not, so states across the cut may be lost. Pass None for that reading, or "
+                    "rotate the coordinates so that the cut lies elsewhere."
+                )
+
+    @cached_property
+    def _bearings(self) -> list[tuple[int, float, Program, Program]]:
+        bearings = self.transcript.compiler.bearings()
+        return [(output, half_turn, Program(whole), Program(rest)) for output, half_turn, whole, rest in bearings]
+
+
+def _read_noise(noise: Any, h: Expression, states: Names) -> Set:
+    """The keys of a mapping name the readings. A reading that is one state variable is matched to its name."""
+    size = len(h.outputs)
+    if isinstance(noise, Mapping):
+        bare = dict(zip(Builder(h.names).inputs, states))
+        names = tuple(bare.get(form) if h.outputs.count(form) == 1 else None for form in h.outputs)
+        entries = by_name(noise, "measurement_noise")
+        keys = match(entries, names, "measurement_noise", complete=True, letter="y")
+        noise = {key: entries[str(key)] for key in keys}
+    return read_set(0 if noise is None else noise, "measurement_noise", size, "y")

@@ -1,0 +1,69 @@
+"""One random program on floats and traced."""
+
+import warnings
+
+import numpy as np
+
+import pwa_reach as pr
+from pwa_reach.expressions.calling import Layout, Variable
+from pwa_reach.expressions.compiling import Compiler
+from pwa_reach.expressions.program import Program
+from pwa_reach.expressions.reading import Call, read_function
+from pwa_reach.intervals import Interval
+from tests.differential.programs import generate, scope
+
+AGREES, REFUSED, CAUGHT = "agrees", "refused by the tracer", "refused by the cross-check"
+FINDINGS = MISREAD, ESCAPED, FALSE_ALARM = "misread by the tracer", "wrong result", "false alarm"
+
+
+def compare(seed):
+    """How the tracer fares alone, and the package as a whole; the latter also where NumPy cannot be rebound."""
+    source, size = generate(seed)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        return outcomes(source, size, np.random.default_rng(seed))
+
+
+def outcomes(source, size, random):
+    box, variable = Interval(np.full(size, -2.0), np.full(size, 2.0)), Variable.of("x", size)
+    points = np.vstack([random.uniform(-2, 2, (4, size)), random.choice([-2.0, 0.0, 1.0, 2.0], (3, size))])
+    f = _function(source)
+    expected = [_on_floats(f, point) for point in points]
+
+    def agrees(expression):
+        """Points where the program or its trace has no value do not count: such a domain is refused later."""
+        values = Program(expression)(points.T).T
+        return all(
+            ours.shape == theirs.shape and np.allclose(ours, theirs, 1e-6, 1e-7 * (1 + np.abs(theirs).max()))
+            for ours, theirs in zip(values, expected)
+            if theirs is not None and np.isfinite(theirs).all() and np.isfinite(ours).all()
+        )
+
+    def whole(function):
+        try:
+            return AGREES if agrees(read_function(function, [variable], box)) else ESCAPED
+        except pr.PwaError as error:
+            return CAUGHT if "other values on floats" in str(error) else REFUSED
+
+    try:
+        tape = Call(f, variable.names, Layout((slice(0, size),)), rebinds=True).on_tracers()
+        alone = AGREES if agrees(Compiler(tape, box).run(tape.outputs)) else MISREAD
+    except Exception:
+        alone = REFUSED
+    checked = whole(f)
+    if checked == CAUGHT and alone == AGREES and all(theirs is not None for theirs in expected):
+        checked = FALSE_ALARM
+    return alone, checked, whole(_function(source.replace(":\n", ":\n    import numpy as np\n", 1)))
+
+
+def _function(source):
+    names = {**scope(), "__name__": "program"}
+    exec(source, names)
+    return names["f"]
+
+
+def _on_floats(f, point):
+    try:
+        return np.concatenate([np.asarray(value, dtype=float).ravel() for value in f(point.copy())])
+    except Exception:
+        return None
