@@ -8,7 +8,7 @@ from importlib import metadata
 
 from benchmarks.timing import print_table
 
-NAMES = ("approximation", "corpus_table", "dynamics", "exchange")
+NAMES = ("approximation", "corpus_table", "dynamics", "reading", "exchange")
 PACKAGES = ("numpy", "scipy", "python-flint", "highspy", "cvxpy", "zonoopt", "codac")
 
 

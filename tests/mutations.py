@@ -42,6 +42,18 @@ MUTATIONS = {
         "= band[named] * 0.99",
         "tests/composition/test_local_graph.py",
     ),
+    "arctan2 may touch its cut with either zero": (
+        "expressions/operators.py",
+        "x_high < 0 and zero_is_positive():",
+        "x_high < 0:",
+        "tests/expressions/test_meaning.py -k negative",
+    ),
+    "a zero factor removes the pole of arctan2": (
+        "expressions/operators.py",
+        "if Affine() in factors and any(",
+        "if False and any(",
+        "tests/expressions/test_meaning.py -k zero",
+    ),
     'HiGHS is trusted when it says "infeasible"': (
         "sets/branching.py",
         "return None if any(",
@@ -69,7 +81,7 @@ def noticed(file, text, replacement, tests):
             raise SystemExit(f"{file} no longer holds {text!r} just once. Update the mutation.")
         source.write_text(code.replace(text, replacement), encoding="utf-8")
         result = subprocess.run(
-            [sys.executable, "-m", "pytest", "-qx", tests], cwd=copy, capture_output=True, text=True
+            [sys.executable, "-m", "pytest", "-qx", *tests.split()], cwd=copy, capture_output=True, text=True
         )
     return result.returncode == pytest.ExitCode.TESTS_FAILED and "NameError" not in result.stdout
 

@@ -21,7 +21,7 @@ from pwa_reach.dynamics.shapes import parts_of, set_of, shapes_of
 from pwa_reach.dynamics.system import no_parameters, read_system
 from pwa_reach.dynamics.trail import Trail
 from pwa_reach.errors import DomainError, InputError, LimitError, ReachError
-from pwa_reach.expressions.expression import Builder
+from pwa_reach.expressions.operators import Operators
 from pwa_reach.float_state import quietly
 from pwa_reach.limits import MAX_BACKWARD_STEPS, MAX_STEPS
 from pwa_reach.sets.base import Set, as_set
@@ -100,7 +100,7 @@ def backward_reach(
     by_step = [system.parameters(k, 1) for k in range(steps)]
     Trail(transcript).simulate(system.model.program, region._box, [parts.box for parts in by_step])
     step = system.model.expression
-    builder = Builder([*step.names[: region.dim], *step.names[region.dim :] * steps])
+    builder = Operators([*step.names[: region.dim], *step.names[region.dim :] * steps])
     state, parameters = builder.inputs[: region.dim], iter(builder.inputs[region.dim :])
     for _ in range(steps):
         state = builder.inline(step, [*state, *(next(parameters) for _ in step.names[region.dim :])])

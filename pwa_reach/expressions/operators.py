@@ -121,13 +121,22 @@ class Operators(Builder):
                     "arctan2 may meet its cut (y = 0, x <= 0) on the domain, where it jumps. "
                     "Shrink the domain, or rotate the coordinates so that the cut lies outside."
                 ) from None
-        # A plain zero would take the pole with it.
-        top = self.opaque(y) if y == Affine() else y
-        return self.elementary("arctan", self.product(top, pole)).scaled(Fraction(2))
+        return self.elementary("arctan", self._product_with_pole(y, pole)).scaled(Fraction(2))
 
-    def opaque(self, form: Affine) -> Affine:
-        """The same value in a slot of its own, which no rule simplifies."""
-        return self._add(("identity", form), Operation(IDENTITY, (form,)))
+    def apply(self, operation: Operation, arguments: Sequence[Affine]) -> Affine:
+        """For `inline`, where an earlier step may give the zero that puts arctan2 on its cut."""
+        if operation.primitive is None:
+            return self._product_with_pole(*arguments)
+        return super().apply(operation, arguments)
+
+    def _product_with_pole(self, *factors: Affine) -> Affine:
+        """A plain zero would take a divisor's pole with it, so it gets a slot of its own."""
+        first = len(self.names)
+        slots = [slot for factor in factors for slot in factor.terms if slot >= first]
+        if Affine() in factors and any(self._operations[slot - first].primitive is RECIPROCAL for slot in slots):
+            zero = self._add(("identity", Affine()), Operation(IDENTITY, (Affine(),)))
+            factors = tuple(zero if factor == Affine() else factor for factor in factors)
+        return self.product(*factors)
 
     def _spend(self, copying: float) -> None:
         self._work += 1 + copying

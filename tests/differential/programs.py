@@ -91,7 +91,8 @@ np.sort({a}); np.median({a}); np.round({v}, 1); {v}.round(); np.sinc({v}); np.gr
 np.linspace({s}, {s}, 3); np.any({v}) * 1.0; np.unique({v}); np.cov({a}); np.isreal({v}) * 1.0; np.angle({v})
 np.vectorize(lambda t: t * t)({v}); np.apply_along_axis(np.sum, 0, {a}); {a}.argmax() * 1.0
 np.count_nonzero({v}) * 1.0
-np.arctan2(-({v} ** 2), -1.0); np.arctan2(0.0 * {s}, -1.0); np.arctan2(0.0, -1 - {v} ** 2); np.clip({v}, 0, 1, dtype=int)
+np.arctan2(-({v} ** 2), -1.0); np.arctan2(0.0 * {s}, -1.0); np.arctan2(0.0, -1 - {v} ** 2)
+np.clip({v}, 0, 1, dtype=int)
 """
 SCOPE = {
     "np": np,
