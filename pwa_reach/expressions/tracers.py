@@ -68,6 +68,8 @@ class Tracer(Traced):
             return lambda *args, **kwargs: unwrapped(getattr(as_traced_array(self), name)(*args, **kwargs))
         if name in ("real", "T"):
             return self
+        if name == "flat":
+            return as_traced_array(self).flat
         # On a plain array of objects, np.sin(a) calls each element's .sin().
         if name in FUNCTIONS and isinstance(vars(np).get(name), np.ufunc):
             return lambda *others: call_named(name, self, *others)
