@@ -58,7 +58,7 @@ class GraphSet(Set):
     def image(self, X: Any) -> Set:
         """The outputs over the points of ``X`` that lie in the domain; the rest of ``X`` is ignored."""
         inputs = as_set(X, "X", self.names[: self.n_inputs])
-        window = self._window.meet(inputs._box) if inputs._bounded else self._window
+        window = self._window.meet(inputs._box if inputs._bounded else inputs._cells.boxes.hull_along(0))
         if (window.lo > window.hi).any():
             return CellUnion(Cells(Slabs.of_boxes(Interval(np.zeros((0, self.n_outputs)))), self.n_outputs))
         graph = GraphSet(self._network, self._thickness, self._assumptions, window)
@@ -74,7 +74,7 @@ class GraphSet(Set):
         return estimate_regions(self._network, self._window)
 
     @property
-    def _listable(self) -> bool:
+    def _worth_listing(self) -> bool:
         # A region's LPs grow in number and in size with the nodes.
         return self._cell_estimate * (1 + (len(self._network.nodes) / 10) ** 2) <= QUICKLY_LISTED
 

@@ -50,7 +50,8 @@ def affine_image(
         (),
     )
     if not n_binaries:
-        return CellUnion(MixedIntegerSet(form)._cells)
+        convex = MixedIntegerSet(form)
+        return CellUnion(convex._cells) if convex._listable else convex
     return MixedIntegerSet(_with_binaries(form, n_binaries))
 
 

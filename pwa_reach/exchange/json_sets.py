@@ -70,7 +70,7 @@ class SetWriter:
             return _write_cells(S)
         if isinstance(S, MixedIntegerSet):
             return _write_form(S._form)
-        raise InputError(f"a {type(S).__name__} has no place in the file format. Save its polytopes() instead.")
+        raise InputError(f"a {type(S).__name__} has no place in the file format. Save each of its polytopes().")
 
 
 class SetReader:
@@ -113,7 +113,7 @@ class SetReader:
             return Preimage(source, other), source.n_inputs, parts
         chosen = field["coordinates"].indices(dim, None if kind == "projection" else other_dim)
         field.require(len(chosen), "has no coordinates")
-        if kind == "projection" or len(chosen) < dim:
+        if kind == "intersection" and len(chosen) < dim:
             field.require(source._bounded, "needs a bounded set")
         if kind == "projection":
             return Projection(source, chosen), len(chosen), parts
@@ -169,8 +169,10 @@ def _read_cells(field: Field, dim: int, rows: int, variables: int) -> Set:
     slabs = Slabs(
         field["matrices"].array((count, rows, variables)),
         field["row_bounds"].interval((count, rows), np.inf, ordered=False),
-        field["variable_bounds"].interval((count, variables), ordered=False),
+        field["variable_bounds"].interval((count, variables), np.inf, ordered=False),
     )
+    outward = (slabs.box.lo < np.inf) & (slabs.box.hi > -np.inf)
+    field["variable_bounds"].require(outward.all() and slabs.box[:, dim:].finite.all(), "has a misplaced infinity")
     return CellUnion(Cells(slabs, dim), field["assumptions"].texts())
 
 

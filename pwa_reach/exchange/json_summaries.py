@@ -12,7 +12,6 @@ from pwa_reach.composition.approximation import Approximation
 from pwa_reach.dynamics.run import Run
 from pwa_reach.expressions.decomposition import Decomposition
 from pwa_reach.sets.base import Set
-from pwa_reach.sets.polytopes import Box
 from pwa_reach.tables import Table, format_range
 
 Result = Approximation | Decomposition | Set | Run
@@ -65,12 +64,7 @@ def _summary(result: Result) -> dict[str, Any]:
 
 def _sides(S: Set) -> list[tuple[float, float]] | None:
     """A ``(lower, upper)`` pair per coordinate; None if the set is proved empty."""
-    if isinstance(S, Box):
-        lower, upper = S.bounds.lo, S.bounds.hi
-    elif S._bounded:
-        lower, upper = S.bounding_box()
-    else:
-        return [(-math.inf, math.inf)] * S.dim
+    lower, upper = S.bounding_box()
     return None if (lower > upper).any() else list(zip(lower.tolist(), upper.tolist()))
 
 

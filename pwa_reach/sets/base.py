@@ -17,7 +17,7 @@ from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array, Interval, frozen
 from pwa_reach.sets.branching import BranchAndBound
 from pwa_reach.sets.cells import Cells
-from pwa_reach.sets.forms import MixedIntegerForm
+from pwa_reach.sets.forms import MixedIntegerForm, form_of_union
 from pwa_reach.sets.names import Names, filled
 
 if TYPE_CHECKING:
@@ -88,20 +88,27 @@ class Set(ABC):
         return self._build_form()
 
     @property
-    def _listable(self) -> bool:
+    def _worth_listing(self) -> bool:
         return self._cell_estimate <= QUICKLY_LISTED
+
+    @cached_property
+    def _listable(self) -> bool:
+        """Whether queries use the cells. An estimate can be low, so only listing them tells."""
+        try:
+            return self._worth_listing and self._cells is not None
+        except LimitError:
+            return False
 
     def _contains(self, points: Array) -> Array:
         return self._cells.contains(points) if self._listable else BranchAndBound(self._form).contains(points)
 
     def _supports(self, directions: Array) -> Array:
-        self._require_bounded()
         return self._cells.supports(directions) if self._listable else BranchAndBound(self._form).supports(directions)
 
     def _require_bounded(self) -> None:
         if not self._bounded:
             raise InputError(
-                "this needs a bounded set, and the set is not proved bounded. Intersect it with a box first."
+                "this needs a bounded set, and the set is not proved bounded. Intersect it with a box of finite sides."
             )
 
     @quietly
@@ -113,7 +120,7 @@ class Set(ABC):
 
     @quietly
     def support(self, d: Any) -> Any:
-        """An upper bound on ``max d @ z`` over the set: -inf if it is empty. Rows give one bound each."""
+        """An upper bound on ``max d @ z`` over the set: -inf if it is empty, inf if there is none. One per row."""
         rows, single = as_points(d, self.dim, "d")
         bounds = self._supports(rows)
         return float(bounds[0]) if single or np.ndim(d) == bounds.size == 1 else bounds
@@ -135,7 +142,6 @@ class Set(ABC):
 
     def project(self, dims: Any) -> Set:
         """The set of the coordinates ``dims``, in that order."""
-        self._require_bounded()
         return Projection(self, _as_dims(dims, self.dim))
 
     def intersect(self, other: Any) -> Set:
@@ -179,13 +185,19 @@ class Projection(Set):
         return self.source.assumptions
 
     @property
-    def _listable(self) -> bool:
+    def _worth_listing(self) -> bool:
         return self.source._listable
+
+    @property
+    def _bounded(self) -> bool:
+        return self.source._bounded or self._cells.bounded
 
     def _list_cells(self) -> Cells:
         return self.source._cells.project(self.dims)
 
     def _build_form(self) -> MixedIntegerForm:
+        if not self.source._bounded:
+            return form_of_union(self._cells.slabs, self.dim)
         return self.source._form.project(self.dims)
 
     def _supports(self, directions: Array) -> Array:
@@ -227,12 +239,24 @@ class Intersection(Set):
         return self.source._cells.intersect(self.other._cells, self.dims)
 
     def _build_form(self) -> MixedIntegerForm:
-        return self.source._form.intersect(self.other._form, self.dims)
+        source, other, dims = self.source, self.other, self.dims
+        if not source._bounded and not other._bounded:
+            return form_of_union(self._cells.slabs, self.dim)
+        if not source._bounded:  # then `dims` lists every coordinate
+            return _form_within(source, other._form, np.argsort(dims)).intersect(other._form, dims)
+        theirs = other._form if other._bounded else _form_within(other, source._form, dims)
+        return source._form.intersect(theirs, dims)
 
     def _contains(self, points: Array) -> Array:
         inside = self.source._contains(points)
         inside[inside] = self.other._contains(points[inside][:, self.dims])
         return inside
+
+
+def _form_within(unbounded: Set, partner: MixedIntegerForm, dims: Array) -> MixedIntegerForm:
+    """The form of the part that ``partner`` can reach, since a choice among cells needs bounds on them."""
+    slabs = unbounded._cells.slabs.with_box(slice(unbounded.dim), partner.box[partner.visible[dims]])
+    return form_of_union(slabs[~slabs.box.empty.any(axis=1)], unbounded.dim)
 
 
 def _shallow(source: Set) -> Set:
@@ -282,7 +306,7 @@ def as_set(value: Any, name: str, like: int | Names | None = None, *, bounded: b
             f"{name} has {result.dim} coordinate(s), where {len(names)} are needed. Give one pair for each."
         )
     if bounded and not result._bounded:
-        raise InputError(f"{name} is not proved bounded. Intersect it with a box first.")
+        raise InputError(f"{name} is not proved bounded. Intersect it with a box of finite sides.")
     return result
 
 

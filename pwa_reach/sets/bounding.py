@@ -7,6 +7,7 @@ from flint import fmpq, fmpq_mat, fmpz_mat
 
 from pwa_reach.intervals import Array, Interval, down, up
 from pwa_reach.limits import MAX_MAGNITUDE
+from pwa_reach.sets.exact import ORDINARY, ORDINARY_ROW, needs_exact, tightened
 from pwa_reach.sets.highs import Solver
 from pwa_reach.sets.simplex import extents
 from pwa_reach.sets.slabs import Slabs, dot_range
@@ -14,12 +15,24 @@ from pwa_reach.sets.slabs import Slabs, dot_range
 
 def boxed(H: Array, h: Array) -> Slabs:
     """``H z <= h`` as one cell, or none if it is proved empty. Sides without a proved bound are infinite."""
+    H, h = _levelled(H, h)
     box, general = _axis_bounds(H, h)
     bounds = Interval(np.full((1, general.sum()), -np.inf), h[None, general])
     slabs = Slabs(H[None, general], bounds, box[None])
     if box.empty.any():
         return slabs[:0]
-    return slabs if box.finite.all() else _with_proved_box(slabs)
+    if not box.finite.all() and general.any():
+        slabs = _with_proved_box(slabs)
+    return tightened(slabs, needs_exact(slabs))
+
+
+def _levelled(H: Array, h: Array) -> tuple[Array, Array]:
+    """Rows of extreme size are scaled by a power of two, where that changes no digit."""
+    rows, sizes = np.column_stack([H, h]), np.abs(H).max(axis=1, keepdims=True)
+    powers = np.frexp(sizes)[1] * ((sizes > ORDINARY_ROW) | (sizes < 1 / ORDINARY_ROW))
+    scaled = np.ldexp(rows, -powers)
+    rows = np.where((np.ldexp(scaled, powers) == rows).all(axis=1, keepdims=True), scaled, rows)
+    return rows[:, :-1], rows[:, -1]
 
 
 def _axis_bounds(H: Array, h: Array) -> tuple[Interval, Array]:
@@ -31,6 +44,7 @@ def _axis_bounds(H: Array, h: Array) -> tuple[Interval, Array]:
     box = Interval(np.full(H.shape[1], -np.inf), np.full(H.shape[1], np.inf))
     np.minimum.at(box.hi, axis[weight > 0], np.where(exact, ends, up(ends))[weight > 0])
     np.maximum.at(box.lo, axis[weight < 0], np.where(exact, ends, down(ends))[weight < 0])
+    single[np.flatnonzero(single)] = np.isfinite(ends)  # a quotient that overflows says less than its row
     return box, ~single
 
 
@@ -38,22 +52,27 @@ def _with_proved_box(slabs: Slabs) -> Slabs:
     """Bound one polytope; returned unchanged if that fails."""
     dim = slabs.n_variables
     row_scale = np.abs(slabs.rows[0]).max(axis=1, initial=1e-300)
-    solver = Solver(
-        slabs.rows[0] / row_scale[:, None], slabs.bounds[0].rearranged(lambda ends: ends / row_scale), slabs.box[0]
-    )
+    bounds = slabs.bounds[0].rearranged(lambda ends: ends / row_scale)
+    sizes = np.abs(bounds.hi[np.isfinite(bounds.hi) & (bounds.hi != 0)])
+    unit = float(np.median(sizes)) if len(sizes) else 1.0
+    unit = 1.0 if 1 / ORDINARY < unit < ORDINARY else unit
+    bounds, box = (part.rearranged(lambda ends: ends / unit) for part in (bounds, slabs.box[0]))
+    solver = Solver(slabs.rows[0] / row_scale[:, None], bounds, box)
     corners = []
     for direction in np.vstack([np.eye(dim), -np.eye(dim)]):
         solver.set_objective(direction)
         guess = solver.solve(5.0)
         if guess.point is None:
             return slabs[:0] if guess.infeasible and _contradictory(slabs, guess.duals) else slabs
-        corners.append(guess.point)
+        corners.append(guess.point * unit)
     points = np.array(corners)
+    if not np.abs(points).max() <= MAX_MAGNITUDE:
+        return slabs
     anchor = points.mean(axis=0).clip(slabs.box.lo[0], slabs.box.hi[0])
     # Loosened to hold the anchor, the polytope is convex and not empty. So if its part within a trial
     # box stays clear of that box's sides, there is no other part.
     loosened = slabs.bounds.hull(dot_range(slabs.rows, Interval(anchor[None])))
-    margin = np.ptp(points, axis=0) + 1e-6 * np.abs(points).max() + 1e-9
+    margin = np.ptp(points, axis=0) + 1e-6 * np.abs(points).max() + 1e-9 * unit
     trial = Interval(points.min(axis=0) - margin, points.max(axis=0) + margin).hull(Interval(anchor))
     found = extents(np.eye(dim)[None], Slabs(slabs.rows, loosened, slabs.box.meet(trial))).meet(slabs.box)
     clear = (found.lo > trial.lo).all() and (found.hi < trial.hi).all() and found.magnitude.max() <= MAX_MAGNITUDE

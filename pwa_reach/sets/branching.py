@@ -8,11 +8,12 @@ from __future__ import annotations
 import heapq
 import itertools
 import time
-import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from pwa_reach.intervals import Array, Interval, rounding, underflow
+from pwa_reach.sets.exact import warn_of_time
 from pwa_reach.sets.forms import MixedIntegerForm
 from pwa_reach.sets.highs import Guess, Solver
 
@@ -24,8 +25,12 @@ _TIE = 1e-7
 
 class BranchAndBound:
     def __init__(self, form: MixedIntegerForm) -> None:
-        self.form = form
         self._sizes = abs(form.matrix)
+        # A bound far out of its row's reach is loosened to one that is just as impossible, and cannot overflow.
+        reach = 2 * (self._sizes @ form.box.magnitude) + 1
+        self.form = form = replace(
+            form, bounds=Interval(np.fmin(form.bounds.lo, reach), np.fmax(form.bounds.hi, -reach))
+        )
         self._transposed, self._transposed_sizes = form.matrix.T.tocsr(), self._sizes.T.tocsr()
         # HiGHS sees variables in [-1, 1] and rows of unit size.
         self._mid, radius = form.box.mid, form.box.width / 2
@@ -78,8 +83,7 @@ class BranchAndBound:
 
     def _warn(self) -> None:
         if self.timed_out:
-            message = "a query ran out of time; its answer is a valid outer bound, but may be loose"
-            warnings.warn(message, stacklevel=2)
+            warn_of_time()
 
     def _scaled(self, box: Interval, columns: Array | slice) -> Interval:
         return box[columns].rearranged(lambda ends: (ends - self._mid[columns]) / self._radius[columns])

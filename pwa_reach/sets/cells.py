@@ -13,12 +13,15 @@ import numpy as np
 from pwa_reach.errors import LimitError
 from pwa_reach.intervals import Array, Interval
 from pwa_reach.limits import MAX_REGIONS
+from pwa_reach.sets.exact import beyond_floats, exact_supports, needs_exact, tightened
 from pwa_reach.sets.outlines import outline
 from pwa_reach.sets.polygons import Polygons
+from pwa_reach.sets.shadows import shadows
 from pwa_reach.sets.simplex import maximise, proved_empty
 from pwa_reach.sets.slabs import Slabs, dot_range, spread
 
 _CHUNK_ENTRIES = 4_000_000
+_FEW_DIRECTIONS = 1000  # exact arithmetic takes them one by one
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Cells:
                     values = dot_range(slabs.rows, slabs.box).meet(slabs.bounds)
                     missed = (values.lo > values.hi).any(axis=1)
                 else:
-                    missed = proved_empty(slabs)
+                    missed = _empty(slabs)
                 found[query[pairs][~missed]] = True
         return found
 
@@ -75,7 +78,11 @@ class Cells:
         ):
             axis = np.abs(directions[index]).argmax()
             ceilings[:, index] = self.boxes.hi[:, axis] if directions[index, axis] > 0 else -self.boxes.lo[:, axis]
+        exact = needs_exact(self.slabs) if len(directions) <= _FEW_DIRECTIONS else beyond_floats(self.slabs)
         best, batch = np.full(len(directions), -np.inf), 1
+        if exact.any():
+            best = np.minimum(exact_supports(objectives, self.slabs[exact]), ceilings[exact]).max(axis=0)
+            ceilings[exact] = -np.inf
         while True:
             cell = np.argsort(-ceilings, axis=0)[:batch]
             rank, which = np.nonzero(np.take_along_axis(ceilings, cell, 0) > best)
@@ -89,7 +96,12 @@ class Cells:
 
     def project(self, dims: Array) -> Cells:
         hidden = np.setdiff1d(np.arange(self.slabs.n_variables), dims)
-        return Cells(self.slabs.columns(np.concatenate([dims, hidden])), len(dims))._simplified()
+        cells = Cells(self.slabs.columns(np.concatenate([dims, hidden])), len(dims))._simplified()
+        unbounded = ~cells.slabs.box.finite.all(axis=1)
+        if not cells.lifted or not unbounded.any():
+            return cells
+        # Every other query counts on hidden variables being bounded.
+        return Cells(Slabs.join([cells.slabs[~unbounded], shadows(cells.slabs[unbounded], cells.dim)]), cells.dim)
 
     def count_overlaps(self, other: Cells, dims: Array) -> int:
         return sum(len(cell) for cell, _ in _overlaps(self.boxes[:, dims], other.boxes, self.dim))
@@ -108,12 +120,20 @@ class Cells:
             box = Interval.join([left.box, right.box[:, other.dim :]], 1)
             both = left.padded(left.rows.shape[1], width).with_rows(rows, right.bounds)
             both = Slabs(both.rows, both.bounds, box).with_box(dims, right.box[:, : other.dim])
-            parts.append(both[~proved_empty(both)] if both.box.finite.all() else both)
-        return Cells(Slabs.join(parts), self.dim)
+            beyond = beyond_floats(both)
+            parts.extend([both[beyond], both[~beyond]] if beyond.any() else [both])
+            parts[-1] = parts[-1][~proved_empty(parts[-1])]
+        slabs = Slabs.join(parts)
+        return Cells(tightened(slabs, needs_exact(slabs)), self.dim)
 
     def explicit(self) -> Slabs:
         """The cells without hidden variables; see `outline` for when that is only an outer cover."""
-        return outline(self.slabs, self.dim) if self.lifted else self.slabs
+        if not self.lifted:
+            return self.slabs
+        beyond = beyond_floats(self.slabs)
+        if not beyond.any():
+            return outline(self.slabs, self.dim)
+        return Slabs.join([outline(self.slabs[~beyond], self.dim), shadows(self.slabs[beyond], self.dim)])
 
     def polygons(self) -> Polygons:
         return Polygons.of_slabs(self.explicit())
@@ -123,10 +143,14 @@ class Cells:
         slabs = self.slabs
         lone = (np.count_nonzero(slabs.rows, axis=1) <= 1).all(axis=0)
         lone[: self.dim] = False
+        used = slabs.rows.any(axis=(0, 1))
+        if needs_exact(slabs).any():  # folding would round by more than the cell is worth
+            lone &= ~used
         if not lone.any():
             return self
-        moved = slabs.bounds - dot_range(slabs.rows[:, :, lone], slabs.box[:, lone])
-        bounds = moved.where(slabs.rows[:, :, lone].any(axis=2), slabs.bounds)
+        folded = lone & used
+        moved = slabs.bounds - dot_range(slabs.rows[:, :, folded], slabs.box[:, folded])
+        bounds = moved.where(slabs.rows[:, :, folded].any(axis=2), slabs.bounds)
         return Cells(Slabs(slabs.rows, bounds, slabs.box).columns(~lone), self.dim)
 
 
@@ -135,6 +159,13 @@ def too_many_regions() -> LimitError:
         f"this set has more regions than can be listed (the limit is {MAX_REGIONS:,}). Use fewer breakpoints, "
         "or stay with the mixed-integer form: contains, support, bounding_box, to_cvxpy and to_zonoopt need no list."
     )
+
+
+def _empty(slabs: Slabs) -> Array:
+    exact, empty = needs_exact(slabs), proved_empty(slabs)
+    if (exact := exact & ~empty).any():
+        empty[exact] = exact_supports(np.zeros((1, slabs.n_variables)), slabs[exact])[:, 0] < 0
+    return empty
 
 
 def _overlaps(first: Interval, second: Interval, cost: int) -> Iterator[tuple[Array, Array]]:

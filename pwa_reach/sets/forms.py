@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pwa_reach.errors import InputError
 from pwa_reach.intervals import Array, Interval
 from pwa_reach.sets.slabs import Slabs
 
@@ -118,6 +119,8 @@ def form_of_union(slabs: Slabs, dim: int) -> MixedIntegerForm:
         rows = slabs.rows[0]
         builder.add_rows([(np.broadcast_to(variables, rows.shape), rows)], slabs.bounds.lo[0], slabs.bounds.hi[0])
         return builder.finish(variables[:dim])
+    if not slabs.box.finite.all():
+        raise InputError("a union of unbounded sets has no mixed-integer form. Intersect it with a finite box first.")
     whole = slabs.box.hull_along(0)
     point = builder.add_variables(whole.lo[:dim], whole.hi[:dim])
     copies = builder.add_variables(np.minimum(slabs.box.lo, 0.0), np.maximum(slabs.box.hi, 0.0))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import reprlib
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, cast
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from pwa_reach.arguments import Bounds, BoxLike, as_box, as_finite
 from pwa_reach.corners import mark
-from pwa_reach.errors import InputError
+from pwa_reach.errors import InputError, LimitError
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import WHOLE_LINE, Array, Interval, frozen, rounding
 from pwa_reach.sets.base import Set
@@ -24,6 +25,7 @@ from pwa_reach.sets.names import Names, by_name, match
 from pwa_reach.sets.slabs import Slabs
 from pwa_reach.sets.vertices import list_vertices
 
+_LEAST_SIZE = 1e-280  # below this, the allowance for underflow outgrows that for rounding
 _PRINTER = reprlib.Repr()
 _PRINTER.maxlist = 12  # coordinates shown of a box
 
@@ -46,7 +48,7 @@ class CellUnion(Set):
         return self._stored
 
     @property
-    def _listable(self) -> bool:
+    def _worth_listing(self) -> bool:
         return True
 
     @property
@@ -89,7 +91,7 @@ class MixedIntegerSet(Set):
 class Polytope(Set):
     """The set ``H z <= h``, with ``H`` of shape ``(q, dim)`` and ``h`` of shape ``(q,)``.
 
-    It may be flat. An unbounded one can be intersected with, tested for points, and used as an unsafe set.
+    It may be flat, empty or unbounded.
     """
 
     def __init__(self, H: Any, h: Any) -> None:
@@ -121,8 +123,16 @@ class Polytope(Set):
         return form_of_union(self._cells.slabs, self.dim)
 
     def _contains(self, points: Array) -> Array:
-        slack = rounding(np.abs(points) @ np.abs(self.H).T, self.dim + 1)
-        return np.asarray(~(points @ self.H.T - slack > self.h).any(axis=1))
+        sizes = np.abs(points) @ np.abs(self.H).T
+        inside = ~(points @ self.H.T - rounding(sizes, self.dim + 1) > self.h).any(axis=1)
+        # Where the products overflow or underflow, floats prove nothing.
+        lost = ~((sizes < np.inf) & ((sizes > _LEAST_SIZE) | (np.abs(self.h) > _LEAST_SIZE)))
+        if lost.any():
+            lost &= inside[:, None] & (((points != 0) @ (self.H != 0).T) | (self.h < 0))
+            for point, row in np.argwhere(lost):
+                value = sum(Fraction(a) * Fraction(b) for a, b in zip(points[point], self.H[row]))
+                inside[point] &= value <= Fraction(self.h[row])
+        return np.asarray(inside)
 
     def polytopes(self) -> list[Polytope]:
         return [self]
@@ -185,6 +195,10 @@ class Box(Polytope, BoxLike):
     def _contains(self, points: Array) -> Array:
         return self.bounds.holds(points)
 
+    @cached_property
+    def _box(self) -> Interval:
+        return self.bounds
+
     def __repr__(self) -> str:
         lower, upper = (_PRINTER.repr(ends.tolist()) for ends in (self.bounds.lo, self.bounds.hi))
         return f"Box({lower}, {upper})"
@@ -210,7 +224,12 @@ def named_box(value: Mapping[Any, Any], name: str, names: Names | None, bounded:
 
 def union_of(parts: Sequence[Set]) -> CellUnion:
     assumptions = tuple(dict.fromkeys(text for part in parts for text in part.assumptions))
-    return CellUnion(Cells(Slabs.join([part._cells.slabs for part in parts]), parts[0].dim), assumptions)
+    try:
+        return CellUnion(Cells(Slabs.join([part._cells.slabs for part in parts]), parts[0].dim), assumptions)
+    except LimitError:
+        raise LimitError(
+            "a set in this list has too many regions to join a union. Pass the sets one at a time."
+        ) from None
 
 
 def list_polytopes(cells: Cells, names: Names = ()) -> list[Polytope]:

@@ -93,7 +93,7 @@ def test_a_long_chain_of_intersections():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: pr.Polytope([[1, 0]], [1]).bounding_box(), "Intersect it with a box"),
+        (lambda: pr.Polytope([[1, 0]], [1]).area(), "Intersect it with a box"),
         (lambda: pr.Polytope([[1, 0]], [1, 2]), "shape"),
         (lambda: pr.Polytope([[np.nan, 0]], [1]), "finite"),
         (lambda: TRIANGLE.project([0, 0]), "distinct"),

@@ -1,0 +1,118 @@
+"""Exact answers for the cells that floats cannot handle: unbounded ones, and those of extreme size."""
+
+from __future__ import annotations
+
+import math
+import time
+from contextlib import suppress
+from fractions import Fraction
+
+import numpy as np
+
+from pwa_reach.arguments import warn
+from pwa_reach.intervals import Array, Interval, float_above
+from pwa_reach.limits import MAX_MAGNITUDE
+from pwa_reach.sets.slabs import Slabs
+from pwa_reach.sets.tableau import Tableau, integers
+
+SECONDS_PER_QUERY = 10.0
+ORDINARY = 1e6  # LP bounds in floats err by about 1e-12 of a cell's box: past this size, that shows
+_SECONDS_TO_TIGHTEN = 3.0
+ORDINARY_ROW = 1e100  # from here on, a row's products with an admitted box near overflow; likewise underflow
+_FEW_CELLS, _FEW_VARIABLES, _FEW_ROWS = 16, 8, 100  # within these, exact arithmetic takes milliseconds
+_MOST_ENTRIES = 1_000_000  # so that no single pivot overruns a deadline by much
+
+
+def beyond_floats(slabs: Slabs) -> Array:
+    """The cells that are unbounded, or so large that products overflow."""
+    return np.asarray((slabs.box.magnitude > MAX_MAGNITUDE).any(axis=1))
+
+
+def needs_exact(slabs: Slabs) -> Array:
+    """The cells beyond floats; and those that are badly scaled, where they are few and small."""
+    count, height, width = slabs.rows.shape
+    if count > _FEW_CELLS or width > _FEW_VARIABLES or not 0 < height <= _FEW_ROWS:
+        return beyond_floats(slabs)
+    return np.asarray(_odd(slabs.box.magnitude, ORDINARY) | _odd(np.abs(slabs.rows).max(axis=2), ORDINARY_ROW))
+
+
+def exact_supports(directions: Array, slabs: Slabs) -> Array:
+    """Maxima (cells, directions), rounded up. Those that are not reached in time are inf."""
+    bounds, deadline = np.full((len(slabs), len(directions)), np.inf), time.monotonic() + SECONDS_PER_QUERY
+    try:
+        for index in range(len(slabs)):
+            cell = ExactCell(slabs[index], deadline)
+            for which, direction in enumerate(directions):
+                bounds[index, which] = cell.support(direction)
+    except TimeoutError:
+        warn_of_time()
+    return bounds
+
+
+def tightened(slabs: Slabs, chosen: Array) -> Slabs:
+    """With the least boxes around those chosen cells that are bounded, and without those that are empty."""
+    chosen = chosen & (slabs.rows.shape[1] > 0)
+    if not chosen.any():
+        return slabs
+    box, deadline = slabs.box.rearranged(np.copy), time.monotonic() + _SECONDS_TO_TIGHTEN
+    with suppress(TimeoutError):
+        for index in np.flatnonzero(chosen):
+            box[index] = ExactCell(slabs[index], deadline).extents(slabs.n_variables, only_bounded=True)
+    return Slabs(slabs.rows, slabs.bounds, box)[~box.empty.any(axis=1)]
+
+
+def warn_of_time() -> None:
+    warn("a query ran out of time; its answer is a valid outer bound, but may be loose")
+
+
+def inequalities(cell: Slabs) -> Array:
+    """The integer rows ``[A | b]`` of one cell, box included. The first is ``0 <= 0``, so that there is one."""
+    width, axes = cell.rows.shape[1], np.flatnonzero(np.isfinite(cell.box.lo) | np.isfinite(cell.box.hi))
+    if (len(cell.rows) + len(axes)) * width > _MOST_ENTRIES:
+        raise TimeoutError
+    rows, ends = np.vstack([cell.rows, axes[:, None] == np.arange(width)]), Interval.join([cell.bounds, cell.box[axes]])
+    table = np.vstack([np.zeros(width + 1), np.column_stack([rows, ends.hi]), -np.column_stack([rows, ends.lo])])
+    return np.array([integers(row)[0] for row in table[np.isfinite(table[:, -1])].tolist()], dtype=object)
+
+
+class ExactCell:
+    """One cell, as ``slabs[index]``. Past the deadline it raises `TimeoutError`."""
+
+    def __init__(self, cell: Slabs, deadline: float) -> None:
+        # Variables that occur in no row stay out of the table.
+        self._box, self._tied, self._deadline = cell.box, cell.rows.any(axis=0), deadline
+        self._tableau = Tableau(
+            inequalities(Slabs(cell.rows[:, self._tied], cell.bounds, cell.box[self._tied])), deadline
+        )
+        self.empty = bool(self._tableau.empty or cell.box.empty.any() or cell.bounds.empty.any())
+
+    def support(self, direction: Array) -> float:
+        if time.monotonic() > self._deadline:
+            raise TimeoutError
+        if self.empty:
+            return -math.inf
+        loose = ~self._tied & (direction != 0)
+        ends = np.where(direction > 0, self._box.hi, self._box.lo)[loose]
+        if not np.isfinite(ends).all():
+            return math.inf
+        total = sum((Fraction(a) * Fraction(b) for a, b in zip(direction[loose].tolist(), ends.tolist())), Fraction(0))
+        if direction[self._tied].any():
+            objective, denominator = integers(direction[self._tied].tolist())
+            top = self._tableau.maximum(objective)
+            if not isinstance(top, Fraction):
+                return top
+            total += top / denominator
+        return float_above(total)
+
+    def extents(self, count: int, *, only_bounded: bool = False) -> Interval:
+        """The range of the first ``count`` variables. ``only_bounded`` stops narrowing at an infinite side."""
+        ends = np.stack([self._box.hi[:count], -self._box.lo[:count]])
+        for side, axis in np.ndindex(ends.shape):
+            ends[side, axis] = self.support((np.arange(len(self._box.lo)) == axis) * (-1.0) ** side)
+            if only_bounded and ends[side, axis] == np.inf:
+                break
+        return Interval(0.0 - ends[1], ends[0])
+
+
+def _odd(sizes: Array, limit: float) -> Array:
+    return np.asarray(((sizes > limit) | ((sizes > 0) & (sizes < 1 / limit))).any(axis=1))
