@@ -15,6 +15,7 @@ from pwa_reach.arguments import Bounds, BoxLike, as_box, as_points
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array, Interval, frozen
+from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.sets.branching import BranchAndBound
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.forms import MixedIntegerForm, form_of_union
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 QUICKLY_LISTED = 120_000  # cells
 _DEEPEST = 100
+_FEW_POINTS = 200  # an exact LP for each is safer than listing the facets of an unbounded projection
+_TOO_LARGE = f"is not proved bounded by {MAX_MAGNITUDE:g}. Intersect it with a box of at most that size."
 
 # By the name of the package that defines a foreign set: how to read it. Filled by `exchange`.
 FOREIGN_READERS: dict[str, Callable[[Any], Set]] = {}
@@ -107,9 +110,7 @@ class Set(ABC):
 
     def _require_bounded(self) -> None:
         if not self._bounded:
-            raise InputError(
-                "this needs a bounded set, and the set is not proved bounded. Intersect it with a box of finite sides."
-            )
+            raise InputError(f"this needs a bounded set, and the set {_TOO_LARGE}")
 
     @quietly
     def contains(self, points: Any) -> Any:
@@ -199,6 +200,11 @@ class Projection(Set):
         if not self.source._bounded:
             return form_of_union(self._cells.slabs, self.dim)
         return self.source._form.project(self.dims)
+
+    def _contains(self, points: Array) -> Array:
+        if self.source._bounded or len(points) > _FEW_POINTS:
+            return super()._contains(points)
+        return self.source._cells.showing(self.dims).contains(points)
 
     def _supports(self, directions: Array) -> Array:
         return self.source._supports(directions @ np.eye(self.source.dim)[self.dims])
@@ -306,7 +312,7 @@ def as_set(value: Any, name: str, like: int | Names | None = None, *, bounded: b
             f"{name} has {result.dim} coordinate(s), where {len(names)} are needed. Give one pair for each."
         )
     if bounded and not result._bounded:
-        raise InputError(f"{name} is not proved bounded. Intersect it with a box of finite sides.")
+        raise InputError(f"{name} {_TOO_LARGE}")
     return result
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpz_mat
 
 from pwa_reach.intervals import Array, Interval, down, up
 from pwa_reach.limits import MAX_MAGNITUDE
@@ -63,7 +62,7 @@ def _with_proved_box(slabs: Slabs) -> Slabs:
         solver.set_objective(direction)
         guess = solver.solve(5.0)
         if guess.point is None:
-            return slabs[:0] if guess.infeasible and _contradictory(slabs, guess.duals) else slabs
+            return slabs
         corners.append(guess.point * unit)
     points = np.array(corners)
     if not np.abs(points).max() <= MAX_MAGNITUDE:
@@ -77,23 +76,3 @@ def _with_proved_box(slabs: Slabs) -> Slabs:
     found = extents(np.eye(dim)[None], Slabs(slabs.rows, loosened, slabs.box.meet(trial))).meet(slabs.box)
     clear = (found.lo > trial.lo).all() and (found.hi < trial.hi).all() and found.magnitude.max() <= MAX_MAGNITUDE
     return Slabs(slabs.rows, slabs.bounds, found) if clear else slabs
-
-
-def _contradictory(slabs: Slabs, ray: Array) -> bool:
-    """Whether the rows in ``ray``, with the box, add up exactly to ``0 <= negative`` (Farkas)."""
-    used, axes = np.flatnonzero(ray), np.eye(slabs.n_variables)
-    sides = [(axes, slabs.box.hi[0]), (-axes, -slabs.box.lo[0])]
-    pull = np.abs(ray[used]) / np.abs(slabs.rows[0, used]).max(axis=1, initial=1e-300) @ slabs.rows[0, used]
-    needed = [np.isfinite(ends) & (rows @ pull < -1e-9 * np.abs(ray).max(initial=0.0)) for rows, ends in sides]
-    H = np.vstack([slabs.rows[0, used], *(rows[keep] for (rows, _), keep in zip(sides, needed))])
-    h = np.concatenate([slabs.bounds.hi[0, used], *(ends[keep] for (_, ends), keep in zip(sides, needed))])
-    if not len(h):
-        return False
-    exact = fmpq_mat([[fmpq(*entry.as_integer_ratio()) for entry in row] for row in np.column_stack([H, h]).T.tolist()])
-    integers = exact.numer_denom()[0].tolist()
-    basis, count = fmpz_mat(integers[:-1]).nullspace()
-    for column in basis.transpose().tolist()[:count]:
-        weights = column if max(column) > 0 else [-weight for weight in column]
-        if min(weights) >= 0 and sum(weight * end for weight, end in zip(weights, integers[-1])) < 0:
-            return True
-    return False

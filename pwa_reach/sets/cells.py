@@ -38,7 +38,8 @@ class Cells:
 
     @property
     def bounded(self) -> bool:
-        return bool(self.slabs.box.finite.all())
+        """Within the sizes that the proofs in floats admit."""
+        return not beyond_floats(self.slabs).any()
 
     @property
     def lifted(self) -> bool:
@@ -94,14 +95,19 @@ class Cells:
             ceilings[cell, which] = -np.inf
             batch = min(batch * 8, max(_CHUNK_ENTRIES // (len(directions) * (self.slabs.rows[0].size + 1)), 1))
 
-    def project(self, dims: Array) -> Cells:
+    def showing(self, dims: Array) -> Cells:
+        """The projection, with every other variable merely hidden."""
         hidden = np.setdiff1d(np.arange(self.slabs.n_variables), dims)
-        cells = Cells(self.slabs.columns(np.concatenate([dims, hidden])), len(dims))._simplified()
+        return Cells(self.slabs.columns(np.concatenate([dims, hidden])), len(dims))
+
+    def project(self, dims: Array) -> Cells:
+        cells = self.showing(dims)._simplified()
         unbounded = ~cells.slabs.box.finite.all(axis=1)
         if not cells.lifted or not unbounded.any():
             return cells
-        # Every other query counts on hidden variables being bounded.
-        return Cells(Slabs.join([cells.slabs[~unbounded], shadows(cells.slabs[unbounded], cells.dim)]), cells.dim)
+        # Intersections and forms count on hidden variables being bounded.
+        plain = shadows(cells.slabs[unbounded], cells.dim)
+        return Cells(plain if unbounded.all() else Slabs.join([cells.slabs[~unbounded], plain]), cells.dim)
 
     def count_overlaps(self, other: Cells, dims: Array) -> int:
         return sum(len(cell) for cell, _ in _overlaps(self.boxes[:, dims], other.boxes, self.dim))
@@ -162,8 +168,8 @@ def too_many_regions() -> LimitError:
 
 
 def _empty(slabs: Slabs) -> Array:
-    exact, empty = needs_exact(slabs), proved_empty(slabs)
-    if (exact := exact & ~empty).any():
+    empty = proved_empty(slabs)
+    if (exact := needs_exact(slabs) & ~empty).any():
         empty[exact] = exact_supports(np.zeros((1, slabs.n_variables)), slabs[exact])[:, 0] < 0
     return empty
 

@@ -6,14 +6,16 @@ import math
 import time
 from contextlib import suppress
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from pwa_reach.arguments import warn
 from pwa_reach.intervals import Array, Interval, float_above
 from pwa_reach.limits import MAX_MAGNITUDE
+from pwa_reach.sets.certificates import Certifier
 from pwa_reach.sets.slabs import Slabs
-from pwa_reach.sets.tableau import Tableau, integers
+from pwa_reach.sets.tableau import Tableau, integer_rows, integers
 
 SECONDS_PER_QUERY = 10.0
 ORDINARY = 1e6  # LP bounds in floats err by about 1e-12 of a cell's box: past this size, that shows
@@ -66,13 +68,13 @@ def warn_of_time() -> None:
 
 
 def inequalities(cell: Slabs) -> Array:
-    """The integer rows ``[A | b]`` of one cell, box included. The first is ``0 <= 0``, so that there is one."""
+    """The rows ``[A | b]`` of one cell, box included. The first is ``0 <= 0``, so that there is one."""
     width, axes = cell.rows.shape[1], np.flatnonzero(np.isfinite(cell.box.lo) | np.isfinite(cell.box.hi))
     if (len(cell.rows) + len(axes)) * width > _MOST_ENTRIES:
         raise TimeoutError
     rows, ends = np.vstack([cell.rows, axes[:, None] == np.arange(width)]), Interval.join([cell.bounds, cell.box[axes]])
     table = np.vstack([np.zeros(width + 1), np.column_stack([rows, ends.hi]), -np.column_stack([rows, ends.lo])])
-    return np.array([integers(row)[0] for row in table[np.isfinite(table[:, -1])].tolist()], dtype=object)
+    return np.asarray(table[np.isfinite(table[:, -1])])
 
 
 class ExactCell:
@@ -81,10 +83,22 @@ class ExactCell:
     def __init__(self, cell: Slabs, deadline: float) -> None:
         # Variables that occur in no row stay out of the table.
         self._box, self._tied, self._deadline = cell.box, cell.rows.any(axis=0), deadline
-        self._tableau = Tableau(
-            inequalities(Slabs(cell.rows[:, self._tied], cell.bounds, cell.box[self._tied])), deadline
-        )
-        self.empty = bool(self._tableau.empty or cell.box.empty.any() or cell.bounds.empty.any())
+        self._table = inequalities(Slabs(cell.rows[:, self._tied], cell.bounds, cell.box[self._tied]))
+        self._certifier = Certifier(self._table, deadline) if self._tied.sum() > _FEW_VARIABLES else None
+        self.empty = bool(cell.box.empty.any() or cell.bounds.empty.any()) or self._maximum(0 * self._table[0, :-1]) < 0
+
+    @cached_property
+    def _tableau(self) -> Tableau:
+        return Tableau(integer_rows(self._table), self._deadline)
+
+    def _maximum(self, direction: Array) -> Fraction | float:
+        if self._certifier is not None and (bound := self._certifier.maximum(direction)) is not None:
+            return bound
+        if not direction.any():
+            return -math.inf if self._tableau.empty else Fraction(0)
+        objective, denominator = integers(direction.tolist())
+        top = self._tableau.maximum(objective)
+        return top / denominator if isinstance(top, Fraction) else top
 
     def support(self, direction: Array) -> float:
         if time.monotonic() > self._deadline:
@@ -97,11 +111,10 @@ class ExactCell:
             return math.inf
         total = sum((Fraction(a) * Fraction(b) for a, b in zip(direction[loose].tolist(), ends.tolist())), Fraction(0))
         if direction[self._tied].any():
-            objective, denominator = integers(direction[self._tied].tolist())
-            top = self._tableau.maximum(objective)
+            top = self._maximum(direction[self._tied])
             if not isinstance(top, Fraction):
                 return top
-            total += top / denominator
+            total += top
         return float_above(total)
 
     def extents(self, count: int, *, only_bounded: bool = False) -> Interval:

@@ -17,6 +17,7 @@ class Guess:
     point: Array | None  # an optimum, if one was found
     duals: Array  # row multipliers: optimal ones, a ray of infeasibility, or zeros
     infeasible: bool
+    unbounded: bool = False
 
 
 class Solver:
@@ -73,6 +74,8 @@ class Solver:
         if highs.getModelStatus() == self._statuses.kInfeasible:
             status, found, ray = highs.getDualRay()
             return Guess(None, _vector(ray, self._n_rows, self._took(status) and found), True)
+        if highs.getModelStatus() == self._statuses.kUnbounded:
+            return Guess(None, zeros, False, True)
         solution = highs.getSolution()
         stopped = (self._statuses.kOptimal, self._statuses.kTimeLimit)
         point = np.array(solution.col_value)

@@ -15,7 +15,7 @@ from pwa_reach.arguments import warn
 from pwa_reach.intervals import Array, Interval, float_above, float_below
 from pwa_reach.sets.exact import SECONDS_PER_QUERY, ExactCell, inequalities, warn_of_time
 from pwa_reach.sets.slabs import Slabs
-from pwa_reach.sets.tableau import Tableau
+from pwa_reach.sets.tableau import Tableau, integer_rows
 
 _MOST_ROWS = 2000  # each elimination can square the number of rows
 _MOST_SPLITS = 10  # each doubles the number of parts
@@ -28,8 +28,8 @@ def shadows(slabs: Slabs, dim: int) -> Slabs:
         try:
             cell = ExactCell(slabs[index], deadline)
             if not cell.empty:
-                box = cell.extents(dim)
-                parts.extend(_in_floats(_eliminated(inequalities(slabs[index]), dim, deadline), box))
+                box, rows = cell.extents(dim), integer_rows(inequalities(slabs[index]))
+                parts.extend(_in_floats(_eliminated(rows, dim, deadline) if dim > 1 else rows[:0], box))
         except TimeoutError:
             warn_of_time()
             return Slabs.join([*parts, Slabs.of_boxes(slabs.box[index:, :dim])])

@@ -25,6 +25,10 @@ def integers(values: Iterable[float]) -> tuple[Array, int]:
     return np.array([fmpz(top * (common // bottom)) for top, bottom in ratios], dtype=object), common
 
 
+def integer_rows(table: Array) -> Array:
+    return np.array([integers(row)[0] for row in table.tolist()], dtype=object)
+
+
 class Tableau:
     """The points with ``A z <= b``, for integer ``rows = [A | b]``. Past the deadline it raises `TimeoutError`.
 

@@ -16,6 +16,7 @@ from pwa_reach.sets.simplex import maximise
 from pwa_reach.sets.slabs import Slabs
 
 _MOST_BASES = 5000
+_MAGNIFICATION = 2.0**300
 _MOST_VERTICES = 5_000_000  # by the upper bound theorem
 
 
@@ -23,7 +24,12 @@ def list_vertices(H: Array, h: Array, cell: Slabs) -> Array:
     dim = H.shape[1]
     if not len(cell):
         return np.zeros((0, dim))
+    if 0 < cell.box.magnitude.max() < 1 / _MAGNIFICATION:  # squares of such sizes would underflow
+        bounds, box = (part.rearranged(lambda ends: ends * _MAGNIFICATION) for part in (cell.bounds, cell.box))
+        return list_vertices(H, h * _MAGNIFICATION, Slabs(cell.rows, bounds, box)) / _MAGNIFICATION
     centre, scale = cell.box.mid[0], cell.box.width[0] + 1e-6 * cell.box.magnitude[0] + 1e-150
+    largest = np.maximum(np.abs(H).max(axis=1), 1e-300)
+    H, h = H / largest[:, None], h / largest
     size = np.maximum(np.linalg.norm(H * scale, axis=1), 1e-300)
     rows, offsets = H * scale / size[:, None], (h - H @ centre) / size
     if math.comb(len(h), dim) <= _MOST_BASES or dim == 1:

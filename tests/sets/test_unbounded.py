@@ -7,9 +7,10 @@ from fractions import Fraction
 import cvxpy
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import pwa_reach as pr
-from pwa_reach.sets import exact, shadows, tableau
+from pwa_reach.sets import exact, highs, shadows, tableau
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -133,6 +134,44 @@ def test_a_large_polytope_of_many_dimensions():
     assert pr.Polytope(corner.H[:-1], corner.h[:-1]).support([np.ones(30), -np.ones(30)]).tolist() == [1e25, INF]
 
 
+def test_unbounded_polytopes_of_many_dimensions_agree_with_scipy():
+    H = np.random.default_rng(0).normal(size=(120, 40))
+    H[:, 0] = np.abs(H[:, 0])
+    cone, axis = pr.Polytope(H, np.ones(120)), np.eye(40)[0]
+    assert cone.support([axis, -axis]) == pytest.approx([-linprog(-axis, H, cone.h, bounds=(None, None)).fun, INF])
+    assert cone.intersect(pr.Polytope([-axis], [-1e3])).is_empty()
+    assert cone.project([0, 1]).contains([[-1e3, 0], [1e3, 0]]).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("infeasible", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_rows_that_highs_proposes_are_checked(seed, infeasible, monkeypatch):
+    H, h, random = random_rows(seed)
+    directions = np.vstack([H, -H, random.normal(size=H.shape)])
+
+    def lie(self, seconds):
+        return highs.Guess(np.full(len(self._columns), 1e3), random.integers(0, 2, self._n_rows) * 1.0, infeasible)
+
+    monkeypatch.setattr(exact, "_FEW_VARIABLES", 0)
+    monkeypatch.setattr(highs.Solver, "solve", lie)
+    for bound, truth in zip(pr.Polytope(H, h).support(directions).tolist(), true_supports(H, h, directions)):
+        assert bound >= truth
+
+
+def test_measuring_extreme_polytopes():
+    H = np.array([[1, 1], [-1, 1], [1, -2]])
+    for rows, size in ((1, 1e21), (1, 1e-200), (1e200, 1), (1e-200, 1)):
+        assert np.allclose(pr.Polytope(H * rows, [rows * size] * 3).vertices() / size, [[-3, -2], [1, 0], [0, 1]])
+    for measure in (pr.Polytope.area, pr.Polytope.vertices, pr.plot, lambda S: pr.reach(lambda x: x, S, 1)):
+        with pytest.raises(pr.InputError, match=r"1e\+150"):
+            measure(pr.Polytope(H, [1e200] * 3))
+
+
+def test_an_unbounded_shadow_goes_to_cvxpy():
+    z, wedge = cvxpy.Variable(2), pr.Polytope([[1, 1, 1], [1, -1, 1], [0, 0, -1]], [1, 1, 0]).project([0, 1])
+    assert cvxpy.Problem(cvxpy.Maximize(z[0]), [*pr.to_cvxpy(wedge, z), z[1] == 1e4]).solve("HIGHS") == -9999
+
+
 def test_a_bounded_shadow_of_an_unbounded_set():
     prism = pr.Polytope([[1, 1, 1], [0, 0, -1], [-1, 0, 0], [0, -1, 0], [0, 0, 0]], [1, 0, 0, 0, 0])
     shadow = pr.Polytope(np.pad(prism.H, ((0, 0), (0, 1))), prism.h).project([0, 1])
@@ -179,14 +218,10 @@ def test_an_unbounded_union_against_branch_and_bound(large_graph):
 
 
 def test_wrong_multipliers_prove_nothing(monkeypatch):
-    wedge = pr.Polytope([[1, 1], [1, -1], [1, 0.5]], [1, 1, -5])
-    for lie in ([1, 0, 0], [0, 1, 0], [0, 0, 1], [-2, 0, 2], [-1, 0, 1], [-3, -1, 2]):
-        monkeypatch.setattr(tableau.Tableau, "_weights", lambda self, row, lie=lie: np.array([0, *lie], dtype=object))
-        monkeypatch.setattr(tableau.Tableau, "_contradiction", lambda self: self._weights(0))
-        assert not pr.Polytope(wedge.H, wedge.h).is_empty()
-    monkeypatch.setattr(tableau.Tableau, "_weights", lambda self, row: np.array([0, -1, 0], dtype=object))
-    monkeypatch.setattr(tableau.Tableau, "_contradiction", lambda self: np.array([0, 1, -1], dtype=object))
-    assert not pr.Polytope([[1, 1], [1, 1]], [1, 2]).is_empty()
+    # The first has the wrong sum, and the second the wrong sign.
+    for lie in ([0, 1, 0], [0, 1, -1]):
+        monkeypatch.setattr(tableau.Tableau, "_contradiction", lambda self, lie=lie: np.array(lie, dtype=object))
+        assert not pr.Polytope([[1, 1], [1, 1]], [-1, 2]).is_empty()
 
 
 def test_blands_rule_alone_gives_the_same(monkeypatch):
@@ -199,7 +234,7 @@ def test_blands_rule_alone_gives_the_same(monkeypatch):
 def test_running_out_of_time_or_room_is_loose_and_warns(monkeypatch):
     monkeypatch.setattr(shadows, "_MOST_ROWS", 0)
     with pytest.warns(UserWarning, match="only covered"):
-        assert pr.Polytope([[1, 1, 1], [1, 1, -1]], [0, 0]).project([0, 1]).contains([-1, 1])
+        assert pr.Polytope([[1, 1, 1], [1, 1, -1]], [0, 0]).project([0, 1]).polytopes()[0].contains([-1, 1])
     monkeypatch.setattr(exact, "SECONDS_PER_QUERY", -1.0)
     with pytest.warns(UserWarning, match="out of time") as caught:
         assert HALF.support([1, 1]) == math.inf
