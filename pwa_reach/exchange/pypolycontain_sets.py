@@ -18,6 +18,8 @@ from pwa_reach.sets.base import Set
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.polytopes import CellUnion, Polytope, list_polytopes
 
+_ROUNDING_ONLY = 1e12  # a variable this many times farther out than any side is bounded by rounding alone
+
 
 @quietly
 def to_pypolycontain(S: Any, *, lifted: bool = False) -> list[Any]:
@@ -101,7 +103,9 @@ def _image(shift: Array, matrix: Array, polytope: Polytope) -> Set:
         used = matrix.any(axis=0) | polytope.H.any(axis=0)  # a variable that occurs nowhere needs no bounds
         if used.any():
             matrix, polytope = matrix[:, used], Polytope(polytope.H[:, used], polytope.h)
-    if not polytope._bounded:
+    sizes = np.abs(polytope.H).max(axis=1)
+    farthest = _ROUNDING_ONLY * np.abs(polytope.h[sizes > 0] / sizes[sizes > 0]).max(initial=1.0)
+    if not polytope._bounded or (polytope._cells.boxes.magnitude > farthest).any():
         raise InputError(
             "the polytope P of this AH_polytope is not proved bounded, or is empty. Add rows to P that bound each "
             "of its variables. pypolycontain's intersection leaves some free: use our intersect on its two sets."

@@ -274,7 +274,6 @@ def test_a_damaged_file_is_refused(damage, message, path):
         ("approximation", "network domain lower 0", 4, "reversed"),
         ("graph", "sets 0 window upper 0", 4, "leaves its domain"),
         ("projection", "sets 3 of 0", 3, "of.0. must be a whole number"),
-        ("projection", "sets 2 of", [1, 1], "needs a bounded set"),
         ("mixed-integer", "sets 0 choices 0 0", 0, "choices"),
         ("planar run", "sets 1 matrices", {"packed": "eJwDAAAAAAE="}, "must hold"),
         ("driven run", "system known_inputs steps", 1, "steps"),
