@@ -54,6 +54,36 @@ MUTATIONS = {
         "if False and any(",
         "tests/expressions/test_meaning.py -k zero",
     ),
+    "exact multipliers may be negative": (
+        "sets/tableau.py",
+        "(weights >= 0).all() and ",
+        "",
+        "tests/sets/test_unbounded.py",
+    ),
+    "exact multipliers need not add up": (
+        "sets/tableau.py",
+        " and (total[:-1] == objective).all()",
+        "",
+        "tests/sets/test_unbounded.py",
+    ),
+    "the rows that HiGHS proposes are trusted": (
+        "sets/certificates.py",
+        "if min(weights) >= 0 and not weights[-1] else",
+        "if not weights[-1] else",
+        "tests/sets/test_unbounded.py",
+    ),
+    "an exact bound rounds to nearest": (
+        "sets/exact.py",
+        "return float_above(total)",
+        "return float(total)",
+        "tests/sets/test_unbounded.py",
+    ),
+    "a shadow's normal rounds inward": (
+        "sets/shadows.py",
+        "(float_below(entry), lower) if",
+        "(float_above(entry), lower) if",
+        "tests/sets/test_unbounded.py",
+    ),
     'HiGHS is trusted when it says "infeasible"': (
         "sets/branching.py",
         "return None if any(",

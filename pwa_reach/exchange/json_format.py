@@ -21,7 +21,9 @@ Storable: TypeAlias = Approximation | Set | Run
 
 
 def json_bytes(obj: Storable) -> bytes:
-    data = write_document(_content(obj))
+    sets = SetWriter()
+    content = _content(obj, sets)
+    data = write_document(content, sets.least_format)
     read_json(io.BytesIO(data))  # never hand out a file that would be refused later
     return data
 
@@ -39,10 +41,9 @@ def read_json(stream: BinaryIO) -> Storable:
         raise LimitError("a set in it is derived through too many steps. Intersect fewer sets in a row.") from None
 
 
-def _content(obj: Storable) -> dict[str, Any]:
+def _content(obj: Storable, sets: SetWriter) -> dict[str, Any]:
     if isinstance(obj, Approximation):
         return {"kind": "approximation", **write_approximation(obj)}
-    sets = SetWriter()
     if isinstance(obj, Set):
         return {"kind": "set", "set": sets.add(obj), **sets.tables}
     steps = [sets.add(states) for states in obj]

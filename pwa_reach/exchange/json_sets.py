@@ -29,6 +29,7 @@ class SetWriter:
 
     def __init__(self) -> None:
         self.tables: dict[str, list[dict[str, Any]]] = {"networks": [], "sets": []}
+        self.least_format = 1  # so that earlier releases read all that they can
         self._index: dict[int, int] = {}
 
     def add(self, root: Set) -> int:
@@ -47,6 +48,8 @@ class SetWriter:
 
     def _entry(self, S: Set) -> dict[str, Any]:
         operands = [self._index[id(part)] for part in _operands(S)]
+        if isinstance(S, CellUnion | Projection) and not (S.source if isinstance(S, Projection) else S)._bounded:
+            self.least_format = 2
         if isinstance(S, Preimage):
             return {"type": "preimage", "of": operands}
         if isinstance(S, Projection | Intersection):

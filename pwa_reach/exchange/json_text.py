@@ -14,7 +14,7 @@ from typing import Any, BinaryIO, NoReturn
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.limits import MAX_FILE_BYTES
 
-PROGRAM, FORMAT = "pwa-reach", 1
+PROGRAM, FORMAT = "pwa-reach", 2
 REMEDY = "Restore the file from a copy, or compute and save it again."
 MOST_VALUES = 3_000_000  # a parsed value takes far more memory than its text
 
@@ -33,8 +33,8 @@ def check_size(size: int) -> None:
         raise too_large(f"{MAX_FILE_BYTES / 2**20:g} MiB for a file")
 
 
-def write_document(content: dict[str, Any]) -> bytes:
-    document = {"program": PROGRAM, "format": FORMAT, "checksum": checksum(content), "content": content}
+def write_document(content: dict[str, Any], version: int) -> bytes:
+    document = {"program": PROGRAM, "format": version, "checksum": checksum(content), "content": content}
     return "".join([*_laid_out(document, 0), "\n"]).encode("ascii")
 
 
@@ -47,7 +47,7 @@ def read_document(stream: BinaryIO) -> Any:
     if not isinstance(version, float) or not version.is_integer() or version < 1:
         raise InputError(f"its format number is missing or damaged. {REMEDY}")
     if version > FORMAT:
-        raise InputError(f"it has the newer format {version:g}, and this version reads {FORMAT}. Upgrade pwa-reach.")
+        raise InputError(f"it has the newer format {version:g}, and this one reads up to {FORMAT}. Upgrade pwa-reach.")
     if document.get("checksum") != checksum(document.get("content")):
         raise InputError(f"its content does not match its checksum, so it was edited or damaged. {REMEDY}")
     return document.get("content")

@@ -244,7 +244,7 @@ def test_a_resaved_file_loads_the_same(encoding, path):
         (lambda data: b"", "empty"),
         (lambda data: b"[1, 2]", "not written by"),
         (lambda data: b"\x80\x04" + data, "not valid UTF-8"),
-        (lambda data: data.replace(b'"format": 1', b'"format": 2').replace(b"sha256", b"other"), "newer format 2"),
+        (lambda data: data.replace(b'"format": 1', b'"format": 9').replace(b"sha256", b"other"), "newer format 9"),
         (lambda data: data.replace(b'"format": 1', b'"format": true'), "format number"),
         (lambda data: data.replace(b"[3.0]", b"[3.0000000000000004]"), "checksum"),
         (lambda data: data.replace(b"[3.0]", b"[NaN]"), "NaN"),
@@ -415,3 +415,11 @@ def test_csv_and_mat_hold_an_approximations_graph(tmp_path):
     assert loadmat(tmp_path / "a.mat")["c"].shape == (2, 1)
     pr.save(approximation, tmp_path / "a.mat", polytopes=True)
     assert loadmat(tmp_path / "a.mat")["A"].size == len(approximation.graph().polytopes())
+
+
+def test_only_a_file_that_format_1_cannot_hold_takes_format_2(tmp_path):
+    half_plane, path = pr.Polytope([[1, 1]], [1]), tmp_path / "set.json"
+    for S, version in ((half_plane, 1), (half_plane.project([0]), 2), (as_set([half_plane] * 2, "S"), 2)):
+        pr.save(S, path)
+        assert json.loads(path.read_text())["format"] == version
+        assert pr.load(path).dim == S.dim
