@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arguments import Bounds, as_box, as_floats
-from pwa_reach.errors import InputError
+from pwa_reach.errors import DomainError, InputError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.expression import Builder, describe
+from pwa_reach.expressions.logarithms import absorb_logarithms
 from pwa_reach.expressions.lowering import Blurred, Lowering, Plan, Unit
 from pwa_reach.expressions.operators import constant
 from pwa_reach.expressions.program import Program
@@ -132,7 +133,13 @@ def analyse(f: Any, domain: Any) -> Ranges:
         builder = Builder(expression.names)
         inputs = [constant(lo) if lo == hi else form for form, lo, hi in zip(builder.inputs, box.lo, box.hi)]
         expression = builder.finish(builder.inline(expression, inputs), expression.scalar_output)
-    return Ranges(expression, box)
+    try:
+        return Ranges(expression, box)
+    except DomainError:  # only then, so that elsewhere each logarithm stays a node, as in the paper
+        continued = absorb_logarithms(expression)
+        if continued is expression:
+            raise
+    return Ranges(continued, box)
 
 
 @quietly

@@ -99,10 +99,12 @@ class Expression:
 
 
 def describe(operation: Operation, arguments: Sequence[str]) -> str:
-    if operation.primitive is not None and "(" in operation.primitive.describe(""):
-        return operation.primitive.describe(arguments[0])
     guarded = [text if _is_atomic(text) else f"({text})" for text in arguments]
-    return "*".join(guarded) if operation.primitive is None else operation.primitive.describe(guarded[0])
+    if operation.primitive is None:
+        return "*".join(guarded)
+    # An argument that opens a call needs no brackets of its own.
+    parts = operation.primitive.describe("{}").split("({}")
+    return f"({arguments[0]}".join(part.replace("{}", guarded[0]) for part in parts)
 
 
 def _is_atomic(text: str) -> bool:
@@ -126,6 +128,9 @@ class Builder:
 
     def finish(self, outputs: Sequence[Affine], scalar_output: bool = False) -> Expression:
         return Expression(self.names, tuple(self._operations), ()).restricted(outputs, scalar_output)
+
+    def operation(self, slot: int) -> Operation:
+        return self._operations[slot - len(self.names)]
 
     def unary(self, primitive: Primitive, argument: Affine) -> Affine:
         if not argument.terms and primitive.exact is not None:
@@ -181,7 +186,7 @@ class Builder:
     def _as_power(self, form: Affine) -> tuple[Affine, int]:
         slot = form.bare_slot
         if slot is not None and slot >= len(self.names):
-            operation = self._operations[slot - len(self.names)]
+            operation = self.operation(slot)
             if 0 < operation.whole_exponent < 2**20:
                 return operation.arguments[0], operation.whole_exponent
         return form, 1

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from pwa_reach.expressions.elementary import PI, Image, monotone, wave
+from pwa_reach.expressions.elementary import PI, Image, at_points, monotone, wave
 from pwa_reach.intervals import WHOLE_LINE, Array, Interval
 
 Derivatives = Callable[[Interval, Interval], Iterator[Interval]]
@@ -261,6 +261,41 @@ def power(exponent: Fraction) -> Primitive:
     )
 
 
+@lru_cache(maxsize=1024)
+def power_log(exponent: Fraction) -> Primitive:
+    """``t ** exponent * log(t)`` for a positive exponent, with its limit 0 at 0. Files never hold it."""
+    rounded, inverse = float(exponent), Interval.of(1 / exponent)
+    lowest_at, lowest = _exp(-inverse), -inverse * _exp(Interval(-1.0))
+    at_ends = monotone(lambda s: s ** (arb(exponent.numerator) / exponent.denominator) * s.log() if s > 0 else s)
+
+    def image(t: Interval) -> Interval:
+        ends = at_ends(t)  # it falls to its minimum, and rises from there on
+        return Interval(np.where(t.meet(lowest_at).empty, ends.lo, lowest.lo), ends.hi)
+
+    def derivatives(t: Interval, value: Interval) -> Iterator[Interval]:
+        ends = at_points(arb.log, np.stack([t.lo, t.hi]))
+        logarithm, a, b = Interval(ends.lo[0], ends.hi[1]), Fraction(1), Fraction(0)
+        for order in (1, 2, 3):  # each is t^p (a log(t) + b)
+            p = exponent - order
+            a, b = (p + 1) * a, (p + 1) * b + a
+            raised = power(p).image(t)
+            result = raised * (logarithm * Interval.of(a) + Interval.of(b) if a else Interval.of(b))
+            if p > 0:  # the same, in a form that stays finite at 0
+                result = result.meet(power_log(p).image(t) * Interval.of(a) + raised * Interval.of(b))
+            yield result
+
+    return Primitive(
+        "power_log",
+        lambda t: t**rounded * np.log(np.where(t == 0, 1.0, t)),
+        image,
+        derivatives,
+        limits=(0.0, np.inf),
+        needs="at least 0",
+        parameters=(exponent,),
+        template="{}*log({})" if exponent == 1 else f"{{}}^{rounded:g}*log({{}})",
+    )
+
+
 def polyline(name: str, kinks: tuple[float, ...], values: tuple[float, ...], left: int, right: int) -> Primitive:
     """The polyline through ``(kinks, values)``, continued with the slopes ``left`` and ``right``."""
     xs, ys = [Fraction(x) for x in kinks], [Fraction(y) for y in values]
@@ -324,4 +359,6 @@ def lookup(name: str, parameters: tuple[Any, ...] = ()) -> Primitive:
     """The primitive with this name and these parameters."""
     if name == "power":
         return power(*parameters)
+    if name == "power_log":
+        return power_log(*parameters)
     return polyline(name, *parameters) if parameters else ELEMENTARY[name]
