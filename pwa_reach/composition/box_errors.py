@@ -112,15 +112,18 @@ class BoxEvaluator:
             return span.meet(block.enclose(mid, radius, block.offset)), new_centre, new_gradient, new_rest
 
         tape = []
+        vacant = np.zeros(count, dtype=bool)  # boxes of coordinates that no point of the domain has
         for nodes, block in self.layers:
             here, noise = nodes + n_inputs, self.noise[nodes]
             executed, t_centre, t_gradient, t_rest = argument_of(block)
-            executed = executed.meet(self.reach[nodes])
+            reach, domain = self.reach[nodes], self.domain[nodes]
             shift = block.enclose(error_mid, error_radius)
-            true = (executed + shift).meet(self.domain[nodes])
+            true = executed.meet(reach) + shift
+            vacant |= (executed.meet(reach).empty | true.meet(domain).empty).any(axis=0)
+            executed, true = executed.clip(reach.lo, reach.hi), true.clip(domain.lo, domain.hi)
             value, slope, pieces = self._fit_over(nodes, executed)
             residual = self._residual_over(nodes, true).widen(noise)
-            if (shift.magnitude > 1e-9 * self.domain[nodes].width).any():
+            if (shift.magnitude > 1e-9 * domain.width).any():
                 true_value, _, true_pieces = self._fit_over(nodes, true)
                 between = np.minimum(pieces[0], true_pieces[0]), np.maximum(pieces[1], true_pieces[1])
                 mean_slope = self.slope_table.hull(*between).meet((true_value - value) / shift)
@@ -150,7 +153,7 @@ class BoxEvaluator:
         doubt = np.zeros((slots, count))
         for output in range(len(self.network.outputs)):
             errors[output] = errors[output].meet(self._backward(output, tape, doubt))
-        return BoxErrors(errors, self._influence(doubt, radius))
+        return BoxErrors(errors.where(~vacant, Interval(0.0)), self._influence(doubt, radius))
 
     def _backward(self, output: int, tape: list[tuple[Interval, Interval]], doubt: Array) -> Interval:
         n_inputs = self.network.n_inputs

@@ -29,17 +29,17 @@ class Proof:
     assembly: Assembly
     network: Network  # the assembly's, with the tightened bound
     attained: Array  # per output: the largest error seen at a point
-    worst_points: Array  # where the bound is reached, as rows
+    worst_points: Array  # where the bound is reached, as rows in the problem's coordinates
 
 
 def tighten(problem: Problem, assembly: Assembly) -> Proof:
     """Lower the network's ``error_bound`` as far as a bounded amount of work can prove."""
-    network, sampler = assembly.network, problem.sampler
+    network, sampler = problem.coordinates.view(assembly.network), problem.sampler
     nowhere = np.zeros((0, network.n_inputs))
     size = len(network.nodes) + network.n_inputs
     lone_curve = network.n_inputs == 1 and len(assembly.fits) == 1  # its own band is already tight
     if lone_curve or all(fit.curve.is_exact for fit in assembly.fits):
-        return Proof(problem, assembly, network, network.error_bound, nowhere)
+        return Proof(problem, assembly, assembly.network, network.error_bound, nowhere)
     point_cost = network.n_inputs + sum(curve.cost for curve in sampler.curves)
 
     most_points = max(1_000_000 // point_cost, 16)
@@ -50,9 +50,9 @@ def tighten(problem: Problem, assembly: Assembly) -> Proof:
 
     attained = _largest_error(errors_at, network.box, min(4000, most_points), network.error_bound)
     if (network.error_bound <= attained * (1 + _GAP)).all() or 4 * _NODE_COST * size > _budget(network):
-        return Proof(problem, assembly, network, attained, nowhere)
+        return Proof(problem, assembly, assembly.network, attained, nowhere)
 
-    evaluator = BoxEvaluator(assembly)
+    evaluator = BoxEvaluator(replace(assembly, network=network))
     overhead = _LAYER_COST * (len(evaluator.layers) + 1) + _NODE_COST * len(network.nodes)
     per_box = size * (1 + (len(network.outputs) - 1) / 4)
     smallest_batch = max(int(overhead / per_box), 64)
@@ -91,7 +91,7 @@ def tighten(problem: Problem, assembly: Assembly) -> Proof:
         influence = np.hstack([influence[:, kept], results.influence[:, :count] * splittable])
     bound = np.minimum(np.maximum(settled, bounds.max(axis=1)), network.error_bound)
     worst = boxes.mid.T[np.argsort(-urgency)[:256]]
-    return Proof(problem, assembly, replace(network, error_bound=frozen(bound)), attained, worst)
+    return Proof(problem, assembly, replace(assembly.network, error_bound=frozen(bound)), attained, worst)
 
 
 def _largest_error(errors_at: Callable[[Array], Array], box: Interval, count: int, bound: Array) -> Array:

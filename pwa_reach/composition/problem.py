@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pwa_reach.composition.assembly import Assembly, assemble
+from pwa_reach.composition.coordinates import Coordinates
 from pwa_reach.composition.sampling import Sampler
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.expressions.decomposition import Node, name_nodes
@@ -27,7 +28,8 @@ class Problem:
         self.free = [index for index, curve in enumerate(self.curves) if not curve.is_exact]
         self.free_curves = [self.curves[index] for index in self.free]
         self.exact = {i: prove(curve, curve.exact_pieces()) for i, curve in enumerate(self.curves) if curve.is_exact}
-        self.sampler = Sampler(plan, self.curves)
+        self.coordinates = Coordinates(plan)
+        self.sampler = Sampler(self.coordinates, self.curves)
         # Breakpoints that do not buy a piece: the exact nodes', and one end of each other node.
         self.overhead = sum(map(count_breakpoints, self.exact.values())) + len(self.free)
         self.least_breakpoints = self.overhead + len(self.free)

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pwa_reach.expressions.lowering import Plan
+from pwa_reach.composition.coordinates import Coordinates
 from pwa_reach.expressions.program import AffineMap
 from pwa_reach.intervals import Array, Interval
 from pwa_reach.unary.curve import Curve
+
+_OVERSHOOT = 1e-9  # of a node's domain: more than rounding explains
 
 
 def spread_points(box: Interval, count: int) -> Array:
@@ -26,20 +28,27 @@ def spread_points(box: Interval, count: int) -> Array:
 
 
 class Sampler:
-    def __init__(self, plan: Plan, curves: Sequence[Curve]) -> None:
-        self.n_inputs, self.curves = plan.n_inputs, curves
-        self.rows = [AffineMap([unit.argument.form]) for unit in plan.units]
-        self.outputs = AffineMap([output.form for output in plan.outputs])
+    def __init__(self, coordinates: Coordinates, curves: Sequence[Curve]) -> None:
+        self.n_inputs, self.curves, self.reduced = len(coordinates.box.lo), curves, coordinates.reduced
+        self.rows = [AffineMap([form]) for form in coordinates.arguments]
+        self.outputs = AffineMap(coordinates.outputs)
 
     def run(self, points: Array) -> tuple[Array, Array]:
-        """Each node's argument ``(nodes, N)`` and the outputs ``(outputs, N)``."""
+        """Each node's argument ``(nodes, N)`` and the outputs ``(outputs, N)``, at points in the coordinates.
+
+        The outputs are NaN where an argument shows that no point of the domain has these coordinates.
+        """
         values = np.empty((self.n_inputs + len(self.curves), len(points)))
         values[: self.n_inputs] = points.T
         arguments = np.empty((len(self.curves), len(points)))
+        outside = np.zeros(len(points), dtype=bool)
         for index, (row, curve) in enumerate(zip(self.rows, self.curves)):
-            arguments[index] = np.minimum(np.maximum(row(values)[0], curve.lo), curve.hi)
+            t = row(values)[0]
+            arguments[index] = np.minimum(np.maximum(t, curve.lo), curve.hi)
             values[self.n_inputs + index] = curve(arguments[index])
-        return arguments, self.outputs(values)
+            if self.reduced:
+                outside |= np.abs(t - arguments[index]) > _OVERSHOOT * (curve.hi - curve.lo)
+        return arguments, np.where(outside, np.nan, self.outputs(values))
 
     def sensitivities(self, slopes: Array, worst_case: bool = False) -> Array:
         """How each output responds to each node's value, ``(nodes, outputs, N)``, given the nodes' slopes.

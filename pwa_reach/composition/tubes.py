@@ -33,7 +33,7 @@ class TubeDesign:
 
     def __init__(self, problem: Problem, surveys: Sequence[Survey], scales: Array) -> None:
         self.problem, self.surveys, self.scales = problem, surveys, scales
-        self.box = box = problem.plan.ranges.box
+        self.box = box = problem.coordinates.box
         self.local = (box.width > 0).sum() <= _MOST_LOCAL_INPUTS and len(surveys) * len(scales) <= _ENTRIES / 500
         cost = sum(curve.cost for curve in problem.curves)
         count = min(1500 * len(box.lo), _ENTRIES // (cost * len(scales) + len(box.lo)), 6000)
