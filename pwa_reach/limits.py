@@ -18,14 +18,18 @@ MAX_CELLS = 100_000
 MAX_MAGNITUDE = 1e150
 
 
+class UnmetError(LimitError):
+    """A fit is out of reach. `approximate` words it anew, as only it knows what was asked."""
+
+    def __init__(self, cause: str, otherwise: str) -> None:
+        super().__init__(cause, otherwise)
+        self.cause, self.otherwise = cause, otherwise
+
+    def __str__(self) -> str:
+        return f"{self.cause}. Use a larger tolerance, {self.otherwise}."
+
+
 def check_breakpoints(count: float) -> None:
     """Refuse a fit that needs about ``count`` breakpoints, if that is too many."""
     if not count <= MAX_BREAKPOINTS:
-        raise too_many_breakpoints()
-
-
-def too_many_breakpoints() -> LimitError:
-    return LimitError(
-        f"this needs more than the limit of {MAX_BREAKPOINTS:,} breakpoints. "
-        "Use a larger tolerance or a smaller domain, or fix the size with breakpoints=."
-    )
+        raise UnmetError(f"this needs more than the limit of {MAX_BREAKPOINTS:,} breakpoints", "or a smaller domain")

@@ -12,11 +12,13 @@ from pwa_reach.arguments import as_choice, as_count, as_finite, as_positive, as_
 from pwa_reach.composition import best_method, paper_methods
 from pwa_reach.composition.approximation import Approximation, FittedNode, FittedNodes, per_output
 from pwa_reach.composition.corollaries import derivative_bounds, slope_bounds
-from pwa_reach.composition.error_bound import Proof, tighten
+from pwa_reach.composition.error_bound import Proof, polished, tighten
 from pwa_reach.composition.problem import Problem, count_breakpoints
-from pwa_reach.errors import InputError
+from pwa_reach.composition.refusals import explained
+from pwa_reach.errors import InputError, LimitError
 from pwa_reach.expressions.decomposition import Node, analyse
 from pwa_reach.expressions.lowering import Lowering
+from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array, frozen
 from pwa_reach.limits import MAX_BREAKPOINTS
@@ -64,15 +66,27 @@ def approximate(
     ranges = analyse(f, domain)
     if tolerance is not None:
         tolerance = _per_output(tolerance, len(ranges.expression.outputs))
+    try:
+        proof = _fit(ranges, method, tolerance, total, node_tol, breakpoint_tol, d3)
+    except LimitError as error:
+        asked = [*node_tol.values()] if isinstance(node_tol, Mapping) else node_tol if tol is None else tolerance
+        least = None if asked is None else float(as_finite(asked, "node_tol").min(initial=np.inf))
+        raise explained(error, ranges, least) from None
+    return _result(polished(proof), method)
+
+
+def _fit(
+    ranges: Ranges, method: str, tolerance: Array | None, total: int | None, node_tol: Any, breakpoint_tol: Any, d3: Any
+) -> Proof:
     if method == "best" and tolerance is not None:
-        return _result(best_method.with_tolerance(ranges, tolerance), method)
+        return best_method.with_tolerance(ranges, tolerance)
     if method == "best" and total is not None:
-        return _result(best_method.with_breakpoints(ranges, total), method)
+        return best_method.with_breakpoints(ranges, total)
 
     # The rest works on the nodes that `decompose` prints.
     problem = Problem(Lowering(ranges).plan())
     if method == "best":
-        return _result(best_method.with_node_tolerances(problem, _node_tolerances(node_tol, problem)), method)
+        return best_method.with_node_tolerances(problem, _node_tolerances(node_tol, problem))
     placer = _paper_method(method, breakpoint_tol, d3, problem)
     if tolerance is not None:
         assembly = paper_methods.with_tolerance(problem, placer, tolerance)
@@ -80,7 +94,7 @@ def approximate(
         assembly = paper_methods.with_breakpoints(problem, placer, total)
     else:
         assembly = paper_methods.with_node_tolerances(problem, placer, _node_tolerances(node_tol, problem))
-    return _result(tighten(problem, assembly), method)
+    return tighten(problem, assembly)
 
 
 def _per_output(tolerance: Array, count: int) -> Array:

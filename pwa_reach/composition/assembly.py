@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,7 @@ def assemble(plan: Plan, fits: Sequence[Fit]) -> Assembly:
     executed[:first] = plan.ranges.box
     sizes, errors, drifts = executed.magnitude, np.zeros((count, 2)), np.zeros(count)
     nodes, value_rounding = [], []
+    alike: dict[object, tuple[PwaNode, float]] = {}  # the terms of a long sum often differ only in their rows
 
     def link(value: Blurred) -> tuple[Row, Interval, float]:
         """The row, the range of its executions, and how far they can differ from the exact one."""
@@ -48,8 +49,9 @@ def assemble(plan: Plan, fits: Sequence[Fit]) -> Assembly:
         row, span, drift = link(unit.argument)
         incoming = row.errors(errors)
         reach = span.meet(Interval(*unit.domain) + Interval(-incoming[0], incoming[1]))
-        node, noise = _node(row, fit, reach, incoming)
-        nodes.append(node)
+        key = id(fit), float(reach.lo), float(reach.hi), incoming.tobytes()
+        node, noise = alike[key] = alike.get(key) or _node(row, fit, reach, incoming)
+        nodes.append(replace(node, argument=row))
         value_rounding.append(noise)
         executed[slot], errors[slot] = Interval(*node.range), node.cap
         sizes[slot] = inflate(max(map(abs, node.range)) + max(node.cap), 1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pwa_reach.composition.allocation import apportion
 from pwa_reach.composition.candidates import candidate_designs
+from pwa_reach.composition.cusps import check_cusps
 from pwa_reach.composition.error_bound import Proof, tighten
 from pwa_reach.composition.problem import Problem, check_rounding, out_of_reach
 from pwa_reach.composition.tubes import TubeDesign
@@ -21,6 +22,8 @@ from pwa_reach.unary.tube import Tube, fewest_pieces, narrowest_fit, pieces_used
 _MOST_ATTEMPTS = 12
 _MOST_OPERATIONS_TO_POLISH = 500  # beyond, the first fit that meets the tolerance is kept
 _TELLING_PIECES = 2000  # a fit this fine predicts the count that is needed
+_DEAR_PIECES = 300  # from here on, a trial fit costs more than looking at the cusps first
+_CROWDED_ACCURACY = 0.01  # most bands get there without a round of refinement
 _SURPRISE = 1.5  # an error this far above the design's means that the samples missed something
 
 
@@ -71,7 +74,7 @@ def _meet(design: TubeDesign, tolerance: Array) -> Proof:
         return result
     if len(problem.free) == 1:
         return _single_node(design, tolerance)
-    for _ in range(2):
+    for _ in range(1 if problem.crowded else 2):
         expected = 0.0
         design.tubes = design.solve()
         for survey, tube in zip(design.surveys, design.tubes):
@@ -87,10 +90,14 @@ def _search_count(design: TubeDesign, tolerance: Array, pieces: int) -> Proof:
     costly = sum(curve.cost for curve in problem.curves) > _MOST_OPERATIONS_TO_POLISH
     pieces += pieces // 20 * costly
     best: Proof | None = None
+    checked = False
     too_few, enough, stalls, previous = len(problem.free) - 1, np.inf, 0, np.inf
     for attempt in range(_MOST_ATTEMPTS + 4):
         check_breakpoints(pieces + problem.overhead)
-        result, surprised = _build(design, pieces)
+        if pieces >= _DEAR_PIECES and best is None and not checked:
+            check_cusps(problem, tolerance, even=False)
+            checked = True
+        result, surprised = _build(design, pieces, tolerance)
         bound = result.network.error_bound
         excess = float((bound / tolerance).max())
         aim = int(np.ceil(pieces * np.sqrt(min(excess, 2.0 if surprised else 100.0))))
@@ -118,7 +125,7 @@ def _search_count(design: TubeDesign, tolerance: Array, pieces: int) -> Proof:
     return best
 
 
-def _build(design: TubeDesign, pieces: int) -> tuple[Proof, bool]:
+def _build(design: TubeDesign, pieces: int, goal: Array | float = np.inf) -> tuple[Proof, bool]:
     """Spend ``pieces``. Also says whether the proof found trouble that the design now knows about."""
     problem, surveys = design.problem, design.surveys
 
@@ -134,8 +141,14 @@ def _build(design: TubeDesign, pieces: int) -> tuple[Proof, bool]:
         design.tubes = matched(design.solve(10))[0]
     design.tubes, expected = matched(design.solve())
     counts = apportion(np.array([pieces_used(*pair) for pair in zip(surveys, design.tubes)]), pieces)
-    fitted = [narrowest_fit(*lane) for lane in zip(surveys, design.tubes, counts.tolist())]
-    result = _proved(problem, [_band(problem, survey, fit) for survey, fit in zip(surveys, fitted)])
+    # Nodes that share a survey share a fit too, if their tubes differ only in scale.
+    shapes = [len(tube.t) > 1 and tube.t.tobytes() + tube.log_radius.tobytes() for tube in design.tubes]
+    keys = list(zip(surveys, counts.tolist(), shapes))
+    fits = {
+        key: _band(problem, key[0], narrowest_fit(key[0], tube, key[1], problem.crowded))
+        for key, tube in dict(zip(keys, design.tubes)).items()
+    }
+    result = tighten(problem, problem.assemble([fits[key] for key in keys]), goal)
     surprised = design.local and len(surveys) > 1 and (result.attained / design.scales).max() > _SURPRISE * expected
     if surprised:
         design.add_points(result.worst_points)
@@ -169,6 +182,8 @@ def _within(survey: Survey, tolerance: float) -> Fit:
 
 
 def _band(problem: Problem, survey: Survey, pieces: Pieces) -> Fit:
+    if problem.crowded:
+        return prove(survey.curve, pieces, _CROWDED_ACCURACY, detail=np.inf)
     return prove(survey.curve, pieces, detailed=len(problem.curves) > 1)
 
 

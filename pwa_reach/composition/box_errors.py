@@ -155,6 +155,22 @@ class BoxEvaluator:
             errors[output] = errors[output].meet(self._backward(output, tape, doubt))
         return BoxErrors(errors.where(~vacant, Interval(0.0)), self._influence(doubt, radius))
 
+    def splits(self, node: int, true: Interval, executed: Interval) -> list[tuple[Interval, Interval]]:
+        """Two pairs that each give the node's error as ``residual + slope * (t - s)``.
+
+        The first takes the residual at t and the fit's slope. The second takes the residual at s and the
+        function's slope, which does not jump at a knot; it needs s in the domain.
+        """
+        nodes, domain, fit, both = np.array([node]), self.domain[node], self.fits[node], true.hull(executed)
+        at_true, at_executed = (
+            self._residual_over(nodes, t.clip(domain.lo, domain.hi)[None])[0].widen(self.noise[node])
+            for t in (true, executed)
+        )
+        slope = self.slope_table.hull(*self._pieces_under(nodes, both[None]))[0]
+        derivative = RangeTable(fit.derivatives).hull(*cells_under(fit.edges, both))
+        inside = (executed.lo >= domain.lo) & (executed.hi <= domain.hi) & derivative.finite
+        return [(at_true, slope), (at_executed.where(inside, at_true), derivative.where(inside, slope))]
+
     def _backward(self, output: int, tape: list[tuple[Interval, Interval]], doubt: Array) -> Interval:
         n_inputs = self.network.n_inputs
         mid, radius = np.zeros((2, *doubt.shape))

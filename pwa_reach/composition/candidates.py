@@ -26,15 +26,24 @@ def candidate_designs(ranges: Ranges, scales: Array) -> list[TubeDesign]:
     for plan in _plans(ranges):
         try:
             problem = Problem(plan)
-            surveys = [Survey(curve) for curve in problem.free_curves]
-            for survey in surveys:
-                survey.find_spikes(None, 2048)
-            designs.append(TubeDesign(problem, surveys, scales))
+            designs.append(TubeDesign(problem, _surveys(problem), scales))
         except LimitError as refusal:
             refusals.append(refusal)
     if not designs:
         raise refusals[0]
     return designs
+
+
+def _surveys(problem: Problem) -> list[Survey]:
+    """In a crowd, nodes that are one primitive on one domain share a survey."""
+    keys = [
+        (curve.primitive.identity, curve.unit.domain) if problem.crowded and curve.primitive else curve
+        for curve in problem.free_curves
+    ]
+    surveys = {key: Survey(curve) for key, curve in dict(zip(keys, problem.free_curves)).items()}
+    for survey in surveys.values():
+        survey.find_spikes(None, 2048)
+    return [surveys[key] for key in keys]
 
 
 def _plans(ranges: Ranges) -> list[Plan]:

@@ -12,6 +12,7 @@ from pwa_reach.composition.box_errors import BoxErrors, BoxEvaluator
 from pwa_reach.composition.network import Network
 from pwa_reach.composition.problem import Problem
 from pwa_reach.composition.sampling import spread_points
+from pwa_reach.composition.value_tables import tabulated_bound
 from pwa_reach.expressions.subdivision import bisect_boxes
 from pwa_reach.intervals import Array, Interval, frozen
 
@@ -21,6 +22,11 @@ _LAYER_COST, _NODE_COST = 1500, 60
 _CHUNK_ENTRIES = 40_000
 _GAP, _LATE_GAP = 0.02, 0.15
 _PROBES = 64
+_BINS, _FINE_BINS = 96, 320  # the fine tables take ten times as long, and gain about 4%
+_FAR_OFF = 30  # times the goal: a bound that subdivision has not moved from there only steers the next fit
+_FEW_INPUTS = 3  # subdivision alone resolves the pieces in this many dimensions
+_TRIAL = 0.75  # with this share of the work left, it shows whether subdivision will pay
+_OUTDONE = 1.15  # the rest of the work seldom gains this factor
 
 
 @dataclass(frozen=True)
@@ -30,9 +36,20 @@ class Proof:
     network: Network  # the assembly's, with the tightened bound
     attained: Array  # per output: the largest error seen at a point
     worst_points: Array  # where the bound is reached, as rows in the problem's coordinates
+    by_tables: bool = False  # whether the value tables gave a bound
 
 
-def tighten(problem: Problem, assembly: Assembly) -> Proof:
+def polished(proof: Proof) -> Proof:
+    """Spend on the fit that is kept what would be too dear for each trial."""
+    if not proof.by_tables or (proof.network.error_bound <= proof.attained * (1 + _GAP + _LATE_GAP)).all():
+        return proof
+    coordinates = proof.problem.coordinates
+    evaluator = BoxEvaluator(replace(proof.assembly, network=coordinates.view(proof.assembly.network)))
+    bound = np.fmin(tabulated_bound(coordinates, evaluator, _FINE_BINS), proof.network.error_bound)
+    return replace(proof, network=replace(proof.network, error_bound=frozen(bound)))
+
+
+def tighten(problem: Problem, assembly: Assembly, goal: Array | float = np.inf) -> Proof:
     """Lower the network's ``error_bound`` as far as a bounded amount of work can prove."""
     network, sampler = problem.coordinates.view(assembly.network), problem.sampler
     nowhere = np.zeros((0, network.n_inputs))
@@ -53,6 +70,9 @@ def tighten(problem: Problem, assembly: Assembly) -> Proof:
         return Proof(problem, assembly, assembly.network, attained, nowhere)
 
     evaluator = BoxEvaluator(replace(assembly, network=network))
+    tabulated = np.full(len(network.outputs), np.inf)
+    if _dimension(network) > _FEW_INPUTS:
+        tabulated = tabulated_bound(problem.coordinates, evaluator, _BINS)
     overhead = _LAYER_COST * (len(evaluator.layers) + 1) + _NODE_COST * len(network.nodes)
     per_box = size * (1 + (len(network.outputs) - 1) / 4)
     smallest_batch = max(int(overhead / per_box), 64)
@@ -65,11 +85,14 @@ def tighten(problem: Problem, assembly: Assembly) -> Proof:
     while True:
         gap = _GAP + _LATE_GAP * np.sqrt(min(2 - 2 * work_left / budget, 1))  # the last percents cost the most
         target = np.maximum(np.maximum(attained, floor) * (1 + gap), settled)
+        outdone = (work_left < _TRIAL * budget) & (bounds.max(axis=1, initial=0.0) > _OUTDONE * tabulated)
+        target = np.where((tabulated <= target) | outdone, np.inf, target)
         urgency = (bounds / target[:, None]).max(axis=0)
         done = (urgency <= 1) | ~(influence.max(axis=0) > 0)
         # Half of what is left at most, worst first, so that the last rounds can still lower the maximum.
         affordable = int((work_left - overhead) / per_box / 4)
-        if done.all() or affordable < 1:
+        stuck = (bounds.max(axis=1) >= network.error_bound) & (network.error_bound > _FAR_OFF * goal)
+        if done.all() or affordable < 1 or (stuck.any() and work_left < _TRIAL * budget):
             break
         settled = np.maximum(settled, bounds[:, done].max(axis=1, initial=0.0))
         order = np.flatnonzero(~done)[np.argsort(-urgency[~done])]
@@ -89,9 +112,16 @@ def tighten(problem: Problem, assembly: Assembly) -> Proof:
         boxes = Interval.join([boxes[:, kept], children], 1)
         bounds = np.hstack([bounds[:, kept], child_bounds])
         influence = np.hstack([influence[:, kept], results.influence[:, :count] * splittable])
-    bound = np.minimum(np.maximum(settled, bounds.max(axis=1)), network.error_bound)
+    bound = np.minimum(np.maximum(settled, bounds.max(axis=1)), np.fmin(tabulated, network.error_bound))
     worst = boxes.mid.T[np.argsort(-urgency)[:256]]
-    return Proof(problem, assembly, replace(assembly.network, error_bound=frozen(bound)), attained, worst)
+    return Proof(
+        problem,
+        assembly,
+        replace(assembly.network, error_bound=frozen(bound)),
+        attained,
+        worst,
+        bool((tabulated == bound).any()),
+    )
 
 
 def _largest_error(errors_at: Callable[[Array], Array], box: Interval, count: int, bound: Array) -> Array:
@@ -113,8 +143,12 @@ def _largest_error(errors_at: Callable[[Array], Array], box: Interval, count: in
 
 def _budget(network: Network) -> float:
     """Each further input makes subdivision gain less."""
-    inputs = int((network.box.width > 0).sum())
-    return _WORK if inputs <= 3 else _WORK / (inputs - 2) ** 2
+    inputs = _dimension(network)
+    return _WORK if inputs <= _FEW_INPUTS else _WORK / (inputs - _FEW_INPUTS + 1) ** 2
+
+
+def _dimension(network: Network) -> int:
+    return int((network.box.width > 0).sum())
 
 
 def _split(boxes: Interval, influence: Array, at_least: int) -> tuple[Interval, Array]:

@@ -14,9 +14,11 @@ from pwa_reach.errors import InputError, LimitError
 from pwa_reach.expressions.decomposition import Node, name_nodes
 from pwa_reach.expressions.lowering import Plan
 from pwa_reach.intervals import Array
-from pwa_reach.limits import check_breakpoints
+from pwa_reach.limits import MAX_BREAKPOINTS, UnmetError, check_breakpoints
 from pwa_reach.unary.bands import Fit, prove
 from pwa_reach.unary.curve import Curve
+
+_CROWD = 500  # with more nodes than this, time counts for more than the last percent of each
 
 
 class Problem:
@@ -26,6 +28,7 @@ class Problem:
         self.plan = plan
         self.curves = [Curve(unit) for unit in plan.units]
         self.free = [index for index, curve in enumerate(self.curves) if not curve.is_exact]
+        self.crowded = len(self.curves) > _CROWD
         self.free_curves = [self.curves[index] for index in self.free]
         self.exact = {i: prove(curve, curve.exact_pieces()) for i, curve in enumerate(self.curves) if curve.is_exact}
         self.coordinates = Coordinates(plan)
@@ -33,7 +36,11 @@ class Problem:
         # Breakpoints that do not buy a piece: the exact nodes', and one end of each other node.
         self.overhead = sum(map(count_breakpoints, self.exact.values())) + len(self.free)
         self.least_breakpoints = self.overhead + len(self.free)
-        check_breakpoints(self.least_breakpoints)
+        if self.least_breakpoints > MAX_BREAKPOINTS:
+            raise LimitError(
+                f"the function's {len(self.curves):,} unary node(s) need more than the limit of {MAX_BREAKPOINTS:,} "
+                "breakpoints at any accuracy. Split it into smaller functions, or thin out its tables."
+            )
 
     @cached_property
     def nodes(self) -> list[Node]:
@@ -68,9 +75,10 @@ def count_breakpoints(fit: Fit) -> int:
 
 def out_of_reach(tolerance: Array, bound: Array) -> LimitError:
     worst = int((bound / tolerance).argmax())
-    return LimitError(
+    return UnmetError(
         f"tol={tolerance[worst]:g} cannot be proved: the bound stays at {bound[worst]:.3g}, which rounding or the "
-        "function's conditioning sets. Use a larger tolerance or a smaller domain, or rescale the variables."
+        "function's conditioning sets",
+        "or a smaller domain, or rescale the variables",
     )
 
 

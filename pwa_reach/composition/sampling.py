@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,23 +33,31 @@ class Sampler:
         self.n_inputs, self.curves, self.reduced = len(coordinates.box.lo), curves, coordinates.reduced
         self.rows = [AffineMap([form]) for form in coordinates.arguments]
         self.outputs = AffineMap(coordinates.outputs)
+        self._domains = Interval(*np.reshape([(curve.lo, curve.hi) for curve in curves], (-1, 2)).T[..., None])
 
     def run(self, points: Array) -> tuple[Array, Array]:
         """Each node's argument ``(nodes, N)`` and the outputs ``(outputs, N)``, at points in the coordinates.
 
         The outputs are NaN where an argument shows that no point of the domain has these coordinates.
         """
+        values, arguments = self.values(points)
+        inside = np.clip(arguments, self._domains.lo, self._domains.hi)
+        outside = self.reduced and (np.abs(arguments - inside) > _OVERSHOOT * self._domains.width).any(axis=0)
+        return inside, np.where(outside, np.nan, self.outputs(values))
+
+    def values(self, points: Array, nudges: Mapping[int, tuple[Any, Any]] | None = None) -> tuple[Array, Array]:
+        """Every slot, and the arguments before they are held to their domains.
+
+        ``nudges`` has, by node, what to add to its argument and to its value.
+        """
         values = np.empty((self.n_inputs + len(self.curves), len(points)))
         values[: self.n_inputs] = points.T
         arguments = np.empty((len(self.curves), len(points)))
-        outside = np.zeros(len(points), dtype=bool)
         for index, (row, curve) in enumerate(zip(self.rows, self.curves)):
-            t = row(values)[0]
-            arguments[index] = np.minimum(np.maximum(t, curve.lo), curve.hi)
-            values[self.n_inputs + index] = curve(arguments[index])
-            if self.reduced:
-                outside |= np.abs(t - arguments[index]) > _OVERSHOOT * (curve.hi - curve.lo)
-        return arguments, np.where(outside, np.nan, self.outputs(values))
+            before, after = (nudges or {}).get(index, (0.0, 0.0))
+            arguments[index] = row(values)[0] + before
+            values[self.n_inputs + index] = curve(np.minimum(np.maximum(arguments[index], curve.lo), curve.hi)) + after
+        return values, arguments
 
     def sensitivities(self, slopes: Array, worst_case: bool = False) -> Array:
         """How each output responds to each node's value, ``(nodes, outputs, N)``, given the nodes' slopes.

@@ -124,6 +124,8 @@ def _slopes(curve: Curve, t: Array, fitted: tuple[Survey, Tube] | None) -> Array
 
 def _bin_edges(survey: Survey, tube: Tube | None, count: int) -> Array:
     """Bins that are equal in a blend of length and of the pieces that they need."""
+    if count == 1:
+        return survey.t[[0, -1]]
     need = survey.mass if tube is None else tube.pieces_per_cell(survey)
     share = need / max(need.sum(), _FLOOR) + 0.3 * np.diff(survey.t) / np.ptp(survey.t)
     position = np.append(0.0, np.cumsum(share))

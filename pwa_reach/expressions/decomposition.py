@@ -12,6 +12,7 @@ import numpy as np
 from pwa_reach.arguments import Bounds, as_box, as_floats
 from pwa_reach.errors import DomainError, InputError
 from pwa_reach.expressions.affine import Affine
+from pwa_reach.expressions.exact_ranges import float_image
 from pwa_reach.expressions.expression import Builder, describe
 from pwa_reach.expressions.logarithms import absorb_logarithms
 from pwa_reach.expressions.lowering import Blurred, Lowering, Plan, Unit
@@ -162,7 +163,9 @@ def name_nodes(plan: Plan) -> tuple[Node, ...]:
 
     def add(kind: str, formula: str, domain: tuple[float, float], unit: Unit | None = None) -> str:
         span = domain
-        if unit is not None:
+        if unit is not None and unit.primitive is not None:
+            span = float_image(unit.primitive, *domain)
+        elif unit is not None:
             image = Program(unit.function, unit.inner_domains).enclose(Interval([[domain[0]]], [[domain[1]]]))[0]
             span = (image.lo.item(), image.hi.item())
         nodes.append(Node(f"w{len(nodes) + 1}", kind, formula, domain, span, unit))

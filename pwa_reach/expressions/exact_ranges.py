@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache
 
 from pwa_reach.errors import LimitError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.expression import Expression, Operation
 from pwa_reach.expressions.primitives import RELU, Primitive
 from pwa_reach.intervals import Interval, float_above, float_below
+from pwa_reach.limits import MAX_OPERATIONS
 
 Span = tuple[Fraction, Fraction]
 
@@ -86,11 +88,21 @@ class ExactRanges:
         return min(corners), max(corners)
 
 
+def float_image(primitive: Primitive, lower: float, upper: float) -> tuple[float, float]:
+    # What a user declared may rest on state of its own, so it is not remembered.
+    return (_float_image.__wrapped__ if primitive.assumption else _float_image)(primitive, lower, upper)
+
+
+@lru_cache(maxsize=MAX_OPERATIONS)  # the ranges, the fused curves and the names all ask for the same ones
+def _float_image(primitive: Primitive, lower: float, upper: float) -> tuple[float, float]:
+    image = primitive.image(Interval(lower, upper))
+    return float(image.lo), float(image.hi)
+
+
 def _image(primitive: Primitive, argument: Span) -> Span:
     if primitive.exact is None:
-        image = primitive.image(Interval(*outward(argument)))
         beyond = Fraction(2 * _LARGEST)
-        return narrowed((-beyond, beyond), float(image.lo), float(image.hi))
+        return narrowed((-beyond, beyond), *float_image(primitive, *outward(argument)))
     inside = [Fraction(turn) for turn in primitive.turns if argument[0] < turn < argument[1]]
     values = [primitive.exact(point) for point in (*argument, *inside)]
     return min(values), max(values)

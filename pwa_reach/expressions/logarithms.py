@@ -148,10 +148,9 @@ class _Absorber(Builder):
             if p + q:
                 return p + q, self.product(left, right).scaled(scale)
         elif operation is not None and (exponent := _exponent(operation)):
-            if positive or (_name(operation) == "power" and exponent.denominator == 1):
-                order, rest = self._factor(operation.arguments[0], base, positive, depth + 1)
-                if order:
-                    return order * exponent, super().apply(operation, [rest]).scaled(scale)
+            order, rest = self._factor(operation.arguments[0], base, positive, depth + 1)
+            if order and (positive or (_name(operation) == "power" and exponent.denominator == 1)):
+                return order * exponent, self.apply(operation, [rest]).scaled(scale)
         return ZERO, form
 
     def _bases(self, form: Affine, depth: int) -> Iterator[Affine]:

@@ -113,6 +113,10 @@ class Program:
         chunk = max(_CHUNK_ENTRIES // self.n_slots, 1)
         if inputs.shape[1] > chunk:
             return np.hstack([self(inputs[:, start : start + chunk]) for start in range(0, inputs.shape[1], chunk)])
+        return self.outputs(self.slots(inputs))
+
+    def slots(self, inputs: Array) -> Array:
+        """Unproved float values of every slot."""
         values = np.empty((self.n_slots, inputs.shape[1]))
         values[: self.n_inputs] = inputs
         for stage in self.stages:
@@ -124,7 +128,7 @@ class Program:
                 known = self.domains[stage.slots, None]
                 argument = np.minimum(np.maximum(argument, known.lo), known.hi)
             values[stage.slots] = stage.primitive.evaluate(argument)
-        return self.outputs(values)
+        return values
 
     def enclose(self, boxes: Interval, order: int = 0, directions: Array | None = None) -> list[Interval]:
         """Enclose the outputs over ``boxes`` ``(n_inputs, batch...)``, and up to two derivatives.

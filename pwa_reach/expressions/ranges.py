@@ -8,6 +8,7 @@ import numpy as np
 
 from pwa_reach.errors import DomainError, LimitError
 from pwa_reach.expressions.affine import Affine
+from pwa_reach.expressions.cancellation import find_cancellation
 from pwa_reach.expressions.exact_ranges import ExactRanges, Span, narrowed, outward
 from pwa_reach.expressions.expression import Expression
 from pwa_reach.expressions.subdivision import Search, search_range
@@ -90,9 +91,12 @@ class Ranges:
                 f"{text} is undefined on part of the domain: {needs}, but that covers "
                 f"{format_range(float(attained.lo), float(attained.hi))}. Shrink the domain to leave that part out."
             )
+        remedy = "Shrink the domain, or guard the argument with np.maximum or np.clip."
+        if found := find_cancellation(self.expression, self.box, [operation.arguments[0]]):
+            remedy = f"In it, {found}. Rewrite it so that they cancel on paper, or shrink the domain."
         raise DomainError(
             f"{text} is not proved defined on the domain: {needs}, and the best range found for that is "
-            f"{format_range(*outward(span))}. Shrink the domain, or guard the argument with np.maximum or np.clip."
+            f"{format_range(*outward(span))}. {remedy}"
         )
 
     def _search(self, form: Affine, acceptable: Callable[[Interval], Array] | None) -> Search:

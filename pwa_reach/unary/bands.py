@@ -42,10 +42,11 @@ class Fit:
         return float(self.residuals.magnitude.max())
 
 
-def prove(curve: Curve, pieces: Pieces, accuracy: float = 2e-3, detailed: bool = True) -> Fit:
+def prove(curve: Curve, pieces: Pieces, accuracy: float = 2e-3, detailed: bool = True, detail: float = _DETAIL) -> Fit:
     """Refine until each piece's bound is within ``accuracy`` of an error that the piece attains.
 
-    ``detailed`` cells also show where in a piece the error lies, which a composition's proof needs.
+    ``detailed`` cells also show where in a piece the error lies, which a composition's proof needs,
+    to within ``detail`` of the piece's error.
     """
     knots = pieces.knots
     if (knots[0], knots[-1]) != (curve.lo, curve.hi) or not (np.diff(knots) > 0).all():
@@ -72,7 +73,7 @@ def prove(curve: Curve, pieces: Pieces, accuracy: float = 2e-3, detailed: bool =
         if detailed:
             tilt = (end - start) / (Interval(edges[1:]) - edges[:-1])
             bulges = bulges.meet(partition.residuals(left + start, right + end, pieces.slopes[piece] + tilt))
-            loose |= bulges.width > _DETAIL * attained[piece] + allowed
+            loose |= bulges.width > detail * attained[piece] + allowed
         factor = min(8 if loose.sum() < 64 else 3, 1 + (most_cells - len(partition)) // max(loose.sum(), 1))
         if curve.is_exact or not rounds_left or factor < 2 or not partition.refine(np.where(loose, factor, 1)):
             break

@@ -13,7 +13,7 @@ from pwa_reach.expressions.decomposition import derivative_bounds
 from pwa_reach.expressions.lowering import Unit
 from pwa_reach.expressions.program import Program
 from pwa_reach.intervals import Array, Interval
-from pwa_reach.limits import MAX_MAGNITUDE
+from pwa_reach.limits import MAX_MAGNITUDE, UnmetError
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Curve:
         )
 
     def unresolvable(self) -> LimitError:
-        return LimitError(
-            f"the tolerance asked of {self.unit.text} is below what floating point resolves on its domain. "
-            "Use a larger tolerance, or shift and rescale the variables."
+        return UnmetError(
+            f"the accuracy asked of {self.unit.text} is below what floating point resolves on its domain",
+            "or shift and rescale the variables",
         )

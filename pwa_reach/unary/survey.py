@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pwa_reach.intervals import EPS, Array
-from pwa_reach.limits import MAX_BREAKPOINTS, check_breakpoints
+from pwa_reach.intervals import EPS, Array, Interval
+from pwa_reach.limits import MAX_BREAKPOINTS, MAX_MAGNITUDE, check_breakpoints
 from pwa_reach.unary.cells import Partition
 from pwa_reach.unary.chords import subdivide
 from pwa_reach.unary.curve import Curve
@@ -19,6 +19,8 @@ _EVEN_CELLS = 48
 _MOST_ROUNDS = 60
 _FLOAT_WORK = 40_000_000  # points times operations
 _PROVED_WORK = 300_000
+_NARROW = 1e-13  # only a cusp draws cells this narrow, relative to the size of the argument
+_BEYOND_DOUBT = 8  # no line has a band this much thinner than the chord's
 
 
 class Survey:
@@ -42,9 +44,33 @@ class Survey:
     def secants_needed(self, tolerance: float) -> float:
         """An estimate, or an error if the tolerance is out of reach."""
         self.resolve(lambda t: np.full(len(t), tolerance), 1.0, None)
-        if tolerance < self.noise.max():
-            raise self.curve.unresolvable()
+        self.check_resolved(lambda t: np.full(len(t), tolerance))
         return float(self.mass.sum() / np.sqrt(tolerance))
+
+    def check_resolved(self, profile: Profile) -> None:
+        """Refuse, after `resolve`, an error below rounding, or below what a cusp does between two floats."""
+        if (profile(self.middles) < self.noise).any():
+            raise self.curve.unresolvable()
+        if np.diff(self.t).min() >= _NARROW * np.abs(self.t).max():
+            return
+        narrowest = float(profile(self.middles).min()) / (10 * MAX_MAGNITUDE)  # or the slope would pass the limit
+        # The steepest cusp is usually at 0, but one elsewhere has fewer floats around it.
+        for weights in (1.0, np.spacing(np.abs(self.middles))):
+            cell = self.sharpest_cell(narrowest, weights)
+            stray = Partition(self.curve, np.array([cell.lo, cell.hi])).chord_errors()
+            if stray[0] > _BEYOND_DOUBT * profile(cell.mid[None])[0]:
+                raise self.curve.unresolvable()
+
+    def sharpest_cell(self, width: float = 0.0, weights: Array | float = 1.0) -> Interval:
+        """Close in on the cell whose weighted slope is largest, down to ``width`` or to neighbouring floats."""
+        t, slopes = self.t, np.diff(self.values) / np.diff(self.t) * weights
+        while True:
+            steepest = int(np.abs(slopes).argmax())
+            lower, upper = t[max(steepest - 1, 0)], t[min(steepest + 2, len(t) - 1)]
+            finer = np.unique(np.linspace(lower, upper, 256).clip(lower, upper))
+            if t[steepest + 1] - t[steepest] <= max(width, 1e-290) or len(finer) <= 4:
+                return Interval(t[steepest], t[steepest + 1])
+            t, slopes = finer, np.diff(self.curve(finer)) / np.diff(finer)
 
     def resolve(self, profile: Profile, fineness: float, most: int | None) -> None:
         """Refine until chords err by ``profile / fineness``, or to ``most`` points.

@@ -52,8 +52,7 @@ def fewest_pieces(survey: Survey, tube: Tube) -> Pieces:
         check_breakpoints(count)
         return _parabola(survey, max(math.ceil(count), 1))
     survey.resolve(tube, 1.0, None)
-    if (tube(survey.middles) < survey.noise).any():
-        raise survey.curve.unresolvable()
+    survey.check_resolved(tube)
     survey.find_spikes(tube, 4096 + int(8 * tube.pieces_needed(survey)))
     survey.resolve(tube, _fineness(tube.pieces_needed(survey)), None)
     return _thread(survey, tube.scaled(0.997))[0]
@@ -68,8 +67,8 @@ def pieces_used(survey: Survey, tube: Tube) -> float:
     return max(estimate, _thread(survey, tube)[1])
 
 
-def narrowest_fit(survey: Survey, tube: Tube, count: int) -> Pieces:
-    """At most ``count`` pieces, in the narrowest multiple of ``tube`` that admits them."""
+def narrowest_fit(survey: Survey, tube: Tube, count: int, hasty: bool = False) -> Pieces:
+    """At most ``count`` pieces, in the narrowest multiple of ``tube`` that admits them; if ``hasty``, nearly so."""
     if _is_even_parabola(survey, tube):
         return _parabola(survey, count)
 
@@ -78,7 +77,7 @@ def narrowest_fit(survey: Survey, tube: Tube, count: int) -> Pieces:
 
     most = 2048 + 32 * count
     survey.find_spikes(matched(tube), 1024 + 8 * count)
-    survey.resolve(matched(tube), _fineness(count), most)
+    survey.resolve(matched(tube), _fineness(math.inf if hasty else count), most)
     tube = matched(tube)
     best = Pieces(survey.t[[0, -1]], survey.values[[0, -1]])
     scale, fails, works = 1.0, 0.0, math.inf
