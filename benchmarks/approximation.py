@@ -1,6 +1,7 @@
 """Tightness and speed of `approximate`."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from benchmarks.timing import peak_megabytes, timed
 
 def measure():
     towers(breakpoints=163, method="uniform")  # loads SciPy and HiGHS, so that no row pays for that
-    return [*paper_methods(), *tightness(), *speed(), *scaling()]
+    return [*paper_methods(), *tightness(), *speed(), *scaling(), *many_inputs(), *long_sums(), *refusals()]
 
 
 def towers(f=signal, **goal):
@@ -110,4 +111,88 @@ def scaling():
         "under 10 s and 1 GB, bound below Method 1's",
         f"{seconds:.1f} s, {memory:.0f} MB, {approx.error_bound:.4f} against {paper.error_bound:.4f}",
         seconds < 10 and memory < 1000 and approx.error_bound < paper.error_bound,
+    )
+
+
+def chain(*x):
+    return np.sin(x[0] * x[1]) + math.prod(map(np.cos, x[2:]), start=x[0])
+
+
+def climbed_error(f, approx, rounds=1000):
+    """The largest error of a scalar function that the worst of many samples climb to, a few coordinates at a time."""
+    random = np.random.default_rng(0)
+    lower, upper = np.array(approx.domain).T
+
+    def errors(points):
+        return np.abs(f(*points.T) - approx(points))
+
+    points = np.clip(lower + (upper - lower) * random.uniform(-0.05, 1.05, (100_000, len(lower))), lower, upper)
+    points = points[np.argsort(-errors(points))[:1000]]
+    found = errors(points)
+    for _ in range(rounds):
+        steps = random.normal(size=points.shape) * 10 ** random.uniform(-3, -0.5, (len(points), 1))
+        trials = np.clip(points + (upper - lower) * steps * (random.random(points.shape) < 0.4), lower, upper)
+        tried = errors(trials)
+        points, found = np.where((tried > found)[:, None], trials, points), np.maximum(tried, found)
+    return found.max()
+
+
+def many_inputs():
+    for size in (2, 3):
+        apart, slow = timed(
+            lambda n=size: pr.approximate(lambda x: np.linalg.norm(x[:n] - x[n:]), [(0, 1)] * 2 * n, tol=1e-3)
+        )
+        plain, fast = timed(lambda n=size: pr.approximate(lambda x: np.linalg.norm(x), [(-1, 1)] * n, tol=1e-3))
+        yield (
+            f"Distance between two points in {size}-D against that from the origin, `tol=1e-3`",
+            "at most 1.1 times the breakpoints, twice the time",
+            f"{apart.n_breakpoints} against {plain.n_breakpoints}, time {slow / fast:.1f}",
+            apart.n_breakpoints <= 1.1 * plain.n_breakpoints and slow <= 2 * fast,
+        )
+    for size in (4, 6):
+        approx = pr.approximate(chain, [(-1, 1)] * size, tol=0.02)
+        ratio = approx.error_bound / climbed_error(chain, approx)
+        work = f"`sin(x0 x1) + x0 cos(x2) ...` of {size} inputs: bound over the largest error found"
+        yield work, "at most 1.3", f"{ratio:.2f}", ratio <= 1.3
+
+
+def long_sums():
+    sums = {
+        "as many inputs": lambda n: (lambda x: np.sin(x).sum(), [(0, 3)] * n),
+        "one input, as text": lambda n: ("+".join(f"sin({1 + k / n}*x)" for k in range(n)), (0, 3)),
+        "two inputs": lambda n: (lambda x, y: sum(np.sin((1 + k / n) * x + y) for k in range(n)), [(0, 1)] * 2),
+    }
+    for name, make in sums.items():
+        large, small = (timed(lambda n=n, make=make: pr.approximate(*make(n), tol=0.01 * n))[1] for n in (5000, 1250))
+        measured = f"{large / small:.1f} ({large:.1f} s)"
+        yield f"A sum of 5,000 sines of {name}, against 1,250", "at most 5 times", measured, large <= 5 * small
+
+
+def refusals():
+    square = {"x": (-1, 1), "y": (-1, 1)}
+    requests = [
+        ("sin(x*y)*exp(y)", square, 1e-10),
+        ("hypot(x, y)", square, 1e-8),
+        ("cbrt(x*y)", square, 1e-4),
+        ("sqrt(abs(x - y^2))", square, 1e-6),
+        ("(x^2 + y^2)^0.1", square, 1e-3),
+        ("cbrt(sin(x))", (-1, 4), 1e-7),
+        ("abs(x)^0.01", (-1, 1), 1e-4),
+        ("sin(1/x)", (1e-6, 1), 1e-3),
+        ("cosh(x)^2 - sinh(x)^2", (0, 20), 0.01),
+    ]
+
+    def refused(text, domain, tol, method):
+        with suppress(pr.PwaError):
+            return not pr.approximate(text, domain, tol=tol, method=method)
+        return True
+
+    methods = ("best", "bisection", "algebraic", "uniform")
+    outcomes, times = zip(*(timed(lambda r=r, m=m: refused(*r, m)) for r in requests for m in methods), strict=True)
+    ratio = max(times) / timed(lambda: towers(breakpoints=163), 3)[1]
+    yield (
+        f"The slowest of {len(times)} refusals of a tolerance, over the towers at 163 breakpoints",
+        "at most 15 times",
+        f"{ratio:.1f} ({max(times):.2f} s)",
+        all(outcomes) and ratio <= 15,
     )

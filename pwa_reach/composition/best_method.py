@@ -6,8 +6,8 @@ import numpy as np
 
 from pwa_reach.composition.allocation import apportion
 from pwa_reach.composition.candidates import candidate_designs
-from pwa_reach.composition.cusps import check_cusps
 from pwa_reach.composition.error_bound import Proof, tighten
+from pwa_reach.composition.feasibility import check_cusps, check_noise
 from pwa_reach.composition.problem import Problem, check_rounding, out_of_reach
 from pwa_reach.composition.tubes import TubeDesign
 from pwa_reach.errors import LimitError
@@ -74,6 +74,7 @@ def _meet(design: TubeDesign, tolerance: Array) -> Proof:
         return result
     if len(problem.free) == 1:
         return _single_node(design, tolerance)
+    check_noise(problem, tolerance)
     for _ in range(1 if problem.crowded else 2):
         expected = 0.0
         design.tubes = design.solve()

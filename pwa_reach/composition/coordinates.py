@@ -28,7 +28,7 @@ class Coordinates:
     """
 
     def __init__(self, plan: Plan) -> None:
-        self.box, self.reduced = plan.ranges.box, False
+        self.box, self.forms = plan.ranges.box, list[Affine]()  # no forms: the coordinates are the inputs
         self.arguments = [unit.argument.form for unit in plan.units]
         self.outputs = [output.form for output in plan.outputs]
         first = plan.n_inputs
@@ -54,13 +54,13 @@ class Coordinates:
         weights = [abs(weight) for form in arguments for weight in form.terms.values()]
         if not all(1 / MAX_MAGNITUDE < size < MAX_MAGNITUDE for size in (*weights, *box.width)):
             return
-        self.box, self.reduced = box, True
+        self.box, self.forms = box, basis.forms
         self.arguments = [form.renumbered(slots) for form in arguments]
         self.outputs = [(form - _on_inputs(form, first)).renumbered(slots) for form in self.outputs]
 
     def view(self, network: Network) -> Network:
         """A network of the coordinates. Its executions include those of ``network``, with the same errors."""
-        if not self.reduced:
+        if not self.forms:
             return network
         sizes = self.box.magnitude
 

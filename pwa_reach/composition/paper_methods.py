@@ -9,7 +9,7 @@ import numpy as np
 from pwa_reach.composition.allocation import allocate
 from pwa_reach.composition.assembly import Assembly
 from pwa_reach.composition.corollaries import derivative_bounds, slope_bounds
-from pwa_reach.composition.cusps import check_cusps
+from pwa_reach.composition.feasibility import check_cusps, check_noise
 from pwa_reach.composition.problem import Problem, check_rounding, out_of_reach
 from pwa_reach.errors import InputError
 from pwa_reach.intervals import Array, rounding
@@ -51,6 +51,7 @@ def with_breakpoints(problem: Problem, method: Method, breakpoints: int) -> Asse
 def with_tolerance(problem: Problem, method: Method, tolerance: Array) -> Assembly:
     """Problem P1. Where Corollary 4 is infinite, Corollary 2 takes its place, and failing that the bands."""
     finite = _has_finite_weights(problem)
+    check_noise(problem, tolerance)
     if not finite and not isinstance(method, Algebraic):  # which refuses a cusp itself
         check_cusps(problem, tolerance, even=True)
     share = np.ones(len(tolerance))

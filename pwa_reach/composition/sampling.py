@@ -30,7 +30,7 @@ def spread_points(box: Interval, count: int) -> Array:
 
 class Sampler:
     def __init__(self, coordinates: Coordinates, curves: Sequence[Curve]) -> None:
-        self.n_inputs, self.curves, self.reduced = len(coordinates.box.lo), curves, coordinates.reduced
+        self.n_inputs, self.curves, self.reduced = len(coordinates.box.lo), curves, bool(coordinates.forms)
         self.rows = [AffineMap([form]) for form in coordinates.arguments]
         self.outputs = AffineMap(coordinates.outputs)
         self._domains = Interval(*np.reshape([(curve.lo, curve.hi) for curve in curves], (-1, 2)).T[..., None])

@@ -1,4 +1,4 @@
-"""Refusing early a tolerance that a cusp puts out of reach. Samples in floats; it proves nothing.
+"""Refusing early a tolerance that rounding or a cusp puts out of reach. Samples in floats; it proves nothing.
 
 Behind a cusp, such as that of ``sqrt``, an error of ``e`` becomes one of ``sqrt(e)``, and trial fits creep up to
 the limit. So find points at the cusp, and see there what each earlier node, and rounding, may be allowed.
@@ -17,14 +17,25 @@ from pwa_reach.unary.survey import Survey
 _MOST_WORK = 300  # operations times inputs; beyond, the search for points costs as much as a trial fit
 _POINTS, _STEPS = 512, 40
 _BINS = 48
+_NOISY = 1e-9  # of a node's domain: less rounding than this in its argument matters only at a cusp
 _LADDER = 2.0 ** -np.arange(10, 60)  # errors to try, as shares of a node's range
 _SPAN = 3  # a fit within the tolerance of two values can hide a difference of twice that; one more to be safe
+
+
+def check_noise(problem: Problem, tolerance: Array) -> None:
+    """Refuse if the rounding of some node's argument moves an output by more than the tolerance."""
+    if _is_small(problem):
+        points = spread_points(problem.coordinates.box, _POINTS)
+        points = points[np.isfinite(problem.sampler.run(points)[1]).all(axis=0)]
+        for index, (curve, noise) in enumerate(zip(problem.curves, _noises(problem.sampler, points))):
+            if noise > _NOISY * (curve.hi - curve.lo):
+                _check_floor(problem.sampler, points, index, noise, tolerance)
 
 
 def check_cusps(problem: Problem, tolerance: Array, even: bool) -> None:
     """With ``even``, a node has one tolerance and secants; without, a tube that narrows only where it must."""
     sampler, box = problem.sampler, problem.coordinates.box
-    if sum(curve.cost for curve in problem.curves) * len(box.lo) > _MOST_WORK:
+    if not _is_small(problem):
         return
     for index, curve in enumerate(problem.curves):
         row = sampler.rows[index]
@@ -37,13 +48,26 @@ def check_cusps(problem: Problem, tolerance: Array, even: bool) -> None:
         points = points[np.isfinite(sampler.run(points)[1]).all(axis=0)]
         if not len(points):
             continue
-        sizes = np.abs(sampler.values(samples)[0]).max(axis=1)[row.columns]
-        noise = row.error[0] @ sizes + np.abs(row.matrix[0]) @ (rounding(3 * sizes, 6) * (row.columns >= len(box.lo)))
-        floor = _effects(sampler, points, index, np.array([noise]), True).max(axis=(1, 2)) / _SPAN
-        if (floor > tolerance).any():
-            raise out_of_reach(tolerance, floor)
+        _check_floor(sampler, points, index, _noises(sampler, samples)[index], tolerance)
         earlier = [node for node in problem.free if node < index]
         check_breakpoints(sum(_least_pieces(problem, points, node, tolerance, even) for node in earlier))
+
+
+def _is_small(problem: Problem) -> bool:
+    return sum(curve.cost for curve in problem.curves) * len(problem.coordinates.box.lo) <= _MOST_WORK
+
+
+def _noises(sampler: Sampler, points: Array) -> list[float]:
+    """Less than what the proof allows for the rounding of each argument: the row's own, and its nodes' values'."""
+    sizes = np.abs(sampler.values(points)[0]).max(axis=1, initial=0.0)
+    own = rounding(3 * sizes, 6) * (np.arange(len(sizes)) >= sampler.n_inputs)
+    return [float(r.error[0] @ sizes[r.columns] + np.abs(r.matrix[0]) @ own[r.columns]) for r in sampler.rows]
+
+
+def _check_floor(sampler: Sampler, points: Array, node: int, noise: float, tolerance: Array) -> None:
+    floor = _effects(sampler, points, node, np.array([noise]), True).max(axis=(1, 2)) / _SPAN
+    if (floor > tolerance).any():
+        raise out_of_reach(tolerance, floor)
 
 
 def _least_pieces(problem: Problem, points: Array, node: int, tolerance: Array, even: bool) -> float:
