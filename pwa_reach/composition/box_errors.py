@@ -112,15 +112,18 @@ class BoxEvaluator:
             return span.meet(block.enclose(mid, radius, block.offset)), new_centre, new_gradient, new_rest
 
         tape = []
+        vacant = np.zeros(count, dtype=bool)  # boxes of coordinates that no point of the domain has
         for nodes, block in self.layers:
             here, noise = nodes + n_inputs, self.noise[nodes]
             executed, t_centre, t_gradient, t_rest = argument_of(block)
-            executed = executed.meet(self.reach[nodes])
+            reach, domain = self.reach[nodes], self.domain[nodes]
             shift = block.enclose(error_mid, error_radius)
-            true = (executed + shift).meet(self.domain[nodes])
+            true = executed.meet(reach) + shift
+            vacant |= (executed.meet(reach).empty | true.meet(domain).empty).any(axis=0)
+            executed, true = executed.clip(reach.lo, reach.hi), true.clip(domain.lo, domain.hi)
             value, slope, pieces = self._fit_over(nodes, executed)
             residual = self._residual_over(nodes, true).widen(noise)
-            if (shift.magnitude > 1e-9 * self.domain[nodes].width).any():
+            if (shift.magnitude > 1e-9 * domain.width).any():
                 true_value, _, true_pieces = self._fit_over(nodes, true)
                 between = np.minimum(pieces[0], true_pieces[0]), np.maximum(pieces[1], true_pieces[1])
                 mean_slope = self.slope_table.hull(*between).meet((true_value - value) / shift)
@@ -150,7 +153,23 @@ class BoxEvaluator:
         doubt = np.zeros((slots, count))
         for output in range(len(self.network.outputs)):
             errors[output] = errors[output].meet(self._backward(output, tape, doubt))
-        return BoxErrors(errors, self._influence(doubt, radius))
+        return BoxErrors(errors.where(~vacant, Interval(0.0)), self._influence(doubt, radius))
+
+    def splits(self, node: int, true: Interval, executed: Interval) -> list[tuple[Interval, Interval]]:
+        """Two pairs that each give the node's error as ``residual + slope * (t - s)``.
+
+        The first takes the residual at t and the fit's slope. The second takes the residual at s and the
+        function's slope, which does not jump at a knot; it needs s in the domain.
+        """
+        nodes, domain, fit, both = np.array([node]), self.domain[node], self.fits[node], true.hull(executed)
+        at_true, at_executed = (
+            self._residual_over(nodes, t.clip(domain.lo, domain.hi)[None])[0].widen(self.noise[node])
+            for t in (true, executed)
+        )
+        slope = self.slope_table.hull(*self._pieces_under(nodes, both[None]))[0]
+        derivative = RangeTable(fit.derivatives).hull(*cells_under(fit.edges, both))
+        inside = (executed.lo >= domain.lo) & (executed.hi <= domain.hi) & derivative.finite
+        return [(at_true, slope), (at_executed.where(inside, at_true), derivative.where(inside, slope))]
 
     def _backward(self, output: int, tape: list[tuple[Interval, Interval]], doubt: Array) -> Interval:
         n_inputs = self.network.n_inputs

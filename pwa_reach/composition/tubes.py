@@ -33,7 +33,7 @@ class TubeDesign:
 
     def __init__(self, problem: Problem, surveys: Sequence[Survey], scales: Array) -> None:
         self.problem, self.surveys, self.scales = problem, surveys, scales
-        self.box = box = problem.plan.ranges.box
+        self.box = box = problem.coordinates.box
         self.local = (box.width > 0).sum() <= _MOST_LOCAL_INPUTS and len(surveys) * len(scales) <= _ENTRIES / 500
         cost = sum(curve.cost for curve in problem.curves)
         count = min(1500 * len(box.lo), _ENTRIES // (cost * len(scales) + len(box.lo)), 6000)
@@ -124,6 +124,8 @@ def _slopes(curve: Curve, t: Array, fitted: tuple[Survey, Tube] | None) -> Array
 
 def _bin_edges(survey: Survey, tube: Tube | None, count: int) -> Array:
     """Bins that are equal in a blend of length and of the pieces that they need."""
+    if count == 1:
+        return survey.t[[0, -1]]
     need = survey.mass if tube is None else tube.pieces_per_cell(survey)
     share = need / max(need.sum(), _FLOOR) + 0.3 * np.diff(survey.t) / np.ptp(survey.t)
     position = np.append(0.0, np.cumsum(share))
