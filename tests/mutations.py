@@ -84,6 +84,36 @@ MUTATIONS = {
         "(float_above(entry), lower) if",
         "tests/sets/test_unbounded.py",
     ),
+    "x*log(x) has no minimum between its ends": (
+        "expressions/primitives.py",
+        "np.where(t.meet(lowest_at).empty, ends.lo, lowest.lo)",
+        "ends.lo",
+        "tests/expressions/test_logarithms.py",
+    ),
+    "x*log|x| loses its sign": (
+        "expressions/logarithms.py",
+        "above - below if order % 2 else above + below",
+        "above + below",
+        "tests/expressions/test_logarithms.py",
+    ),
+    "the box of the coordinates is 1% too small": (
+        "composition/coordinates.py",
+        "self.box, self.forms = box, basis.forms",
+        "self.box, self.forms = box.widen(-0.01 * box.width), basis.forms",
+        "tests/composition/test_many_inputs.py",
+    ),
+    "the value tables are 10% too thin": (
+        "composition/value_tables.py",
+        "first.meet(second)[possible]",
+        "first.meet(second)[possible] * 0.9",
+        "tests/composition/test_many_inputs.py",
+    ),
+    "boxes with points in them count as vacant": (
+        "composition/box_errors.py",
+        "true.meet(domain).empty).any(axis=0)",
+        "(true.hi > domain.mid)).any(axis=0)",
+        "tests/composition/test_many_inputs.py",
+    ),
     'HiGHS is trusted when it says "infeasible"': (
         "sets/branching.py",
         "return None if any(",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from pwa_reach.dynamics.refinement import Workers, refine
 from pwa_reach.dynamics.shapes import merged
 from pwa_reach.errors import DomainError, LimitError, PwaError
 from pwa_reach.expressions.expression import Expression
+from pwa_reach.expressions.logarithms import absorb_logarithms
 from pwa_reach.expressions.program import Program
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.expressions.subdivision import monotone_faces
@@ -33,6 +35,12 @@ class Model:
     def __init__(self, expression: Expression) -> None:
         self.expression = expression
         self.program = Program(expression)
+
+    @cached_property
+    def continued(self) -> Model | None:
+        """With limits for products such as ``x*log(x)`` at 0, if there are any. Elsewhere that can be looser."""
+        expression = absorb_logarithms(self.expression)
+        return None if expression is self.expression else Model(expression)
 
     def on(self, box: Interval) -> tuple[Program, Interval]:
         """The program, and bounds on its outputs, with what exact arithmetic proves on ``box``.
@@ -82,6 +90,8 @@ def advance(model: Model, states: Shapes, parameters: Zonotopes, budget: Budget,
     if not len(patches):
         return states[:0]
     if (graph.doubt >= 0).any():
+        if model.continued is not None:
+            return advance(model.continued, states, parameters, budget, workers)
         slot = int(graph.doubt[graph.doubt >= 0].min())
         operation = model.expression.operation(slot)
         assert operation.primitive is not None

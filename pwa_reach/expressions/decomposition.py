@@ -13,10 +13,9 @@ from pwa_reach.arguments import Bounds, as_box, as_floats
 from pwa_reach.errors import DomainError, InputError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.exact_ranges import float_image
-from pwa_reach.expressions.expression import Builder, describe
+from pwa_reach.expressions.expression import describe
 from pwa_reach.expressions.logarithms import absorb_logarithms
 from pwa_reach.expressions.lowering import Blurred, Lowering, Plan, Unit
-from pwa_reach.expressions.operators import constant
 from pwa_reach.expressions.program import Program
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.expressions.reading import Variable, read_function
@@ -130,10 +129,6 @@ def analyse(f: Any, domain: Any) -> Ranges:
     """Read ``f`` and prove it defined on ``domain``."""
     box = as_box(domain, "domain")
     expression = read_function(f, [Variable.of("x", len(box.lo), domain)], box)
-    if (box.lo == box.hi).any():
-        builder = Builder(expression.names)
-        inputs = [constant(lo) if lo == hi else form for form, lo, hi in zip(builder.inputs, box.lo, box.hi)]
-        expression = builder.finish(builder.inline(expression, inputs), expression.scalar_output)
     try:
         return Ranges(expression, box)
     except DomainError:  # only then, so that elsewhere each logarithm stays a node, as in the paper

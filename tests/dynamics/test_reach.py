@@ -181,3 +181,9 @@ def test_progress_is_silent_away_from_a_terminal(monkeypatch, progress, shown):
 def test_bad_input_names_its_cause(arguments, options, message):
     with pytest.raises(pr.PwaError, match=message):
         pr.reach(*arguments, **options)
+
+
+def test_gompertz_growth_may_start_at_zero():
+    lower, upper = pr.reach("x - 0.5*x*log(x)", (0, 0.5), 3, cells=16)[-1].bounding_box()
+    assert lower.item() == pytest.approx(0, abs=1e-3)
+    assert 0.892 <= upper.item() <= 0.9
