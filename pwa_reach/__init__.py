@@ -23,8 +23,7 @@ from pwa_reach.exchange.zonoopt_sets import to_zonoopt
 from pwa_reach.expressions.decomposition import Decomposition, decompose
 from pwa_reach.expressions.stated import unary_function
 from pwa_reach.plotting import plot
-from pwa_reach.sets.base import Set
-from pwa_reach.sets.polytopes import Box, Polytope
+from pwa_reach.sets.public import Box, Polytope, Set
 from pwa_reach.unary.staircase import staircase
 
 __version__ = "0.1.0"

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import numbers
 import operator
 import reprlib
-import sys
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -24,13 +24,15 @@ _BETWEEN = ("pwa_reach", "numpy", "functools")  # the packages whose frames lie 
 class BoxLike:
     """What `as_box` needs of a `Box`, which lives in a higher layer."""
 
-    bounds: Interval
+    @property
+    def bounds(self) -> Interval:
+        raise NotImplementedError
 
 
 def warn(message: str) -> None:
     """A `UserWarning` at the line that called the package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and str(frame.f_globals.get("__name__")).partition(".")[0] in _BETWEEN:
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in _BETWEEN:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arguments import as_choice, as_points
-from pwa_reach.composition.graph import THICKNESSES, GraphSet
+from pwa_reach.composition.graph import THICKNESSES, Graph, GraphSet
 from pwa_reach.composition.network import Network
 from pwa_reach.errors import DomainError, InputError
 from pwa_reach.float_state import quietly
@@ -69,8 +69,8 @@ class Approximation:
     Bounds are floats for a scalar function, and arrays with one entry per output otherwise.
     """
 
-    _network: Network
-    _scalar_output: bool
+    network: Network
+    scalar_output: bool
     method: str
     input_names: tuple[str, ...]
     nodes: FittedNodes
@@ -81,7 +81,7 @@ class Approximation:
     @property
     def error_bound(self) -> Any:
         """The tightest proved bound on ``|f(x) - approx(x)|`` over the domain."""
-        return per_output(self._network.error_bound, self._scalar_output)
+        return per_output(self.network.error_bound, self.scalar_output)
 
     @property
     def n_breakpoints(self) -> int:
@@ -90,19 +90,19 @@ class Approximation:
 
     @property
     def domain(self) -> list[tuple[float, float]]:
-        return list(zip(self._network.box.lo.tolist(), self._network.box.hi.tolist()))
+        return list(zip(self.network.box.lo.tolist(), self.network.box.hi.tolist()))
 
     @quietly
     def __call__(self, x: Any) -> Any:
         """The value at one point, or at many as rows ``(N, n)``; ``(N,)`` will do for a scalar domain."""
         points, single = self._points(x)
-        return self._shaped(self._network.evaluate(points), single)
+        return self._shaped(self.network.evaluate(points), single)
 
     @quietly
     def bounds(self, x: Any) -> tuple[Any, Any]:
         """``(lower, upper)`` around ``f(x)``: the band of the region that ``x`` lies in."""
         points, single = self._points(x)
-        section = self._network.enclose(points, "local")
+        section = self.network.enclose(points, "local")
         return self._shaped(section.lo, single), self._shaped(section.hi, single)
 
     def graph(self, thickness: str = "local") -> GraphSet:
@@ -111,11 +111,12 @@ class Approximation:
         ``"local"`` gives each region its own band, ``"uniform"`` thickens by ``error_bound`` everywhere, and
         ``"none"`` is the bare PWA graph, which need not hold ``f``.
         """
-        graph = GraphSet(self._network, as_choice(thickness, "thickness", THICKNESSES), self.assumptions)
-        return graph._named((*self.input_names, *[None] * graph.n_outputs))
+        network, thickness = self.network, as_choice(thickness, "thickness", THICKNESSES)
+        names = (*self.input_names, *[None] * len(network.outputs))
+        return GraphSet(Graph(network, thickness, self.assumptions, network.box), names)
 
     def _points(self, x: Any) -> tuple[Array, bool]:
-        box = self._network.box
+        box = self.network.box
         points, single = as_points(x, len(box.lo), "x")
         for name, column, lower, upper in zip(self.input_names, points.T, box.lo, box.hi):
             if len(column) and not lower <= column.min() <= column.max() <= upper:
@@ -127,7 +128,7 @@ class Approximation:
         return points, single
 
     def _shaped(self, values: Array, single: bool) -> Any:
-        if self._scalar_output:
+        if self.scalar_output:
             return float(values[0, 0]) if single else values[:, 0]
         return values[0] if single else values
 
@@ -142,7 +143,7 @@ class Approximation:
             )
             for node in self.nodes.values()
         ]
-        bound = ", ".join(map(format_bound, self._network.error_bound))
+        bound = ", ".join(map(format_bound, self.network.error_bound))
         title = f"Approximation ({self.method}): {self.n_breakpoints} breakpoints, error bound {bound}"
         return Table(title, ("node", "formula", "domain", "breakpoints", "own error"), rows, self.assumptions)
 

@@ -13,11 +13,13 @@ from pwa_reach.composition.regions import estimate_regions, list_regions
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array, Interval
 from pwa_reach.limits import MAX_REGIONS
-from pwa_reach.sets.base import QUICKLY_LISTED, Intersection, Projection, Set, as_set
 from pwa_reach.sets.cells import Cells, too_many_regions
+from pwa_reach.sets.derived import Intersection, Projection
 from pwa_reach.sets.forms import MixedIntegerForm
-from pwa_reach.sets.polytopes import CellUnion
-from pwa_reach.sets.slabs import Slabs, dot_range
+from pwa_reach.sets.public import Set, as_set
+from pwa_reach.sets.representation import QUICKLY_LISTED, Representation
+from pwa_reach.sets.slabs import dot_range
+from pwa_reach.sets.stored import CellUnion
 
 THICKNESSES = ("local", "uniform", "none")
 
@@ -28,97 +30,97 @@ class GraphSet(Set):
     With thickness ``"none"`` it is the approximation's own graph, and need not hold ``f``.
     """
 
-    def __init__(
-        self, network: Network, thickness: str, assumptions: tuple[str, ...] = (), window: Interval | None = None
-    ) -> None:
-        self._network, self._thickness, self._assumptions = network, thickness, assumptions
-        self._window = network.box if window is None else window  # the part of the domain that is used
+    representation: Graph
 
     @property
     def n_inputs(self) -> int:
-        return self._network.n_inputs
+        return self.representation.n_inputs
 
     @property
     def n_outputs(self) -> int:
-        return len(self._network.outputs)
-
-    @property
-    def dim(self) -> int:
-        return self.n_inputs + self.n_outputs
+        return self.dim - self.n_inputs
 
     @property
     def thickness(self) -> str:
-        return self._thickness
-
-    @property
-    def assumptions(self) -> tuple[str, ...]:
-        return self._assumptions
+        return self.representation.thickness
 
     @quietly
     def image(self, X: Any) -> Set:
         """The outputs over the points of ``X`` that lie in the domain; the rest of ``X`` is ignored."""
-        inputs = as_set(X, "X", self.names[: self.n_inputs])
-        window = self._window.meet(inputs._box if inputs._bounded else inputs._cells.boxes.hull_along(0))
-        if (window.lo > window.hi).any():
-            return CellUnion(Cells(Slabs.of_boxes(Interval(np.zeros((0, self.n_outputs)))), self.n_outputs))
-        graph = GraphSet(self._network, self._thickness, self._assumptions, window)
-        return Projection(Intersection(graph, inputs, np.arange(self.n_inputs)), np.arange(self.n_inputs, self.dim))
+        whole, inputs = self.representation, as_set(X, "X", self.names[: self.n_inputs]).representation
+        window = whole.window.meet(inputs.box if inputs.bounded else inputs.cells.boxes.hull_along(0))
+        if window.empty.any():
+            return Set(CellUnion.empty(self.n_outputs))
+        graph = Graph(whole.network, whole.thickness, whole.assumptions, window)
+        over_inputs = Intersection(graph, inputs, np.arange(self.n_inputs))
+        return Set(Projection(over_inputs, np.arange(self.n_inputs, self.dim)), self.names[self.n_inputs :])
 
     def preimage(self, Y: Any) -> Set:
         """The inputs whose output may lie in ``Y``."""
-        return Preimage(self, as_set(Y, "Y", self.n_outputs, letter="y"))
-
-    @cached_property
-    @quietly
-    def _cell_estimate(self) -> float:
-        return estimate_regions(self._network, self._window)
-
-    @property
-    def _worth_listing(self) -> bool:
-        # A region's LPs grow in number and in size with the nodes.
-        return self._cell_estimate * (1 + (len(self._network.nodes) / 10) ** 2) <= QUICKLY_LISTED
-
-    def _list_cells(self) -> Cells:
-        if self._cell_estimate > MAX_REGIONS:
-            raise too_many_regions()
-        return list_regions(self._network, self._window, self._thickness)
-
-    def _build_form(self) -> MixedIntegerForm:
-        return graph_form(self._network, self._window, self._thickness)
-
-    def _sections(self, inputs: Array) -> tuple[Array, Interval]:
-        """Which inputs lie in the domain, and the set's section over each of those."""
-        inside = self._window.holds(inputs)
-        return inside, self._network.enclose(inputs[inside], self._thickness)
-
-    def _contains(self, points: Array) -> Array:
-        inside, sections = self._sections(points[:, : self.n_inputs])
-        inside[inside] = sections.holds(points[inside, self.n_inputs :])
-        return inside
-
-    def _supports(self, directions: Array) -> Array:
-        across = directions[:, : self.n_inputs]
-        bounds: Array = dot_range(across[None], self._window[None]).hi[0]
-        sides = np.where(across > 0, self._window.hi, self._window.lo)
-        on_axis = (np.count_nonzero(across, axis=1) <= 1) & np.isin(np.abs(across).sum(axis=1), (0, 1))
-        bounds[on_axis] = (across * sides).sum(axis=1)[on_axis]
-        tilted = directions[:, self.n_inputs :].any(axis=1)
-        if tilted.any():
-            bounds[tilted] = super()._supports(directions[tilted])
-        return bounds
+        target = as_set(Y, "Y", self.n_outputs, letter="y")
+        return Set(Preimage(self.representation, target.representation), self.names[: self.n_inputs])
 
     def __repr__(self) -> str:
         return f"<GraphSet over {self.n_inputs} input(s) and {self.n_outputs} output(s), thickness {self.thickness!r}>"
 
 
+class Graph(Representation):
+    """The thickened graph of ``network`` over ``window``, a part of its domain."""
+
+    bounded = True
+
+    def __init__(self, network: Network, thickness: str, assumptions: tuple[str, ...], window: Interval) -> None:
+        self.network, self.thickness, self.assumptions, self.window = network, thickness, assumptions, window
+        self.n_inputs, self.dim = network.n_inputs, network.n_inputs + len(network.outputs)
+
+    @cached_property
+    @quietly
+    def cell_estimate(self) -> float:
+        return estimate_regions(self.network, self.window)
+
+    @property
+    def worth_listing(self) -> bool:
+        # A region's LPs grow in number and in size with the nodes.
+        return self.cell_estimate * (1 + (len(self.network.nodes) / 10) ** 2) <= QUICKLY_LISTED
+
+    def list_cells(self) -> Cells:
+        if self.cell_estimate > MAX_REGIONS:
+            raise too_many_regions()
+        return list_regions(self.network, self.window, self.thickness)
+
+    def build_form(self) -> MixedIntegerForm:
+        return graph_form(self.network, self.window, self.thickness)
+
+    def sections(self, inputs: Array) -> tuple[Array, Interval]:
+        """Which inputs lie in the domain, and the set's section over each of those."""
+        inside = self.window.holds(inputs)
+        return inside, self.network.enclose(inputs[inside], self.thickness)
+
+    def contains(self, points: Array) -> Array:
+        inside, sections = self.sections(points[:, : self.n_inputs])
+        inside[inside] = sections.holds(points[inside, self.n_inputs :])
+        return inside
+
+    def supports(self, directions: Array) -> Array:
+        across = directions[:, : self.n_inputs]
+        bounds: Array = dot_range(across[None], self.window[None]).hi[0]
+        sides = np.where(across > 0, self.window.hi, self.window.lo)
+        on_axis = (np.count_nonzero(across, axis=1) <= 1) & np.isin(np.abs(across).sum(axis=1), (0, 1))
+        bounds[on_axis] = (across * sides).sum(axis=1)[on_axis]
+        tilted = directions[:, self.n_inputs :].any(axis=1)
+        if tilted.any():
+            bounds[tilted] = super().supports(directions[tilted])
+        return bounds
+
+
 class Preimage(Projection):
-    def __init__(self, graph: GraphSet, target: Set) -> None:
+    def __init__(self, graph: Graph, target: Representation) -> None:
         super().__init__(Intersection(graph, target, np.arange(graph.n_inputs, graph.dim)), np.arange(graph.n_inputs))
         self.graph, self.target = graph, target
 
-    def _contains(self, points: Array) -> Array:
-        if not self.target._listable:
-            return super()._contains(points)
-        inside, sections = self.graph._sections(points)
-        inside[inside] = self.target._cells.meets(sections)
+    def contains(self, points: Array) -> Array:
+        if not self.target.listable:
+            return super().contains(points)
+        inside, sections = self.graph.sections(points)
+        inside[inside] = self.target.cells.meets(sections)
         return inside

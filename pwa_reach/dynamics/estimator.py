@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.budget import DEFAULT_CELLS, Budget
 from pwa_reach.dynamics.forward import Model, advance
 from pwa_reach.dynamics.inputs import read_input, read_set, read_states, variable_of
@@ -20,8 +21,8 @@ from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, 
 from pwa_reach.expressions.reading import Transcript, Variable
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array, Interval
-from pwa_reach.sets.base import Set
 from pwa_reach.sets.names import Names
+from pwa_reach.sets.public import Set
 from pwa_reach.sets.slabs import Slabs, dot_range
 
 
@@ -115,9 +116,8 @@ class Estimator:
             ) from error
         if self._first_named is None and inputs is not None and control is not None and any(inputs.names):
             self._first_named = inputs.names, control
-        sources = [transcript.expression, inputs, self._process_noise]
-        assumptions = tuple(text for source in sources if source is not None for text in source.assumptions)
-        return self._commit(replace(estimate, shapes=shapes, step=estimate.step + 1), assumptions)
+        estimate = replace(estimate, shapes=shapes, step=estimate.step + 1)
+        return self._commit(estimate, transcript.expression, inputs, self._process_noise)
 
     @quietly
     def update(self, y: Any) -> Set:
@@ -142,7 +142,7 @@ class Estimator:
                 f"the reading {reading.tolist()} at step {estimate.step} fits no state of the estimate, which is "
                 "unchanged. Treat it as a fault, or widen the noise bounds."
             )
-        return self._commit(replace(estimate, shapes=shapes), sensor.assumptions)
+        return self._commit(replace(estimate, shapes=shapes), sensor.transcript.expression, sensor.noise)
 
     def __repr__(self) -> str:
         return f"<Estimator at step {self._estimate.step}: {self.set!r}>"
@@ -166,8 +166,8 @@ class Estimator:
         target = Slabs(noise.rows, dot_range(noise.rows, values) - noise.bounds, values - noise.box)
         return invert(model, shapes, no_parameters(), target, self._budget, self._budget.for_inverting)
 
-    def _commit(self, estimate: _Estimate, assumptions: tuple[str, ...]) -> Set:
-        assumptions = tuple(dict.fromkeys(estimate.set.assumptions + assumptions))
+    def _commit(self, estimate: _Estimate, *sources: Any) -> Set:
+        assumptions = assumptions_of(estimate.set, *sources)
         result = set_of(estimate.shapes, assumptions, estimate.set.names)
         self._estimate = replace(estimate, set=result)
         return result

@@ -12,8 +12,8 @@ from pwa_reach.corners import are_corners
 from pwa_reach.errors import InputError
 from pwa_reach.expressions.reading import Variable
 from pwa_reach.intervals import Array, frozen
-from pwa_reach.sets.base import Set, as_set
 from pwa_reach.sets.names import Names, by_name, filled, is_default, match
+from pwa_reach.sets.public import Set, as_set
 
 
 def read_set(value: Any, name: str, like: int | Names | None = None, letter: str = "x") -> Set:
@@ -32,7 +32,7 @@ def read_states(value: Any, name: str) -> tuple[Set, Variable]:
     state = variable_of("x", states, value)
     # A default name that came with a set may belong to another place in this state.
     own = tuple(None if is_default(entry) else entry for entry in states.names)
-    return states._named(filled(own, state.names)), state
+    return states.named(filled(own, state.names)), state
 
 
 def variable_of(letter: str, source: Set, given: Any) -> Variable:
@@ -48,7 +48,7 @@ def read_schedule(inputs: Any, steps: int) -> tuple[tuple[Set, ...], Variable]:
     for value in given[1:]:
         sets.append(read_set(value, "inputs", names, "u"))
         names = names if any(names) else sets[-1].names
-    return (sets[0]._named(names), *sets[1:]), variable_of("u", sets[0], given[0])
+    return (sets[0].named(names), *sets[1:]), variable_of("u", sets[0], given[0])
 
 
 def read_known(given: Any, steps: int, names: Names | None) -> tuple[Array, Names]:

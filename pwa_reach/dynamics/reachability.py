@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arguments import as_count
+from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.budget import DEFAULT_CELLS, Budget
 from pwa_reach.dynamics.forward import Model, advance
 from pwa_reach.dynamics.inputs import read_states
@@ -24,7 +25,7 @@ from pwa_reach.errors import DomainError, InputError, LimitError, ReachError
 from pwa_reach.expressions.operators import Operators
 from pwa_reach.float_state import quietly
 from pwa_reach.limits import MAX_BACKWARD_STEPS, MAX_STEPS
-from pwa_reach.sets.base import Set, as_set
+from pwa_reach.sets.public import Set, as_set
 from pwa_reach.sets.simplex import extents
 from pwa_reach.sets.slabs import Slabs
 from pwa_reach.sets.zonotopes import Zonotopes
@@ -62,7 +63,7 @@ def reach(
         raise InputError("executor must be a concurrent.futures executor, such as ProcessPoolExecutor().")
     system, transcript = read_system(f, state, start, steps, inputs, known_inputs, disturbance, inverted=False)
     workers = Workers(256 if budget.merges_well else 32, executor)
-    assumptions = tuple(dict.fromkeys(start.assumptions + system.assumptions))
+    assumptions = assumptions_of(start, system)
     sets, shapes = [start], shapes_of(start, budget)
     trail = Trail(transcript)
     for step in _counted(steps, progress):
@@ -98,7 +99,7 @@ def backward_reach(
     goal, budget = as_set(target, "target", region.names), Budget.of(cells, region.dim)
     system, transcript = read_system(f, variable, region, steps, inputs, known_inputs, disturbance, inverted=True)
     by_step = [system.parameters(k, 1) for k in range(steps)]
-    Trail(transcript).simulate(system.model.program, region._box, [parts.box for parts in by_step])
+    Trail(transcript).simulate(system.model.program, region.representation.box, [parts.box for parts in by_step])
     step = system.model.expression
     builder = Operators([*step.names[: region.dim], *step.names[region.dim :] * steps])
     state, parameters = builder.inputs[: region.dim], iter(builder.inputs[region.dim :])
@@ -109,13 +110,15 @@ def backward_reach(
     shapes = invert(
         Model(builder.finish(state)), shapes_of(region, budget), every_step, parts, budget, 2 * budget.for_inverting
     )[0]
-    assumptions = tuple(dict.fromkeys(region.assumptions + goal.assumptions + system.assumptions))
+    assumptions = assumptions_of(region, goal, system)
     return set_of(shapes, assumptions, region.names)
 
 
 def _target_parts(target: Set, uncertain: bool) -> Slabs:
-    few = len(target._cells) <= _MOST_TARGET_PARTS or not target._bounded  # only bounded parts can be merged
-    parts = (target._cells if few else parts_of(target, _MOST_TARGET_PARTS).cells()).explicit()
+    few = (
+        len(target.representation.cells) <= _MOST_TARGET_PARTS or not target.representation.bounded
+    )  # only bounded parts can be merged
+    parts = (target.representation.cells if few else parts_of(target, _MOST_TARGET_PARTS).cells()).explicit()
     if not uncertain or not parts.box.finite.all() or target.dim == 1:
         return parts
     # Each inequality may pick its own input; slanted ones make them agree more closely.

@@ -12,14 +12,14 @@ from pwa_reach.dynamics.safety import Verdict, check
 from pwa_reach.dynamics.system import System
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array
-from pwa_reach.sets.base import Set, as_set
+from pwa_reach.sets.public import Set, as_set
 
 
 class Run(Sequence[Set]):
     """``run[k]`` holds every state that the system can be in at step ``k``."""
 
     def __init__(self, sets: Sequence[Set], system: System | None = None) -> None:
-        self._sets, self._system = tuple(sets), system
+        self._sets, self.system = tuple(sets), system
 
     @overload
     def __getitem__(self, index: int) -> Set: ...
@@ -48,7 +48,7 @@ class Run(Sequence[Set]):
     @quietly
     def check_safety(self, unsafe: Any) -> Verdict:
         """Whether any step can be in ``unsafe``: a set, a half-space, or a box with infinite bounds."""
-        return check(self, self._system, as_set(unsafe, "unsafe", self._sets[0].names))
+        return check(self, self.system, as_set(unsafe, "unsafe", self._sets[0].names))
 
     def __repr__(self) -> str:
         return f"<Run of {len(self) - 1} step(s) in {self.dim} dimension(s)>"

@@ -10,8 +10,7 @@ import numpy as np
 
 from pwa_reach.dynamics.system import System
 from pwa_reach.intervals import Array, Interval, frozen
-from pwa_reach.sets.base import Set
-from pwa_reach.sets.polytopes import Box
+from pwa_reach.sets.public import Box, Set
 from pwa_reach.sets.simplex import maximise
 from pwa_reach.sets.slabs import Slabs
 
@@ -53,7 +52,7 @@ class _Pool:
     """Points of a set, mostly extreme ones. Two that share a ``cell`` may be blended."""
 
     def __init__(self, source: Set, random: np.random.Generator) -> None:
-        slabs = source._cells.slabs
+        slabs = source.representation.cells.slabs
         cell = np.sort(random.integers(len(slabs), size=_POOL))
         directions = random.normal(size=(_POOL, 1, slabs.n_variables)) / (slabs.box.width[cell, None] + 1e-100)
         directions[..., source.dim :] = 0.0
@@ -65,7 +64,7 @@ class _Pool:
             sums = np.zeros((len(slabs), source.dim))
             np.add.at(sums, cell, points)
             points = points + 1e-9 * (sums[cell] / np.bincount(cell)[cell, None] - points)
-        self.points, self.cell, self.box, self.random = points, cell, source._box, random
+        self.points, self.cell, self.box, self.random = points, cell, source.representation.box, random
 
     def draw(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
         index = self.random.integers(_POOL, size=shape)
@@ -88,7 +87,11 @@ class _WitnessSearch:
         self.system, self.unsafe, self.in_doubt, self.steps = system, unsafe, set(in_doubt), in_doubt[-1]
         self.random = np.random.default_rng(0)
         self.size = int(np.clip(_SIMULATED_STEPS // (self.steps + 1), 64, 1000))
-        self.target = unsafe._cells.explicit()[:64] if unsafe._listable else Slabs.of_boxes(unsafe._box[None])
+        self.target = (
+            unsafe.representation.cells.explicit()[:64]
+            if unsafe.representation.listable
+            else Slabs.of_boxes(unsafe.representation.box[None])
+        )
         # One source of choices for the start, then one for each step's input and disturbance.
         sources = [
             start,

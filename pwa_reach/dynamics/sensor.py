@@ -18,8 +18,8 @@ from pwa_reach.expressions.expression import Builder, Expression
 from pwa_reach.expressions.program import Program
 from pwa_reach.expressions.reading import Purpose, Transcript, Variable, transcribe
 from pwa_reach.intervals import Array, Interval
-from pwa_reach.sets.base import Set
 from pwa_reach.sets.names import Names, by_name, match
+from pwa_reach.sets.public import Set
 from pwa_reach.sets.slabs import Slabs
 
 _PURPOSE = Purpose("h", inverted=True)
@@ -37,7 +37,7 @@ class Sensor:
 
     @staticmethod
     def read(h: Any, state: Variable, states: Set, noise: Any) -> Sensor:
-        transcript = transcribe(h, [state], states._box, _PURPOSE)
+        transcript = transcribe(h, [state], states.representation.box, _PURPOSE)
         return Sensor(transcript, state, _read_noise(noise, transcript.expression, states.names), noise is None)
 
     def refreshed(self, h: Any, box: Interval) -> Sensor:
@@ -54,10 +54,6 @@ class Sensor:
         noise = self.noise if size == self.noise.dim else _read_noise(None, transcript.expression, ())
         return replace(self, transcript=transcript, noise=noise)
 
-    @property
-    def assumptions(self) -> tuple[str, ...]:
-        return self.transcript.expression.assumptions + self.noise.assumptions
-
     def part(self, seen: Array) -> tuple[Model, Slabs]:
         """The function and the noise of the components ``seen``."""
         key, h = tuple(seen.tolist()), self.transcript.expression
@@ -65,7 +61,11 @@ class Sensor:
             if len(self._parts) >= _MOST_KEPT_PARTS:
                 self._parts.clear()
             noise = self.noise.project(seen)
-            cells = noise._cells if len(noise._cells) <= _MOST_NOISE_CELLS else parts_of(noise).cells()
+            cells = (
+                noise.representation.cells
+                if len(noise.representation.cells) <= _MOST_NOISE_CELLS
+                else parts_of(noise).cells()
+            )
             self._parts[key] = Model(h.restricted([h.outputs[i] for i in key])), cells.explicit()
         return self._parts[key]
 
@@ -96,7 +96,7 @@ class Sensor:
     def warn_of_wrapping(self, reading: Array, box: Interval) -> None:
         """A real bearing counts modulo a turn, and ``h`` does not. Warn where that can lose a state in ``box``."""
         for output, half_turn, whole, rest in self._bearings:
-            values = reading[output] - self.noise._box[output]
+            values = reading[output] - self.noise.representation.box[output]
             possible, centre = (program.enclose(box[:, None])[0][0, 0] for program in (whole, rest))
             limits = centre.widen(half_turn)
             # Either the values pass the cut of a plain bearing, or a whole turn away they fit some state.

@@ -7,26 +7,30 @@ import numpy as np
 from pwa_reach.dynamics.budget import Budget
 from pwa_reach.dynamics.patches import Shapes, slabs_between
 from pwa_reach.intervals import Array, Interval
-from pwa_reach.sets.base import Set
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.names import Names
 from pwa_reach.sets.outlines import merged_intervals
 from pwa_reach.sets.polygons import Polygons
-from pwa_reach.sets.polytopes import CellUnion
+from pwa_reach.sets.public import Set
 from pwa_reach.sets.slabs import spread
+from pwa_reach.sets.stored import CellUnion
 from pwa_reach.sets.zonotopes import Zonotopes
 
 _MOST_PARTS = 8
 
 
 def shapes_of(source: Set, budget: Budget) -> Shapes:
-    shapes = source._cells.polygons() if source.dim == 2 else Zonotopes.of_cells(source._cells).tightened()[0]
+    shapes = (
+        source.representation.cells.polygons()
+        if source.dim == 2
+        else Zonotopes.of_cells(source.representation.cells).tightened()[0]
+    )
     return merged(shapes, budget, budget.kept)
 
 
 def parts_of(source: Set, most: int = _MOST_PARTS) -> Zonotopes:
     """A few convex parts that cover a set of inputs, noises or targets."""
-    cells = source._cells
+    cells = source.representation.cells
     if len(cells) > most and source.dim == 2:
         polygons = cells.polygons()
         cells = Cells(polygons.hulls(_clusters(polygons.box, most), 16).slabs(), 2)
@@ -38,7 +42,7 @@ def parts_of(source: Set, most: int = _MOST_PARTS) -> Zonotopes:
 
 def set_of(shapes: Shapes, assumptions: tuple[str, ...], names: Names) -> Set:
     cells = Cells(shapes.slabs(), 2) if isinstance(shapes, Polygons) else shapes.cells()
-    return CellUnion(cells, assumptions)._named(names)
+    return Set(CellUnion(cells, assumptions), names)
 
 
 def merged(shapes: Shapes, budget: Budget, most: int) -> Shapes:

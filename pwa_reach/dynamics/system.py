@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.forward import Model
 from pwa_reach.dynamics.inputs import read_known, read_schedule, read_set
 from pwa_reach.dynamics.shapes import parts_of
@@ -15,8 +16,7 @@ from pwa_reach.errors import InputError
 from pwa_reach.expressions.expression import Builder, Expression
 from pwa_reach.expressions.reading import Purpose, Transcript, Variable, transcribe
 from pwa_reach.intervals import Array, Interval
-from pwa_reach.sets.base import Set
-from pwa_reach.sets.polytopes import Box
+from pwa_reach.sets.public import Box, Set
 from pwa_reach.sets.zonotopes import Zonotopes
 
 
@@ -38,8 +38,7 @@ class System:
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        sets = [*self.inputs, *([self.disturbance] if self.disturbance else [])]
-        return tuple(dict.fromkeys([*self.f.assumptions, *(text for source in sets for text in source.assumptions)]))
+        return assumptions_of(self.f, *self.inputs, self.disturbance)
 
     @cached_property
     def model(self) -> Model:
@@ -100,10 +99,13 @@ def read_system(
     known = None
     if known_inputs is not None:
         known, columns = read_known(known_inputs, steps, sets[0].names if sets else None)
-        sets = sets or (Box._of(Interval(np.zeros(len(columns)))),)
+        sets = sets or (Box.of(Interval(np.zeros(len(columns)))),)
         control = control or Variable.of("u", len(columns), dict.fromkeys(columns) if any(columns) else None)
-    first_inputs = [source._box if known is None or not steps else source._box + known[0] for source in sets[:1]]
-    step = read_step(f, state, control, Interval.join([start._box, *first_inputs]), inverted)
+    first_inputs = [
+        source.representation.box if known is None or not steps else source.representation.box + known[0]
+        for source in sets[:1]
+    ]
+    step = read_step(f, state, control, Interval.join([start.representation.box, *first_inputs]), inverted)
     if len(sets) == 1 and known is None and sets[0].dim == steps > 2:
         _refuse_misread_sequence(step.expression, steps)
     noise = None if disturbance is None else read_set(disturbance, "disturbance", start.names)

@@ -2,6 +2,6 @@
 
 from pwa_reach.exchange.pypolycontain_sets import read_pypolycontain
 from pwa_reach.exchange.zonoopt_sets import read_zonoopt
-from pwa_reach.sets.base import FOREIGN_READERS
+from pwa_reach.sets.public import FOREIGN_READERS
 
 FOREIGN_READERS.update(pypolycontain=read_pypolycontain, zonoopt=read_zonoopt)

@@ -10,11 +10,9 @@ import numpy as np
 from pwa_reach.errors import InputError
 from pwa_reach.intervals import Array, Interval, rounding
 from pwa_reach.limits import MAX_MAGNITUDE
-from pwa_reach.sets.base import Set
-from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.forms import FormBuilder, MixedIntegerForm
-from pwa_reach.sets.polytopes import CellUnion, MixedIntegerSet
-from pwa_reach.sets.slabs import Slabs
+from pwa_reach.sets.public import Set
+from pwa_reach.sets.stored import CellUnion, MixedIntegerSet
 
 
 def affine_image(
@@ -51,12 +49,12 @@ def affine_image(
     )
     if not n_binaries:
         convex = MixedIntegerSet(form)
-        return CellUnion(convex._cells) if convex._listable else convex
-    return MixedIntegerSet(_with_binaries(form, n_binaries))
+        return Set(CellUnion(convex.cells) if convex.listable else convex)
+    return Set(MixedIntegerSet(_with_binaries(form, n_binaries)))
 
 
 def empty_set(dim: int) -> Set:
-    return CellUnion(Cells(Slabs.of_boxes(Interval(np.zeros((0, dim)))), dim))
+    return Set(CellUnion.empty(dim))
 
 
 def _with_binaries(form: MixedIntegerForm, n_binaries: int) -> MixedIntegerForm:

@@ -9,7 +9,7 @@ from typing import Any
 
 from pwa_reach.composition.approximation import Approximation
 from pwa_reach.composition.network import Row
-from pwa_reach.sets.base import Set
+from pwa_reach.sets.public import Set
 
 
 def csv_bytes(obj: Approximation | Set) -> bytes:
@@ -20,7 +20,7 @@ def csv_bytes(obj: Approximation | Set) -> bytes:
 
 
 def _breakpoint_rows(approximation: Approximation) -> Iterator[Sequence[Any]]:
-    network, names = approximation._network, [*approximation.input_names, *approximation.nodes]
+    network, names = approximation.network, [*approximation.input_names, *approximation.nodes]
     yield "node", "breakpoint", "value", "definition"
     for node, fitted in zip(network.nodes, approximation.nodes.values()):
         # Starting with the name keeps a spreadsheet from taking the text for a formula.

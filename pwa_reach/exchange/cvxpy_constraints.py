@@ -31,7 +31,7 @@ def to_cvxpy(S: Any, z: Any, *, encoding: str = "incremental") -> list[Any]:
     import cvxpy
 
     source, encoding = as_outgoing(S), as_choice(encoding, "encoding", ENCODINGS)
-    point, form = _as_vector(z, source.dim), source._form
+    point, form = _as_vector(z, source.dim), source.representation.form
     if (form.box.lo > form.box.hi).any():
         form = empty_form(source.dim)
     if not form.choices and len(form.box.lo) == source.dim:

@@ -23,7 +23,7 @@ def write_approximation(approximation: Approximation) -> dict[str, Any]:
     return {
         "method": approximation.method,
         "input_names": list(approximation.input_names),
-        "scalar": approximation._scalar_output,
+        "scalar": approximation.scalar_output,
         "assumptions": list(approximation.assumptions),
         "slope_bound": write_numbers(approximation.slope_bound),
         "derivative_bound": optional(approximation.derivative_bound),
@@ -39,7 +39,7 @@ def write_approximation(approximation: Approximation) -> dict[str, Any]:
             }
             for node in approximation.nodes.values()
         ],
-        "network": write_network(approximation._network),
+        "network": write_network(approximation.network),
     }
 
 
@@ -70,8 +70,8 @@ def read_approximation(field: Field) -> Approximation:
     nodes = FittedNodes(tuple(map(report, reports, network.nodes)))
     field["node_reports"].require(len(nodes) == len(reports), "repeats a name")
     return Approximation(
-        _network=network,
-        _scalar_output=scalar,
+        network=network,
+        scalar_output=scalar,
         method=field["method"].text(),
         input_names=names,
         nodes=nodes,

@@ -15,7 +15,7 @@ from pwa_reach.exchange.json_sets import SetReader, SetWriter
 from pwa_reach.exchange.json_text import read_document, write_document
 from pwa_reach.exchange.json_values import MOST_ENTRIES, Field, write_bulk
 from pwa_reach.float_state import quietly
-from pwa_reach.sets.base import Set
+from pwa_reach.sets.public import Set
 
 Storable: TypeAlias = Approximation | Set | Run
 
@@ -47,7 +47,7 @@ def _content(obj: Storable, sets: SetWriter) -> dict[str, Any]:
     if isinstance(obj, Set):
         return {"kind": "set", "set": sets.add(obj), **sets.tables}
     steps = [sets.add(states) for states in obj]
-    return {"kind": "run", "steps": steps, "system": _write_system(obj._system, sets), **sets.tables}
+    return {"kind": "run", "steps": steps, "system": _write_system(obj.system, sets), **sets.tables}
 
 
 def _write_system(system: System | None, sets: SetWriter) -> dict[str, Any] | None:
@@ -64,14 +64,14 @@ def _write_system(system: System | None, sets: SetWriter) -> dict[str, Any] | No
 
 def _read_run(content: Field, sets: SetReader) -> Run:
     steps = [sets[entry] for entry in content["steps"].items(1)]
-    alike = all(states.dim == steps[0].dim and states._bounded for states in steps)
+    alike = all(states.dim == steps[0].dim and states.representation.bounded for states in steps)
     content["steps"].require(alike, "must name bounded sets of one dimension")
     field = content["system"]
     if field.value is None:
         return Run(steps)
     system = _read_system(field, sets, steps[0], len(steps) - 1)
     names = tuple(system.f.names[: system.dim])
-    return Run([states if any(states.names) else states._named(names) for states in steps], system)
+    return Run([states if any(states.names) else states.named(names) for states in steps], system)
 
 
 def _read_system(field: Field, sets: SetReader, start: Set, steps: int) -> System:
@@ -88,5 +88,8 @@ def _read_system(field: Field, sets: SetReader, start: Set, steps: int) -> Syste
         noise = sets[field["disturbance"]]
         field["disturbance"].require(noise.dim == start.dim, "must have the state's dimension")
     sources = [start, *inputs, *([] if noise is None else [noise])]
-    field.require(all(S._bounded and len(S._cells) for S in sources), "draws on an empty or unbounded set")
+    field.require(
+        all(S.representation.bounded and len(S.representation.cells) for S in sources),
+        "draws on an empty or unbounded set",
+    )
     return System(f, inputs, known, noise)

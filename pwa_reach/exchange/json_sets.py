@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.composition.graph import THICKNESSES, GraphSet, Preimage
+from pwa_reach.composition.graph import THICKNESSES, Graph, GraphSet, Preimage
 from pwa_reach.composition.network import Network
-from pwa_reach.errors import InputError
 from pwa_reach.exchange.json_approximations import read_network, write_network
 from pwa_reach.exchange.json_text import too_large
 from pwa_reach.exchange.json_values import MOST_ENTRIES, Field, write_bulk, write_interval, write_numbers
 from pwa_reach.limits import MAX_NESTING
-from pwa_reach.sets.base import Intersection, Projection, Set
 from pwa_reach.sets.cells import Cells
+from pwa_reach.sets.derived import Intersection, Projection
 from pwa_reach.sets.forms import MixedIntegerForm
 from pwa_reach.sets.names import Names
-from pwa_reach.sets.polytopes import Box, CellUnion, MixedIntegerSet, Polytope
+from pwa_reach.sets.public import Box, Polytope, Set
+from pwa_reach.sets.representation import Representation
 from pwa_reach.sets.slabs import Slabs
+from pwa_reach.sets.stored import AxisBox, CellUnion, Inequalities, MixedIntegerSet
 
 _TYPES = ("box", "polytope", "cells", "mixed_integer", "graph", "preimage", "projection", "intersection")
 _MOST_COORDINATES = 100_000
@@ -30,50 +31,46 @@ class SetWriter:
     def __init__(self) -> None:
         self.tables: dict[str, list[dict[str, Any]]] = {"networks": [], "sets": []}
         self.least_format = 1  # so that earlier releases read all that they can
-        self._index: dict[int, int] = {}
+        self._index: dict[tuple[int, Names], int] = {}
 
     def add(self, root: Set) -> int:
-        pending = [root]
+        pending = [(root.representation, root.names if any(root.names) else ())]
         while pending:
-            missing = [part for part in _operands(pending[-1]) if id(part) not in self._index]
+            current, names = pending[-1]
+            missing = [(part, ()) for part in _operands(current) if (id(part), ()) not in self._index]
             pending.extend(missing)
-            if not missing and id(current := pending.pop()) not in self._index:
-                names = {"names": list(current.names)} if any(current.names) else {}
-                self._append("sets", current, self._entry(current) | names)
-        return self._index[id(root)]
+            if not missing and (id(pending.pop()[0]), names) not in self._index:
+                self._append("sets", current, self._entry(current) | ({"names": list(names)} if names else {}), names)
+        return self._index[id(current), names]
 
-    def _append(self, table: str, owner: object, entry: dict[str, Any]) -> None:
-        self._index[id(owner)] = len(self.tables[table])
+    def _append(self, table: str, owner: object, entry: dict[str, Any], names: Names = ()) -> None:
+        self._index[id(owner), names] = len(self.tables[table])
         self.tables[table].append(entry)
 
-    def _entry(self, S: Set) -> dict[str, Any]:
-        operands = [self._index[id(part)] for part in _operands(S)]
-        if isinstance(S, CellUnion | Projection) and not (S.source if isinstance(S, Projection) else S)._bounded:
+    def _entry(self, S: Representation) -> dict[str, Any]:
+        operands = [self._index[id(part), ()] for part in _operands(S)]
+        if isinstance(S, CellUnion | Projection) and not (S.source if isinstance(S, Projection) else S).bounded:
             self.least_format = 2
         if isinstance(S, Preimage):
             return {"type": "preimage", "of": operands}
         if isinstance(S, Projection | Intersection):
             kind = "projection" if isinstance(S, Projection) else "intersection"
             return {"type": kind, "of": operands, "coordinates": write_numbers(S.dims)}
-        if isinstance(S, GraphSet):
-            if id(S._network) not in self._index:
-                self._append("networks", S._network, write_network(S._network))
+        if isinstance(S, Graph):
+            if (id(S.network), ()) not in self._index:
+                self._append("networks", S.network, write_network(S.network))
             return {
                 "type": "graph",
-                "network": self._index[id(S._network)],
+                "network": self._index[id(S.network), ()],
                 "thickness": S.thickness,
-                "window": write_interval(S._window),
+                "window": write_interval(S.window),
                 "assumptions": list(S.assumptions),
             }
-        if isinstance(S, Box):
-            return {"type": "box", "dim": S.dim, **write_interval(S.bounds)}
-        if isinstance(S, Polytope):
+        if isinstance(S, AxisBox):
+            return {"type": "box", "dim": S.dim, **write_interval(S.box)}
+        if isinstance(S, Inequalities):
             return {"type": "polytope", "dim": S.dim, "rows": len(S.h), "H": write_bulk(S.H), "h": write_bulk(S.h)}
-        if isinstance(S, CellUnion):
-            return _write_cells(S)
-        if isinstance(S, MixedIntegerSet):
-            return _write_form(S._form)
-        raise InputError(f"a {type(S).__name__} has no place in the file format. Save each of its polytopes().")
+        return _write_form(S.form) if isinstance(S, MixedIntegerSet) else _write_cells(S)
 
 
 class SetReader:
@@ -82,20 +79,19 @@ class SetReader:
     def __init__(self, content: Field) -> None:
         self._networks = [read_network(entry) for entry in content["networks"].items()]
         self._sets: list[Set] = []
-        self._dims: list[int] = []  # kept here, since a derived set would ask all the way down
         self._parts: list[int] = []
         for entry in content["sets"].items(1):
             kind = entry["type"].choice(_TYPES)
             if kind in ("preimage", "projection", "intersection"):
-                result, dim, parts = self._derived(entry, kind)
+                result, parts = self._derived(entry, kind)
             else:
-                result = _read_stored(entry, kind, self._networks)
-                dim, parts = result.dim, 1
+                result, parts = _read_stored(entry, kind, self._networks), 1
             # Entries that use an earlier one twice could describe a tree too large to ever visit.
             if parts > MAX_NESTING:
                 raise too_large(f"{MAX_NESTING:,} parts for a derived set")
-            self._sets.append(result._named(_read_names(entry["names"], dim)) if "names" in entry.value else result)
-            self._dims.append(dim)
+            self._sets.append(
+                result.named(_read_names(entry["names"], result.dim)) if "names" in entry.value else result
+            )
             self._parts.append(parts)
 
     def __getitem__(self, field: Field) -> Set:
@@ -104,26 +100,23 @@ class SetReader:
     def _position(self, field: Field) -> int:
         return field.whole(0, len(self._sets) - 1)
 
-    def _derived(self, field: Field, kind: str) -> tuple[Set, int, int]:
+    def _derived(self, field: Field, kind: str) -> tuple[Set, int]:
         count = 1 if kind == "projection" else 2
         operands = [self._position(entry) for entry in field["of"].items(count, count)]
-        source, other = self._sets[operands[0]], self._sets[operands[-1]]
-        dim, other_dim = self._dims[operands[0]], self._dims[operands[-1]]
+        source, other = self._sets[operands[0]].representation, self._sets[operands[-1]].representation
         parts = 1 + sum(self._parts[index] for index in operands)
         if kind == "preimage":
-            if not isinstance(source, GraphSet) or source.n_outputs != other_dim:
+            if not isinstance(source, Graph) or source.dim != source.n_inputs + other.dim:
                 raise field.error("needs a graph, and a set of its outputs")
-            return Preimage(source, other), source.n_inputs, parts
-        chosen = field["coordinates"].indices(dim, None if kind == "projection" else other_dim)
+            return Set(Preimage(source, other)), parts
+        chosen = field["coordinates"].indices(source.dim, None if kind == "projection" else other.dim)
         field.require(len(chosen), "has no coordinates")
-        if kind == "intersection" and len(chosen) < dim:
-            field.require(source._bounded, "needs a bounded set")
-        if kind == "projection":
-            return Projection(source, chosen), len(chosen), parts
-        return Intersection(source, other, chosen), dim, parts
+        if kind == "intersection" and len(chosen) < source.dim:
+            field.require(source.bounded, "needs a bounded set")
+        return Set(Projection(source, chosen) if kind == "projection" else Intersection(source, other, chosen)), parts
 
 
-def _operands(S: Set) -> tuple[Set, ...]:
+def _operands(S: Representation) -> tuple[Representation, ...]:
     if isinstance(S, Preimage):
         return S.graph, S.target
     if isinstance(S, Intersection):
@@ -142,19 +135,19 @@ def _read_stored(field: Field, kind: str, networks: list[Network]) -> Set:
         network = networks[field["network"].whole(0, len(networks) - 1)]
         window = field["window"].interval((network.n_inputs,))
         field.require(((window.lo >= network.box.lo) & (window.hi <= network.box.hi)).all(), "leaves its domain")
-        return GraphSet(network, field["thickness"].choice(THICKNESSES), field["assumptions"].texts(), window)
+        return GraphSet(Graph(network, field["thickness"].choice(THICKNESSES), field["assumptions"].texts(), window))
     dim = field["dim"].whole(1, _MOST_COORDINATES)
     if kind == "box":
-        return Box._of(field.interval((dim,), np.inf))
+        return Box.of(field.interval((dim,), np.inf))
     rows = field["rows"].whole(0, MOST_ENTRIES)
     if kind == "polytope":
         return Polytope(field["H"].array((rows, dim)), field["h"].array((rows,)))
     variables = field["variables"].whole(dim, MOST_ENTRIES)
-    return (_read_cells if kind == "cells" else _read_form)(field, dim, rows, variables)
+    return Set((_read_cells if kind == "cells" else _read_form)(field, dim, rows, variables))
 
 
-def _write_cells(S: CellUnion) -> dict[str, Any]:
-    slabs = S._cells.slabs
+def _write_cells(S: Representation) -> dict[str, Any]:
+    slabs = S.cells.slabs
     return {
         "type": "cells",
         "dim": S.dim,
@@ -166,7 +159,7 @@ def _write_cells(S: CellUnion) -> dict[str, Any]:
     }
 
 
-def _read_cells(field: Field, dim: int, rows: int, variables: int) -> Set:
+def _read_cells(field: Field, dim: int, rows: int, variables: int) -> Representation:
     count = field["count"].whole(0, MOST_ENTRIES)
     # A step may leave a cell with reversed bounds, which makes it empty.
     slabs = Slabs(
@@ -198,7 +191,7 @@ def _write_form(form: MixedIntegerForm) -> dict[str, Any]:
     }
 
 
-def _read_form(field: Field, dim: int, rows: int, variables: int) -> Set:
+def _read_form(field: Field, dim: int, rows: int, variables: int) -> Representation:
     from scipy.sparse import csr_array
 
     bounds, box = field["row_bounds"].interval((rows,), np.inf), field["variable_bounds"].interval((variables,))

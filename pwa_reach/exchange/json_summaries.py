@@ -11,7 +11,7 @@ import numpy as np
 from pwa_reach.composition.approximation import Approximation
 from pwa_reach.dynamics.run import Run
 from pwa_reach.expressions.decomposition import Decomposition
-from pwa_reach.sets.base import Set
+from pwa_reach.sets.public import Set
 from pwa_reach.tables import Table, format_range
 
 Result = Approximation | Decomposition | Set | Run

@@ -126,7 +126,7 @@ class Field:
         if self._allowance.entries < 0 or math.prod(extent or 1 for extent in shape) > MOST_ENTRIES:
             raise too_large(f"{MOST_ENTRIES:,} array entries")
         if isinstance(self.value, dict):
-            values = self["packed"]._unpacked(size)
+            values = self["packed"].unpacked(size)
         else:
             self.require(isinstance(self.value, list) and len(self.value) == size, f"must be a list of {size} numbers")
             values = frozen([self._float(entry) for entry in self.value])
@@ -158,7 +158,7 @@ class Field:
             return _SPECIAL[value]
         raise self.error("holds something that is not a number")
 
-    def _unpacked(self, size: int) -> Array:
+    def unpacked(self, size: int) -> Array:
         inflater = zlib.decompressobj()
         try:
             data = inflater.decompress(base64.b64decode(self.value, validate=True), 8 * size + 1)

@@ -10,7 +10,7 @@ import numpy as np
 from pwa_reach.exchange.hybrid_zonotopes import hybrid_zonotope
 from pwa_reach.exchange.outgoing import as_outgoing
 from pwa_reach.intervals import Array
-from pwa_reach.sets.base import Set
+from pwa_reach.sets.public import Set
 
 
 def matlab_bytes(S: Set, polytopes: bool) -> bytes:
@@ -30,7 +30,7 @@ def matlab_bytes(S: Set, polytopes: bool) -> bytes:
             "b": _cell_array([part.h[:, None] for part in parts]),
         }
     else:
-        zonotope = hybrid_zonotope(source._form)
+        zonotope = hybrid_zonotope(source.representation.form)
         variables = {**vars(zonotope), "c": zonotope.c[:, None], "b": zonotope.b[:, None]}
     content: Any = io.BytesIO()  # the stubs of savemat know only paths
     savemat(content, variables, do_compression=True)

@@ -7,7 +7,7 @@ from typing import Any
 from pwa_reach.composition.approximation import Approximation
 from pwa_reach.dynamics.run import Run
 from pwa_reach.errors import InputError
-from pwa_reach.sets.base import Set, as_set
+from pwa_reach.sets.public import Set, as_set
 
 
 def as_outgoing(value: Any, *, bounded: bool = False) -> Set:

@@ -14,9 +14,9 @@ from pwa_reach.exchange.affine_images import affine_image, empty_set
 from pwa_reach.exchange.outgoing import as_outgoing
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Array, Interval
-from pwa_reach.sets.base import Set
 from pwa_reach.sets.cells import Cells
-from pwa_reach.sets.polytopes import CellUnion, Polytope, list_polytopes
+from pwa_reach.sets.public import Polytope, Set
+from pwa_reach.sets.stored import CellUnion
 
 _ROUNDING_ONLY = 1e12  # a variable this many times farther out than any side is bounded by rounding alone
 
@@ -32,8 +32,8 @@ def to_pypolycontain(S: Any, *, lifted: bool = False) -> list[Any]:
     if not isinstance(lifted, bool | np.bool_):
         raise InputError(f"lifted must be True or False; got {lifted!r}.")
     if lifted:
-        slabs = source._cells.slabs
-        polytopes = list_polytopes(Cells(slabs, slabs.n_variables))
+        slabs = source.representation.cells.slabs
+        polytopes = Set(CellUnion(Cells(slabs, slabs.n_variables))).polytopes()
     else:
         polytopes = source.polytopes()
     package = import_pypolycontain()
@@ -93,9 +93,9 @@ def _polytope(value: Any) -> Polytope:
 def _hull(vertices: Array) -> Set:
     ones = np.ones(len(vertices))
     weights, total = Interval(0 * ones, ones), Interval(np.ones(1))
-    cells = affine_image(np.zeros(vertices.shape[1]), vertices.T, weights, ones[None], total)._cells
+    cells = affine_image(np.zeros(vertices.shape[1]), vertices.T, weights, ones[None], total).representation.cells
     # Without its row the weights' box says little about the point; the vertices' own box is exact.
-    return CellUnion(Cells(cells.slabs.with_box(slice(cells.dim), Interval(vertices).hull_along(0)), cells.dim))
+    return Set(CellUnion(Cells(cells.slabs.with_box(slice(cells.dim), Interval(vertices).hull_along(0)), cells.dim)))
 
 
 def _image(shift: Array, matrix: Array, polytope: Polytope) -> Set:
@@ -105,12 +105,12 @@ def _image(shift: Array, matrix: Array, polytope: Polytope) -> Set:
             matrix, polytope = matrix[:, used], Polytope(polytope.H[:, used], polytope.h)
     sizes = np.abs(polytope.H).max(axis=1)
     farthest = _ROUNDING_ONLY * np.abs(polytope.h[sizes > 0] / sizes[sizes > 0]).max(initial=1.0)
-    if not polytope._bounded or (polytope._cells.boxes.magnitude > farthest).any():
+    if not polytope.representation.bounded or (polytope.representation.cells.boxes.magnitude > farthest).any():
         raise InputError(
             "the polytope P of this AH_polytope is not proved bounded, or is empty. Add rows to P that bound each "
             "of its variables. pypolycontain's intersection leaves some free: use our intersect on its two sets."
         )
-    slabs = polytope._cells.slabs
+    slabs = polytope.representation.cells.slabs
     if not len(slabs):
         return empty_set(len(shift))
     return affine_image(shift, matrix, slabs.box[0], slabs.rows[0], slabs.bounds[0])

@@ -14,7 +14,7 @@ from pwa_reach.exchange.json_format import Storable, json_bytes, read_json
 from pwa_reach.exchange.json_text import check_size
 from pwa_reach.files import as_path, check_writable, file_status, naming, write_atomically
 from pwa_reach.float_state import quietly
-from pwa_reach.sets.base import FOREIGN_READERS, Set, as_set
+from pwa_reach.sets.public import Set, as_set, foreign_reader
 
 ENDINGS = (".json", ".mat", ".csv")
 
@@ -54,7 +54,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 def _as_storable(obj: Any) -> Storable:
     if isinstance(obj, Approximation | Set | Run):
         return obj
-    if any(kind.__module__.partition(".")[0] in FOREIGN_READERS for kind in type(obj).__mro__):
+    if foreign_reader(obj) is not None:
         return as_set(obj, "obj")
     if isinstance(obj, list | tuple) and obj and not any(isinstance(entry, Set) for entry in obj):
         return as_set(obj, "obj")

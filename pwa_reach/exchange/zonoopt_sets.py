@@ -13,8 +13,7 @@ from pwa_reach.exchange.hybrid_zonotopes import hybrid_zonotope
 from pwa_reach.exchange.outgoing import as_outgoing
 from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Interval
-from pwa_reach.sets.base import Set
-from pwa_reach.sets.polytopes import box_set
+from pwa_reach.sets.public import Set, as_set
 
 
 class _MissingExtraError(PwaError, ImportError):
@@ -36,7 +35,7 @@ def to_zonoopt(S: Any) -> Any:
         ) from None
     from scipy.sparse import csc_matrix
 
-    parts = hybrid_zonotope(source._form)
+    parts = hybrid_zonotope(source.representation.form)
     Gc, Gb, Ac, Ab = map(csc_matrix, (parts.Gc, parts.Gb, parts.Ac, parts.Ab))
     return zonoopt.HybZono(Gc, Gb, parts.c, Ac, Ab, parts.b)
 
@@ -47,7 +46,7 @@ def read_zonoopt(value: Any) -> Set:
     kinds = {kind.__name__ for kind in type(value).__mro__}
     if kinds & {"Box", "Interval"}:
         ends = np.column_stack([value.lower(), value.upper()])
-        return empty_set(len(ends)) if value.is_empty() else box_set(ends, "the zonoopt box", False)
+        return empty_set(len(ends)) if value.is_empty() else as_set(ends, "the zonoopt box")
     if "HybZono" not in kinds:
         raise InputError(f"a zonoopt {type(value).__name__} is not a set. Give a Zono, ConZono, HybZono, Point or Box.")
     if value.is_empty_set():

@@ -23,8 +23,8 @@ from pwa_reach.plotting.panels import Panel, Style
 from pwa_reach.plotting.regions import intervals_panel, region_panel
 from pwa_reach.plotting.runs import draw_trajectories, read_trajectories, steps_panel, time_panel, with_trajectories
 from pwa_reach.plotting.surfaces import surface_panel
-from pwa_reach.sets.base import FOREIGN_READERS, Set, _as_dims, as_set
 from pwa_reach.sets.names import Names
+from pwa_reach.sets.public import Set, as_dims, as_set, foreign_reader
 
 _MOST_PANELS = 48
 
@@ -93,7 +93,7 @@ def _graph_picture(obj: Approximation | GraphSet, dims: Any) -> Panel | list[Pan
     n = graph.n_inputs
     inputs = obj.input_names if isinstance(obj, Approximation) else _numbered("x", n)
     names = [*inputs, *_numbered("y", graph.n_outputs)]
-    chosen = np.arange(graph.dim) if dims is None else _as_dims(dims, graph.dim)
+    chosen = np.arange(graph.dim) if dims is None else as_dims(dims, graph.dim)
     outputs = (chosen[n:] - n).tolist()
     if n > 2 or not outputs or chosen[:n].tolist() != list(range(n)):
         if len(chosen) > 2:
@@ -149,7 +149,7 @@ def _witness_panel(verdict: Verdict, dims: Any, kind: str | None) -> Panel:
 
 def _view(dim: int, dims: Any, kind: str | None) -> tuple[bool, Array, list[str]]:
     """Whether a run is drawn against time, which coordinates are drawn, and their names."""
-    chosen = _as_dims(slice(None) if dims is None else dims, dim) if kind == "time" else _plane_dims(dims, dim)
+    chosen = as_dims(slice(None) if dims is None else dims, dim) if kind == "time" else _plane_dims(dims, dim)
     if kind == "plane" and len(chosen) == 1:
         raise InputError('kind="plane" needs two coordinates. Use kind="time" for one.')
     names = _numbered("x", dim)
@@ -157,7 +157,7 @@ def _view(dim: int, dims: Any, kind: str | None) -> tuple[bool, Array, list[str]
 
 
 def _plane_dims(dims: Any, dim: int) -> Array:
-    chosen = np.arange(min(dim, 2)) if dims is None else _as_dims(dims, dim)
+    chosen = np.arange(min(dim, 2)) if dims is None else as_dims(dims, dim)
     if len(chosen) > 2:
         raise InputError(f"dims must name one or two coordinates here, such as (0, 1); got {reprlib.repr(dims)}.")
     return chosen
@@ -170,7 +170,7 @@ def _shadow(states: Set, dims: Array) -> Set:
 def _read_set(obj: Any, name: str, like: Names | None = None) -> Set:
     if isinstance(obj, Estimator):
         obj = obj.set
-    foreign = any(kind.__module__.partition(".")[0] in FOREIGN_READERS for kind in type(obj).__mro__)
+    foreign = foreign_reader(obj) is not None
     if not foreign and not isinstance(obj, Set | list | tuple | dict | np.ndarray):
         raise InputError(
             f"{name} cannot be drawn: {reprlib.repr(obj)}. Pass an approximation, a decomposition, a set, a box, "

@@ -22,7 +22,7 @@ _NODE_SAMPLES = 2001
 
 def curve_panel(graph: GraphSet, outputs: Sequence[int], names: Sequence[str]) -> Panel:
     """``names`` has the input's name, then one for each of ``outputs``."""
-    network, corners = graph._network, _corners(graph)
+    network, corners = graph.representation.network, _corners(graph)
     values = network.evaluate(corners[:, None])
     # The band keeps its offsets along a piece and jumps between pieces, so each corner is listed twice.
     middles = (corners[:-1, None] + corners[1:, None]) / 2
@@ -61,9 +61,9 @@ def node_panel(node: Node | FittedNode) -> Panel:
 
 def _corners(graph: GraphSet) -> Array:
     """The ends of the domain, and each input at which some node moves to another piece."""
-    network = graph._network
+    network = graph.representation.network
     slots = np.zeros((1 + len(network.nodes), 2))
-    slots[0] = graph._window.lo[0], graph._window.hi[0]
+    slots[0] = graph.representation.window.lo[0], graph.representation.window.hi[0]
     for slot, node in enumerate(network.nodes, 1):
         # Between the corners so far, the earlier slots and so this argument are affine in the input.
         t = node.argument(slots)

@@ -10,10 +10,10 @@ import numpy as np
 
 from pwa_reach.intervals import Array, Interval
 from pwa_reach.plotting.panels import Panel, Style, note
-from pwa_reach.sets.base import Set
 from pwa_reach.sets.cells import Cells
-from pwa_reach.sets.polytopes import CellUnion
+from pwa_reach.sets.public import Set
 from pwa_reach.sets.slabs import Slabs
+from pwa_reach.sets.stored import CellUnion
 
 # As a share of the set's size. Growing each cell by this closes hairline gaps and gives flat cells an outline.
 _GROWTH = 1e-7
@@ -29,7 +29,7 @@ class Region:
     def of(planar: Set) -> Region:
         import shapely
 
-        polygons = planar._cells.polygons() if len(planar._cells) else None
+        polygons = planar.representation.cells.polygons() if len(planar.representation.cells) else None
         if polygons is None or not len(polygons):
             return Region([], np.zeros((0, 2)), np.zeros((0, 2)))
         whole = polygons.box.hull_along(0)
@@ -78,14 +78,18 @@ def region_panel(planar: Set, names: Sequence[str]) -> Panel:
 
 
 def intervals_panel(linear: Set, name: str) -> Panel:
-    slabs = linear._cells.explicit() if len(linear._cells) else linear._cells.slabs
+    slabs = (
+        linear.representation.cells.explicit()
+        if len(linear.representation.cells)
+        else linear.representation.cells.slabs
+    )
     # A strip over the set, so that rows, overlaps and emptiness are handled as they are in the plane.
     strip = Slabs(
         np.pad(slabs.rows[:, :, :1], ((0, 0), (0, 0), (0, 1))),
         slabs.bounds,
         Interval.join([slabs.box[:, :1], Interval(np.zeros((len(slabs), 1)))], 1),
     )
-    region = Region.of(CellUnion(Cells(strip, 2)))
+    region = Region.of(Set(CellUnion(Cells(strip, 2))))
     ends = np.array([(ring[:, 0].min(), ring[:, 0].max(), np.nan) for ring in region.rings]).ravel()
 
     def draw(ax: Any, style: Style) -> None:

@@ -13,7 +13,7 @@ from pwa_reach.errors import InputError
 from pwa_reach.intervals import Array
 from pwa_reach.plotting.panels import Panel, Style
 from pwa_reach.plotting.regions import Region
-from pwa_reach.sets.base import Set
+from pwa_reach.sets.public import Set
 
 _MOST_MARKED_STEPS = 60
 

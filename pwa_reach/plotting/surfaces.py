@@ -16,9 +16,11 @@ _LIGHT = np.array([-0.45, -0.45, 0.77])
 
 
 def surface_panel(graph: GraphSet, output: int, names: Sequence[str]) -> Panel:
-    window = graph._window
+    window = graph.representation.window
     grid = np.stack(np.meshgrid(*np.linspace(window.lo, window.hi, _GRID).T, indexing="ij"), axis=2)
-    sections = graph._network.enclose(grid.reshape(-1, 2).clip(window.lo, window.hi), graph.thickness)[:, output]
+    sections = graph.representation.network.enclose(grid.reshape(-1, 2).clip(window.lo, window.hi), graph.thickness)[
+        :, output
+    ]
     floor, roof = (np.dstack([grid, side.reshape(_GRID, _GRID)]) for side in (sections.lo, sections.hi))
     rims = np.stack([_rim(floor), _rim(roof)])
     sheets, walls = np.concatenate([_quads(floor), _quads(roof)]), _quads(rims)

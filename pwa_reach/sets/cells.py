@@ -101,7 +101,7 @@ class Cells:
         return Cells(self.slabs.columns(np.concatenate([dims, hidden])), len(dims))
 
     def project(self, dims: Array) -> Cells:
-        cells = self.showing(dims)._simplified()
+        cells = self.showing(dims).simplified()
         unbounded = ~cells.slabs.box.finite.all(axis=1)
         if not cells.lifted or not unbounded.any():
             return cells
@@ -141,10 +141,19 @@ class Cells:
             return outline(self.slabs, self.dim)
         return Slabs.join([outline(self.slabs[~beyond], self.dim), shadows(self.slabs[beyond], self.dim)])
 
+    def inequalities(self) -> list[tuple[Array, Array]]:
+        """``(H, h)`` for each of the `explicit` cells."""
+        slabs = self.explicit()
+        axes = np.broadcast_to(np.eye(self.dim), (len(slabs), self.dim, self.dim))
+        H = np.concatenate([slabs.rows, axes, -slabs.rows, -axes], 1) + 0.0
+        h = np.concatenate([slabs.bounds.hi, slabs.box.hi, -slabs.bounds.lo, -slabs.box.lo], 1)
+        needed = (h < np.inf) & (H.any(axis=2) | (h < 0))
+        return [(rows[keep], offsets[keep]) for rows, offsets, keep in zip(H, h, needed)]
+
     def polygons(self) -> Polygons:
         return Polygons.of_slabs(self.explicit())
 
-    def _simplified(self) -> Cells:
+    def simplified(self) -> Cells:
         """Fold each hidden variable that occurs in at most one row per cell into that row's bounds."""
         slabs = self.slabs
         lone = (np.count_nonzero(slabs.rows, axis=1) <= 1).all(axis=0)

@@ -81,11 +81,11 @@ def test_the_two_forms_are_the_same_set(text, domain, thickness):
     assert inside[:5].all()
     assert not inside.all()
     assert np.array_equal(inside[5:], in_polytopes(polytopes, points[5:]))
-    assert np.array_equal(inside, BranchAndBound(graph._form).contains(points))
+    assert np.array_equal(inside, BranchAndBound(graph.representation.form).contains(points))
     directions = random.normal(size=(2, graph.dim))
     expected = [support_by_scipy(polytopes, direction) for direction in directions]
     assert graph.support(directions) == pytest.approx(expected, abs=1e-6)
-    assert BranchAndBound(graph._form).supports(directions) == pytest.approx(expected, abs=1e-5)
+    assert BranchAndBound(graph.representation.form).supports(directions) == pytest.approx(expected, abs=1e-5)
 
 
 def test_image_and_preimage_of_the_towers():

@@ -22,7 +22,7 @@ def test_the_walk_is_held_tightly():
         assert estimate.contains(position)
         if step in WALK_AREAS:
             assert 0.98 <= estimate.area() / WALK_AREAS[step] <= 1.25
-        assert len(estimator.predict(move)._cells) <= 256
+        assert len(estimator.predict(move).representation.cells) <= 256
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def test_a_choice_stays_an_exact_equality():
 def test_badly_scaled_graphs_keep_their_supports(f, domain, oracle):
     graph = pr.approximate(f, domain, breakpoints=12).graph()
     lower, upper = graph.bounding_box()
-    theirs = oracle(**vars(hybrid_zonotope(graph._form)))
+    theirs = oracle(**vars(hybrid_zonotope(graph.representation.form)))
     for d in np.random.default_rng(0).normal(size=(4, 2)) / (upper - lower):
         assert theirs.support(d) == pytest.approx(graph.support(d), abs=1e-5)
 
@@ -77,7 +77,9 @@ def test_badly_scaled_graphs_keep_their_supports(f, domain, oracle):
 def test_size_is_linear_in_the_breakpoints():
     def entries(breakpoints):
         Z = hybrid_zonotope(
-            pr.approximate("sin(x) * y", {"x": (0, 6), "y": (1, 2)}, breakpoints=breakpoints).graph()._form
+            pr.approximate("sin(x) * y", {"x": (0, 6), "y": (1, 2)}, breakpoints=breakpoints)
+            .graph()
+            .representation.form
         )
         return Z.Gc.nnz + Z.Gb.nnz + Z.Ac.nnz + Z.Ab.nnz
 

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import pwa_reach as pr
 from pwa_reach.exchange.pypolycontain_sets import import_pypolycontain
-from pwa_reach.sets.base import as_set
+from pwa_reach.sets.public import as_set
 
 pp = import_pypolycontain()
 

@@ -23,8 +23,8 @@ from pwa_reach.expressions.expression import Expression
 from pwa_reach.expressions.primitives import Primitive
 from pwa_reach.intervals import Interval
 from pwa_reach.limits import MAX_FILE_BYTES
-from pwa_reach.sets.base import as_set
-from pwa_reach.sets.polytopes import MixedIntegerSet
+from pwa_reach.sets.public import as_set
+from pwa_reach.sets.stored import MixedIntegerSet
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SQUARE = [(-1, 1), (-1, 1)]
@@ -66,7 +66,7 @@ SAMPLES = {
     "half-space": lambda: pr.Polytope([[1, 1]], [0.1]),
     "whole space": lambda: pr.Polytope(np.zeros((0, 2)), []),
     "projection": lambda: sample("half-space").intersect(SQUARE).project([1]),
-    "mixed-integer": lambda: MixedIntegerSet(sample("approximation").graph()._form),
+    "mixed-integer": lambda: pr.Set(MixedIntegerSet(sample("approximation").graph().representation.form)),
     "planar run": lambda: pr.reach(pendulum, [(-3, 3), (-0.1, 0.1)], 2, cells=8),
     "lifted run": lambda: pr.reach(CASES["unicycle"].f, CASES["unicycle"].x0, 2, inputs=CASES["unicycle"].inputs),
     "driven run": lambda: pr.reach(
@@ -191,7 +191,7 @@ def test_a_run_in_many_dimensions_takes_a_fraction_of_its_memory(path):
     case = CASES["thirty tanks"]
     run = pr.reach(case.f, case.x0, 4, inputs=case.inputs)
     pr.save(run, path)
-    assert path.stat().st_size < sum(states._cells.slabs.rows.nbytes for states in run) / 2
+    assert path.stat().st_size < sum(states.representation.cells.slabs.rows.nbytes for states in run) / 2
 
 
 def test_format_1_approximation_still_loads():

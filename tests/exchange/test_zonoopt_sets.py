@@ -7,7 +7,7 @@ from scipy.sparse import csc_matrix
 
 import pwa_reach as pr
 from benchmarks.models import FIELD, signal
-from pwa_reach.sets.base import as_set
+from pwa_reach.sets.public import as_set
 
 DIAMOND = pr.Polytope([[1, 1], [1, -1], [-1, 1], [-1, -1]], [1.25, 1.25, 0.75, 0.75])
 TRIANGLE = pr.Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 1])

@@ -153,7 +153,7 @@ def test_names_are_stored(tmp_path):
     pr.save(pr.reach(lambda x: x, RUN[1], 1), tmp_path / "run.json")
     assert pr.load(tmp_path / "run.json")[1].names == ("p", "v")
     unnamed = pr.load(Path(__file__).parents[1] / "fixtures" / "format1_run.json")
-    assert unnamed[-1].names == tuple(unnamed._system.f.names[: unnamed.dim])
+    assert unnamed[-1].names == tuple(unnamed.system.f.names[: unnamed.dim])
 
 
 def test_plot_matches_a_list_of_boxes():

@@ -10,7 +10,6 @@ from pwa_reach.float_state import quietly
 from pwa_reach.intervals import Interval
 from pwa_reach.sets.cells import Cells
 from pwa_reach.sets.polygons import Polygons
-from pwa_reach.sets.polytopes import list_polytopes
 from pwa_reach.sets.zonotopes import Zonotopes
 from tests.oracles import in_polytopes
 

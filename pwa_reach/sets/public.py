@@ -1,0 +1,258 @@
+"""The sets that users hold, and the reading of whatever they pass as one."""
+
+from __future__ import annotations
+
+import copy
+import reprlib
+from collections.abc import Callable, Mapping
+from typing import Any, Self, cast
+
+import numpy as np
+
+from pwa_reach.arguments import Bounds, BoxLike, as_box, as_finite, as_points
+from pwa_reach.assumptions import assumptions_of
+from pwa_reach.corners import mark
+from pwa_reach.errors import InputError, LimitError
+from pwa_reach.float_state import quietly
+from pwa_reach.intervals import WHOLE_LINE, Array, Interval, frozen
+from pwa_reach.sets.cells import Cells
+from pwa_reach.sets.derived import Intersection, Projection
+from pwa_reach.sets.names import Names, by_name, filled, match
+from pwa_reach.sets.representation import Representation
+from pwa_reach.sets.slabs import Slabs
+from pwa_reach.sets.stored import AxisBox, CellUnion, Inequalities
+from pwa_reach.sets.vertices import list_vertices
+
+_PRINTER = reprlib.Repr()
+_PRINTER.maxlist = 12  # coordinates shown of a box
+
+# By the name of the package that defines a foreign set: how to read it. Filled by `bridges`.
+FOREIGN_READERS: dict[str, Callable[[Any], Set]] = {}
+
+
+class Set:
+    """A closed subset of R^dim. Every answer errs outward: nothing that belongs to the set is excluded."""
+
+    def __init__(self, representation: Representation, names: Names = ()) -> None:
+        self.representation, self._names = representation, names
+
+    @property
+    def dim(self) -> int:
+        return self.representation.dim
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """The user's statements, if any, that this set rests on."""
+        return self.representation.assumptions
+
+    @property
+    def names(self) -> Names:
+        """The name of each coordinate, or None where it has none. A box given as a mapping is matched to these."""
+        return self._names or (None,) * self.dim
+
+    def named(self, names: Names) -> Self:
+        """The same points under other names."""
+        if names == self.names:
+            return self
+        twin = copy.copy(self)
+        Set.__init__(twin, self.representation, names)
+        return twin
+
+    @quietly
+    def contains(self, points: Any) -> Any:
+        """For rows ``(N, dim)``, an array that is False where a point is proved outside; a bool for one point."""
+        rows, single = as_points(points, self.dim, "points")
+        inside = self.representation.contains(rows)
+        return bool(inside[0]) if single else inside
+
+    @quietly
+    def support(self, d: Any) -> Any:
+        """An upper bound on ``max d @ z`` over the set: -inf if it is empty, inf if there is none. One per row."""
+        rows, single = as_points(d, self.dim, "d")
+        bounds = self.representation.supports(rows)
+        return float(bounds[0]) if single or np.ndim(d) == bounds.size == 1 else bounds
+
+    def bounding_box(self) -> Bounds:
+        """``(lower, upper)`` around the set; ``(inf, -inf)`` if it is empty."""
+        return Bounds(self.representation.box.lo.copy(), self.representation.box.hi.copy())
+
+    @quietly
+    def is_empty(self) -> bool:
+        """True only if the set is proved empty."""
+        return bool(self.representation.supports(np.zeros((1, self.dim)))[0] < 0)
+
+    def project(self, dims: Any) -> Set:
+        """The set of the coordinates ``dims``, in that order."""
+        chosen, source = as_dims(dims, self.dim), self.representation
+        parts = (source.source, source.dims[chosen]) if isinstance(source, Projection) else (source, chosen)
+        return Set(Projection(*parts), tuple(self.names[index] for index in chosen))
+
+    def intersect(self, other: Any) -> Set:
+        """The points in both sets. ``other`` may be a box, whose bounds may be infinite."""
+        other = as_set(other, "other", self.names)
+        both = Intersection(self.representation, other.representation, np.arange(self.dim))
+        return Set(both, filled(self.names, other.names))
+
+    @quietly
+    def polytopes(self) -> list[Polytope]:
+        """H-polytopes whose union is the set. docs/interface.md says when they are only an outer cover."""
+        return [Polytope(H, h).named(self.names) for H, h in self.representation.cells.inequalities()]
+
+    @quietly
+    def area(self) -> float:
+        """The area of a set in the plane, overlaps counted once. A measurement, accurate to rounding."""
+        if self.dim != 2:
+            raise InputError(
+                f"area() needs a set in the plane, not of dimension {self.dim}. Use project([i, j]) first."
+            )
+        self.representation.require_bounded()
+        return self.representation.cells.polygons().area()
+
+    def __repr__(self) -> str:
+        return repr(self.representation)
+
+
+class Polytope(Set):
+    """The set ``H z <= h``, with ``H`` of shape ``(q, dim)`` and ``h`` of shape ``(q,)``.
+
+    It may be flat, empty or unbounded.
+    """
+
+    def __init__(self, H: Any, h: Any) -> None:
+        H, h = as_finite(H, "H"), as_finite(h, "h")
+        if H.ndim != 2 or H.shape[1] == 0 or h.shape not in ((len(H),), (len(H), 1)):
+            raise InputError(f"a polytope needs H of shape (q, dim) and h of shape (q,); got {H.shape} and {h.shape}.")
+        super().__init__(Inequalities(H, h.ravel()))
+
+    @property
+    def H(self) -> Array:
+        return self._inequalities.H
+
+    @property
+    def h(self) -> Array:
+        return self._inequalities.h
+
+    @property
+    def _inequalities(self) -> Inequalities:
+        held = self.representation
+        return held.inequalities if isinstance(held, AxisBox) else cast(Inequalities, held)
+
+    def polytopes(self) -> list[Polytope]:
+        return [self]
+
+    @quietly
+    def vertices(self) -> Array:
+        """The vertices as rows, to about 1e-9 of the polytope's size; anticlockwise in the plane."""
+        self.representation.require_bounded()
+        return list_vertices(self.H, self.h, self.representation.cells.slabs)
+
+    def __repr__(self) -> str:
+        return f"<Polytope of {len(self.h)} inequalities in {self.dim} dimension(s)>"
+
+
+class Box(Polytope, BoxLike):
+    """The points between the corners ``lower`` and ``upper``, whose entries may be infinite.
+
+    Two numbers give one dimension. A number beside a vector stands for every coordinate.
+    """
+
+    @quietly
+    def __init__(self, lower: Any, upper: Any) -> None:
+        Set.__init__(self, AxisBox(as_box(Bounds(lower, upper), "Box", bounded=False)))
+
+    @staticmethod
+    def of(bounds: Interval, names: Names = ()) -> Box:
+        """From bounds that are already checked."""
+        box = Box.__new__(Box)
+        Set.__init__(box, AxisBox(bounds), names)
+        return box
+
+    @property
+    def bounds(self) -> Interval:
+        return self.representation.box
+
+    @property
+    def lower(self) -> Array:
+        return cast(Array, mark(frozen(self.bounds.lo)))
+
+    @property
+    def upper(self) -> Array:
+        return cast(Array, mark(frozen(self.bounds.hi)))
+
+    def __repr__(self) -> str:
+        lower, upper = (_PRINTER.repr(ends.tolist()) for ends in (self.bounds.lo, self.bounds.hi))
+        return f"Box({lower}, {upper})"
+
+
+def as_set(value: Any, name: str, like: int | Names | None = None, *, bounded: bool = False, letter: str = "x") -> Set:
+    """Read a box, one of our sets, a list of ours or of named boxes (their union), or another package's set.
+
+    ``like`` is the dimension that is needed, or the names that a mapping is matched to.
+    """
+    names = (None,) * like if isinstance(like, int) else like
+    if isinstance(value, Set):
+        result = value
+        if bounded and isinstance(value, BoxLike):
+            as_box(value, name)  # the limits of any other box
+    elif (reader := foreign_reader(value)) is not None:
+        result = reader(value)
+    elif isinstance(value, Mapping):
+        result = _named_box(value, name, names, bounded, letter)
+    elif isinstance(value, list | tuple) and value and all(isinstance(part, Set | Mapping) for part in value):
+        parts = []
+        for part in value:
+            parts.append(as_set(part, name, names, bounded=bounded and isinstance(part, Mapping), letter=letter))
+            names = names if names and any(names) else parts[-1].names
+        result = Set(_union_of([part.representation for part in parts]), names or ())
+    elif isinstance(value, list | tuple | np.ndarray):
+        result = Box.of(as_box(value, name, bounded=bounded))
+    else:
+        raise InputError(
+            f"{name} must be a set, or a box as a list of (lower, upper) pairs; got {reprlib.repr(value)}. "
+            "Write a known value v as (v, v), and a noise of size v as (-v, v)."
+        )
+    if names is not None and result.dim != len(names):
+        raise InputError(
+            f"{name} has {result.dim} coordinate(s), where {len(names)} are needed. Give one pair for each."
+        )
+    if bounded:
+        result.representation.require_bounded(name)
+    return result
+
+
+def foreign_reader(value: Any) -> Callable[[Any], Set] | None:
+    packages = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
+    return next((FOREIGN_READERS[package] for package in packages if package in FOREIGN_READERS), None)
+
+
+def _named_box(value: Mapping[Any, Any], name: str, names: Names | None, bounded: bool, letter: str) -> Box:
+    """The box in the order of ``names``. Where there are none, its keys become the names."""
+    entries = by_name(value, name)
+    given = as_box(entries, name, bounded=bounded)
+    if len(given.lo) != len(entries):
+        raise InputError(f"{name} must map each name to a (lower, upper) pair; got {reprlib.repr(value)}.")
+    if names is None:
+        return Box.of(given, tuple(entries))
+    keys = match(entries, names, name, complete=bounded, letter=letter)
+    rows = {key: row for row, key in enumerate(entries)}
+    ends = Interval.join([given, WHOLE_LINE[None]])[[-1 if key is None else rows[key] for key in keys]]
+    return Box.of(ends.rearranged(frozen), names if any(names) else keys)
+
+
+def _union_of(parts: list[Representation]) -> CellUnion:
+    try:
+        return CellUnion(Cells(Slabs.join([part.cells.slabs for part in parts]), parts[0].dim), assumptions_of(*parts))
+    except LimitError:
+        raise LimitError(
+            "a set in this list has too many regions to join a union. Pass the sets one at a time."
+        ) from None
+
+
+def as_dims(dims: Any, dim: int) -> Array:
+    try:
+        chosen = np.atleast_1d(np.arange(dim)[dims if isinstance(dims, slice) else np.asarray(dims)])
+    except (IndexError, ValueError, TypeError):
+        chosen = np.zeros(0, dtype=int)
+    if chosen.ndim != 1 or not chosen.size or len(set(chosen.tolist())) < chosen.size:
+        raise InputError(f"dims must list distinct coordinates from 0 to {dim - 1}; got {reprlib.repr(dims)}.")
+    return chosen

@@ -1,0 +1,99 @@
+"""The sets that are held as they stand: unions of convex cells, mixed-integer sets, inequalities and boxes."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from pwa_reach.intervals import Array, Interval, frozen, rounding
+from pwa_reach.sets.bounding import boxed
+from pwa_reach.sets.cells import Cells
+from pwa_reach.sets.enumeration import enumerate_cells
+from pwa_reach.sets.forms import MixedIntegerForm
+from pwa_reach.sets.representation import Representation
+from pwa_reach.sets.slabs import Slabs
+
+_LEAST_SIZE = 1e-280  # below this, the allowance for underflow outgrows that for rounding
+_CELLS_PER_PART = 600  # listing a part of a mixed-integer set takes an LP, and as long as this many stored cells
+
+
+class CellUnion(Representation):
+    """A union of convex cells, such as a reachable set or an estimate."""
+
+    worth_listing = True
+
+    def __init__(self, cells: Cells, assumptions: tuple[str, ...] = ()) -> None:
+        self._stored, self.dim, self.assumptions = cells, cells.dim, assumptions
+
+    @staticmethod
+    def empty(dim: int) -> CellUnion:
+        return CellUnion(Cells(Slabs.of_boxes(Interval(np.zeros((0, dim)))), dim))
+
+    def list_cells(self) -> Cells:
+        return self._stored
+
+    def __repr__(self) -> str:
+        return f"<CellUnion of {len(self._stored)} convex cell(s) in {self.dim} dimension(s)>"
+
+
+class MixedIntegerSet(Representation):
+    """A set given by its mixed-integer form, such as a hybrid zonotope."""
+
+    bounded = True
+
+    def __init__(self, form: MixedIntegerForm) -> None:
+        self._stored, self.dim = form, len(form.visible)
+
+    @property
+    def cell_estimate(self) -> float:
+        choices = self._stored.choices
+        return _CELLS_PER_PART * math.exp(min(sum(math.log(len(c)) for c in choices), 99)) if choices else 1.0
+
+    def list_cells(self) -> Cells:
+        return enumerate_cells(self._stored)
+
+    def build_form(self) -> MixedIntegerForm:
+        return self._stored
+
+
+class Inequalities(Representation):
+    """The points with ``H z <= h``."""
+
+    def __init__(self, H: Array, h: Array) -> None:
+        self.H, self.h, self.dim = frozen(H), frozen(h), H.shape[1]
+
+    def list_cells(self) -> Cells:
+        return Cells(boxed(self.H, self.h), self.dim)
+
+    def contains(self, points: Array) -> Array:
+        sizes = np.abs(points) @ np.abs(self.H).T
+        inside = ~(points @ self.H.T - rounding(sizes, self.dim + 1) > self.h).any(axis=1)
+        # Where the products overflow or underflow, floats prove nothing.
+        lost = ~((sizes < np.inf) & ((sizes > _LEAST_SIZE) | (np.abs(self.h) > _LEAST_SIZE)))
+        if lost.any():
+            lost &= inside[:, None] & (((points != 0) @ (self.H != 0).T) | (self.h < 0))
+            for point, row in np.argwhere(lost):
+                value = sum(Fraction(a) * Fraction(b) for a, b in zip(points[point], self.H[row]))
+                inside[point] &= value <= Fraction(self.h[row])
+        return np.asarray(inside)
+
+
+class AxisBox(Representation):
+    """A box keeps its bounds, and writes out its inequalities only when asked."""
+
+    def __init__(self, bounds: Interval) -> None:
+        self.box, self.dim = bounds, len(bounds.lo)
+
+    @cached_property
+    def inequalities(self) -> Inequalities:
+        H, h = np.vstack([np.eye(self.dim), -np.eye(self.dim)]), np.append(self.box.hi, -self.box.lo)
+        return Inequalities(H[np.isfinite(h)], h[np.isfinite(h)])
+
+    def list_cells(self) -> Cells:
+        return Cells(Slabs.of_boxes(self.box[None]), self.dim)
+
+    def contains(self, points: Array) -> Array:
+        return self.box.holds(points)
