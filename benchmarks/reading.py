@@ -11,15 +11,15 @@ import pwa_reach as pr
 from benchmarks.corpus import CORPUS
 from benchmarks.models import CASES, FIELD, signal, walk, walk_estimator
 from pwa_reach.dynamics.trail import Trail
-from pwa_reach.expressions import reading
-from pwa_reach.expressions.cross_check import CrossCheck
+from pwa_reach.reading import transcript
+from pwa_reach.reading.checking.cross_check import CrossCheck
 
 CHECKING = [
-    (reading, "mentioned_numbers"),
+    (transcript, "mentioned_numbers"),
     *((CrossCheck, name) for name in ("__init__", "thoroughly", "along")),
     *((Trail, name) for name in ("add", "check")),
 ]
-RETRACING = [(reading.Transcript, "is_current")]
+RETRACING = [(transcript.Transcript, "is_current")]
 
 
 @contextmanager

@@ -1,8 +1,12 @@
 """Proved piecewise affine graph sets of NumPy functions, for reachability and set-valued estimation."""
 
-from pwa_reach.composition.approximate import approximate
-from pwa_reach.composition.approximation import Approximation
-from pwa_reach.composition.graph import GraphSet
+from pwa_reach.approximation.fitting import approximate
+from pwa_reach.approximation.graph.graph_set import GraphSet
+from pwa_reach.approximation.result import Approximation
+from pwa_reach.bridges.cvxpy_constraints import to_cvxpy
+from pwa_reach.bridges.pypolycontain_sets import to_pypolycontain
+from pwa_reach.bridges.zonoopt_sets import to_zonoopt
+from pwa_reach.decomposition.named_nodes import Decomposition, decompose
 from pwa_reach.dynamics.estimator import Estimator
 from pwa_reach.dynamics.reachability import backward_reach, reach
 from pwa_reach.dynamics.run import Run
@@ -16,15 +20,11 @@ from pwa_reach.errors import (
     ReachError,
     TraceError,
 )
-from pwa_reach.exchange.cvxpy_constraints import to_cvxpy
-from pwa_reach.exchange.pypolycontain_sets import to_pypolycontain
-from pwa_reach.exchange.storage import load, save
-from pwa_reach.exchange.zonoopt_sets import to_zonoopt
-from pwa_reach.expressions.decomposition import Decomposition, decompose
-from pwa_reach.expressions.stated import unary_function
 from pwa_reach.plotting import plot
+from pwa_reach.reading.declared import unary_function
 from pwa_reach.sets.public import Box, Polytope, Set
-from pwa_reach.unary.staircase import staircase
+from pwa_reach.storage.saving import load, save
+from pwa_reach.unary.search.staircase import staircase
 
 __version__ = "0.1.0"
 

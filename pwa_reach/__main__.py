@@ -2,7 +2,7 @@
 
 import sys
 
-from pwa_reach.cli import main
+from pwa_reach.cli.command import main
 
 if __name__ == "__main__":
     sys.exit(main())

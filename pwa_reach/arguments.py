@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from pwa_reach.arithmetic.intervals import Array, Interval, down, frozen, up
 from pwa_reach.corners import Bounds as Bounds
 from pwa_reach.corners import are_corners, is_marked
 from pwa_reach.errors import InputError, LimitError
-from pwa_reach.intervals import Array, Interval, down, frozen, up
 from pwa_reach.limits import MAX_INPUTS, MAX_MAGNITUDE
 
 _BETWEEN = ("pwa_reach", "numpy", "functools")  # the packages whose frames lie between a user's call and a warning

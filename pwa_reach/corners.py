@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwa_reach.intervals import Array
+from pwa_reach.arithmetic.intervals import Array
 
 _ENTRYWISE = {np.clip, np.round, np.around, np.copy, np.where, np.nan_to_num}
 _REDUCING = {np.min, np.max, np.amin, np.amax, np.nanmin, np.nanmax, np.mean, np.median, np.sum}

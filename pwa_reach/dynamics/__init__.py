@@ -1,1 +1,4 @@
-"""Reachability and estimation, on one shared step through a graph set."""
+"""What users ask of a system: a model and sets in; a `Run`, a `Verdict` or an estimate out.
+
+Start with `reachability` or `estimator`.
+"""

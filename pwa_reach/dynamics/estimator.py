@@ -7,36 +7,36 @@ from typing import Any
 
 import numpy as np
 
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.assumptions import assumptions_of
-from pwa_reach.dynamics.budget import DEFAULT_CELLS, Budget
-from pwa_reach.dynamics.forward import Model, advance
 from pwa_reach.dynamics.inputs import read_input, read_set, read_states, variable_of
-from pwa_reach.dynamics.inversion import invert
-from pwa_reach.dynamics.patches import Shapes
-from pwa_reach.dynamics.refinement import Workers
 from pwa_reach.dynamics.sensor import Sensor
-from pwa_reach.dynamics.shapes import merged, parts_of, set_of, shapes_of
-from pwa_reach.dynamics.system import every_pair, no_parameters, read_step, step_model
+from pwa_reach.dynamics.system import every_pair, no_parameters, read_step, step_map
 from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, TraceError
-from pwa_reach.expressions.reading import Transcript, Variable
-from pwa_reach.float_state import quietly
-from pwa_reach.intervals import Array, Interval
+from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
+from pwa_reach.propagation.cell_pairs import CellBatch
+from pwa_reach.propagation.forward import StateMap, advance
+from pwa_reach.propagation.inversion import invert
+from pwa_reach.propagation.merging import batch_of, merged, parts_of, set_of
+from pwa_reach.propagation.refinement import Workers
+from pwa_reach.reading.transcript import Transcript, Variable
 from pwa_reach.sets.names import Names
 from pwa_reach.sets.public import Set
-from pwa_reach.sets.slabs import Slabs, dot_range
+from pwa_reach.solvers.polyhedra import Polyhedra, dot_range
 
 
 @dataclass(frozen=True)
 class _Estimate:
     """Replaced as a whole, so that an error or Ctrl-C never leaves half an update."""
 
-    shapes: Shapes
+    batch: CellBatch
     set: Set
     step: int
 
     @property
     def box(self) -> Interval:
-        return self.shapes.box.hull_along(0)
+        return self.batch.box.hull_along(0)
 
 
 class Estimator:
@@ -65,11 +65,11 @@ class Estimator:
         if not callable(f) and not isinstance(f, str | list | tuple) and not hasattr(f, "free_symbols"):
             raise TraceError("f must be a function, text or SymPy. For a state that stays put, pass lambda x: x.")
         self.f, self.h = f, h
-        self._estimate = _Estimate(shapes_of(start, self._budget), start, 0)
+        self._estimate = _Estimate(batch_of(start, self._budget), start, 0)
         self._sensor = Sensor.read(h, self._state, start, measurement_noise)
         self.process_noise = process_noise
         self._first_named: tuple[Names, Variable] | None = None  # of the first input that had names
-        self._steps: dict[tuple[Variable | None, bool], tuple[Transcript, Model]] = {}
+        self._steps: dict[tuple[Variable | None, bool], tuple[Transcript, StateMap]] = {}
 
     @property
     def set(self) -> Set:
@@ -105,18 +105,18 @@ class Estimator:
             if control is None or len(control.names) != inputs.dim:
                 control = variable_of("u", inputs, u)
         parameters = no_parameters() if inputs is None else parts_of(inputs)
-        transcript, model = self._step(control, Interval.join([estimate.box, parameters.box.hull_along(0)]))
+        transcript, state_map = self._step(control, Interval.join([estimate.box, parameters.box.hull_along(0)]))
         if self._noise_parts is not None:
             parameters = every_pair(parameters, self._noise_parts)
         try:
-            shapes = advance(model, self._thinned(estimate.shapes), parameters, budget, Workers(1024))
+            batch = advance(state_map, self._thinned(estimate.batch), parameters, budget, Workers(1024))
         except (DomainError, LimitError) as error:
             raise type(error)(
                 f"step {estimate.step + 1} cannot be predicted: {error} The estimate is unchanged."
             ) from error
         if self._first_named is None and inputs is not None and control is not None and any(inputs.names):
             self._first_named = inputs.names, control
-        estimate = replace(estimate, shapes=shapes, step=estimate.step + 1)
+        estimate = replace(estimate, batch=batch, step=estimate.step + 1)
         return self._commit(estimate, transcript.expression, inputs, self._process_noise)
 
     @quietly
@@ -132,42 +132,42 @@ class Estimator:
         if not len(seen):
             return estimate.set
         sensor.warn_of_wrapping(reading, estimate.box)
-        shapes, blind = self._fitting(self._thinned(estimate.shapes), reading, seen)
+        batch, blind = self._fitting(self._thinned(estimate.batch), reading, seen)
         if blind and len(seen) > 1:  # one component, such as a bearing on its cut, must not disable the others
-            shapes = estimate.shapes
+            batch = estimate.batch
             for components in [*seen[:, None], seen]:
-                shapes = self._fitting(self._thinned(shapes), reading, components)[0]
-        if not len(shapes):
+                batch = self._fitting(self._thinned(batch), reading, components)[0]
+        if not len(batch):
             raise InconsistentReadingError(
                 f"the reading {reading.tolist()} at step {estimate.step} fits no state of the estimate, which is "
                 "unchanged. Treat it as a fault, or widen the noise bounds."
             )
-        return self._commit(replace(estimate, shapes=shapes), sensor.transcript.expression, sensor.noise)
+        return self._commit(replace(estimate, batch=batch), sensor.transcript.expression, sensor.noise)
 
     def __repr__(self) -> str:
         return f"<Estimator at step {self._estimate.step}: {self.set!r}>"
 
-    def _step(self, control: Variable | None, box: Interval) -> tuple[Transcript, Model]:
+    def _step(self, control: Variable | None, box: Interval) -> tuple[Transcript, StateMap]:
         """``f`` as it is now. Tracing it again is cheap; the rest is kept while the trace stays the same."""
         key = control, self._process_noise is not None
         if key not in self._steps or not self._steps[key][0].is_current(self.f, box):
             transcript = read_step(self.f, self._state, control, box)
-            self._steps[key] = transcript, step_model(transcript.expression, key[1])
+            self._steps[key] = transcript, step_map(transcript.expression, key[1])
         return self._steps[key]
 
-    def _thinned(self, shapes: Shapes) -> Shapes:
+    def _thinned(self, batch: CellBatch) -> CellBatch:
         """Few enough cells that a step has room to cut them."""
         most = self._budget.for_mapping
-        return shapes if len(shapes) <= most else merged(shapes, self._budget, most)
+        return batch if len(batch) <= most else merged(batch, self._budget, most)
 
-    def _fitting(self, shapes: Shapes, reading: Array, seen: Array) -> tuple[Shapes, bool]:
-        model, noise = self._sensor.part(seen)
+    def _fitting(self, batch: CellBatch, reading: Array, seen: Array) -> tuple[CellBatch, bool]:
+        state_map, noise = self._sensor.part(seen)
         values = Interval(np.broadcast_to(reading[seen], noise.box.lo.shape))
-        target = Slabs(noise.rows, dot_range(noise.rows, values) - noise.bounds, values - noise.box)
-        return invert(model, shapes, no_parameters(), target, self._budget, self._budget.for_inverting)
+        target = Polyhedra(noise.rows, dot_range(noise.rows, values) - noise.bounds, values - noise.box)
+        return invert(state_map, batch, no_parameters(), target, self._budget, self._budget.for_inverting)
 
     def _commit(self, estimate: _Estimate, *sources: Any) -> Set:
         assumptions = assumptions_of(estimate.set, *sources)
-        result = set_of(estimate.shapes, assumptions, estimate.set.names)
+        result = set_of(estimate.batch, assumptions, estimate.set.names)
         self._estimate = replace(estimate, set=result)
         return result

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arguments import as_finite
+from pwa_reach.arithmetic.intervals import Array, frozen
 from pwa_reach.corners import are_corners
 from pwa_reach.errors import InputError
-from pwa_reach.expressions.reading import Variable
-from pwa_reach.intervals import Array, frozen
+from pwa_reach.reading.transcript import Variable
 from pwa_reach.sets.names import Names, by_name, filled, is_default, match
 from pwa_reach.sets.public import Set, as_set
 

@@ -11,24 +11,24 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arguments import as_count
+from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.assumptions import assumptions_of
-from pwa_reach.dynamics.budget import DEFAULT_CELLS, Budget
-from pwa_reach.dynamics.forward import Model, advance
 from pwa_reach.dynamics.inputs import read_states
-from pwa_reach.dynamics.inversion import invert
-from pwa_reach.dynamics.refinement import Workers
 from pwa_reach.dynamics.run import Run
-from pwa_reach.dynamics.shapes import parts_of, set_of, shapes_of
 from pwa_reach.dynamics.system import no_parameters, read_system
 from pwa_reach.dynamics.trail import Trail
 from pwa_reach.errors import DomainError, InputError, LimitError, ReachError
-from pwa_reach.expressions.operators import Operators
-from pwa_reach.float_state import quietly
+from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.limits import MAX_BACKWARD_STEPS, MAX_STEPS
+from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
+from pwa_reach.propagation.forward import StateMap, advance
+from pwa_reach.propagation.inversion import invert
+from pwa_reach.propagation.merging import batch_of, parts_of, set_of
+from pwa_reach.propagation.refinement import Workers
+from pwa_reach.reading.vocabulary import Vocabulary
 from pwa_reach.sets.public import Set, as_set
-from pwa_reach.sets.simplex import extents
-from pwa_reach.sets.slabs import Slabs
-from pwa_reach.sets.zonotopes import Zonotopes
+from pwa_reach.solvers.polyhedra import Polyhedra
+from pwa_reach.solvers.simplex import extents
 
 _MOST_TARGET_PARTS = 16
 
@@ -64,17 +64,17 @@ def reach(
     system, transcript = read_system(f, state, start, steps, inputs, known_inputs, disturbance, inverted=False)
     workers = Workers(256 if budget.merges_well else 32, executor)
     assumptions = assumptions_of(start, system)
-    sets, shapes = [start], shapes_of(start, budget)
+    sets, batch = [start], batch_of(start, budget)
     trail = Trail(transcript)
     for step in _counted(steps, progress):
         parameters = system.parameters(step)
-        trail.add(shapes.box, parameters.box)
+        trail.add(batch.box, parameters.box)
         try:
-            shapes = advance(system.model, shapes, parameters, budget, workers)
+            batch = advance(system.state_map, batch, parameters, budget, workers)
         except (DomainError, LimitError) as error:
             trail.check()
             raise ReachError(step + 1, str(error), Run(sets, system)) from error
-        sets.append(set_of(shapes, assumptions, start.names))
+        sets.append(set_of(batch, assumptions, start.names))
     trail.check()
     return Run(sets, system)
 
@@ -99,22 +99,22 @@ def backward_reach(
     goal, budget = as_set(target, "target", region.names), Budget.of(cells, region.dim)
     system, transcript = read_system(f, variable, region, steps, inputs, known_inputs, disturbance, inverted=True)
     by_step = [system.parameters(k, 1) for k in range(steps)]
-    Trail(transcript).simulate(system.model.program, region.representation.box, [parts.box for parts in by_step])
-    step = system.model.expression
-    builder = Operators([*step.names[: region.dim], *step.names[region.dim :] * steps])
+    Trail(transcript).simulate(system.state_map.circuit, region.representation.box, [parts.box for parts in by_step])
+    step = system.state_map.expression
+    builder = Vocabulary([*step.names[: region.dim], *step.names[region.dim :] * steps])
     state, parameters = builder.inputs[: region.dim], iter(builder.inputs[region.dim :])
     for _ in range(steps):
         state = builder.inline(step, [*state, *(next(parameters) for _ in step.names[region.dim :])])
     every_step = reduce(Zonotopes.times, by_step, no_parameters())
     parts = _target_parts(goal, uncertain=bool(every_step.box.width.any()))
-    shapes = invert(
-        Model(builder.finish(state)), shapes_of(region, budget), every_step, parts, budget, 2 * budget.for_inverting
+    batch = invert(
+        StateMap(builder.finish(state)), batch_of(region, budget), every_step, parts, budget, 2 * budget.for_inverting
     )[0]
     assumptions = assumptions_of(region, goal, system)
-    return set_of(shapes, assumptions, region.names)
+    return set_of(batch, assumptions, region.names)
 
 
-def _target_parts(target: Set, uncertain: bool) -> Slabs:
+def _target_parts(target: Set, uncertain: bool) -> Polyhedra:
     few = (
         len(target.representation.cells) <= _MOST_TARGET_PARTS or not target.representation.bounded
     )  # only bounded parts can be merged

@@ -7,11 +7,11 @@ from typing import Any, overload
 
 import numpy as np
 
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.corners import mark
 from pwa_reach.dynamics.safety import Verdict, check
 from pwa_reach.dynamics.system import System
-from pwa_reach.float_state import quietly
-from pwa_reach.intervals import Array
 from pwa_reach.sets.public import Set, as_set
 
 

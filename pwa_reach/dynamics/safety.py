@@ -8,11 +8,11 @@ from typing import Literal
 
 import numpy as np
 
+from pwa_reach.arithmetic.intervals import Array, Interval, frozen
 from pwa_reach.dynamics.system import System
-from pwa_reach.intervals import Array, Interval, frozen
 from pwa_reach.sets.public import Box, Set
-from pwa_reach.sets.simplex import maximise
-from pwa_reach.sets.slabs import Slabs
+from pwa_reach.solvers.polyhedra import Polyhedra
+from pwa_reach.solvers.simplex import maximise
 
 _POOL = 512
 _GENERATIONS = 30
@@ -52,16 +52,16 @@ class _Pool:
     """Points of a set, mostly extreme ones. Two that share a ``cell`` may be blended."""
 
     def __init__(self, source: Set, random: np.random.Generator) -> None:
-        slabs = source.representation.cells.slabs
-        cell = np.sort(random.integers(len(slabs), size=_POOL))
-        directions = random.normal(size=(_POOL, 1, slabs.n_variables)) / (slabs.box.width[cell, None] + 1e-100)
+        polyhedra = source.representation.cells.polyhedra
+        cell = np.sort(random.integers(len(polyhedra), size=_POOL))
+        directions = random.normal(size=(_POOL, 1, polyhedra.n_variables)) / (polyhedra.box.width[cell, None] + 1e-100)
         directions[..., source.dim :] = 0.0
-        optima = maximise(directions / np.abs(directions).max(axis=2, keepdims=True), slabs[cell])
+        optima = maximise(directions / np.abs(directions).max(axis=2, keepdims=True), polyhedra[cell])
         points = optima.points[:, 0, : source.dim]
         if isinstance(source, Box):
             points = np.where(directions[:, 0] > 0, source.bounds.hi, source.bounds.lo)
         else:  # step inside, off the rounded boundary
-            sums = np.zeros((len(slabs), source.dim))
+            sums = np.zeros((len(polyhedra), source.dim))
             np.add.at(sums, cell, points)
             points = points + 1e-9 * (sums[cell] / np.bincount(cell)[cell, None] - points)
         self.points, self.cell, self.box, self.random = points, cell, source.representation.box, random
@@ -90,7 +90,7 @@ class _WitnessSearch:
         self.target = (
             unsafe.representation.cells.explicit()[:64]
             if unsafe.representation.listable
-            else Slabs.of_boxes(unsafe.representation.box[None])
+            else Polyhedra.of_boxes(unsafe.representation.box[None])
         )
         # One source of choices for the start, then one for each step's input and disturbance.
         sources = [
@@ -135,8 +135,8 @@ class _WitnessSearch:
             if system.disturbance:
                 parts.append(next(remaining))
             drives.append(np.hstack(parts))
-            states.append(system.model.program(np.hstack([states[-1], drives[-1]]).T).T)
-        width = system.model.program.n_inputs - system.dim
+            states.append(system.state_map.circuit(np.hstack([states[-1], drives[-1]]).T).T)
+        width = system.state_map.circuit.n_inputs - system.dim
         return np.array(states), np.array(drives).reshape(self.steps, self.size, width)
 
     def _depth(self, points: Array) -> Array:

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arguments import as_floats, warn
-from pwa_reach.dynamics.forward import Model
+from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.dynamics.inputs import read_set
-from pwa_reach.dynamics.shapes import parts_of
 from pwa_reach.errors import InputError
-from pwa_reach.expressions.expression import Builder, Expression
-from pwa_reach.expressions.program import Program
-from pwa_reach.expressions.reading import Purpose, Transcript, Variable, transcribe
-from pwa_reach.intervals import Array, Interval
+from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.expressions.operations import Builder, Expression
+from pwa_reach.propagation.forward import StateMap
+from pwa_reach.propagation.merging import parts_of
+from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
 from pwa_reach.sets.names import Names, by_name, match
 from pwa_reach.sets.public import Set
-from pwa_reach.sets.slabs import Slabs
+from pwa_reach.solvers.polyhedra import Polyhedra
 
 _PURPOSE = Purpose("h", inverted=True)
 _MOST_KEPT_PARTS = 64  # dropouts among many sensors must not grow the memory
@@ -33,7 +33,7 @@ class Sensor:
     state: Variable
     noise: Set
     noiseless: bool  # then h may change its number of readings
-    _parts: dict[tuple[int, ...], tuple[Model, Slabs]] = field(default_factory=dict, init=False)
+    _parts: dict[tuple[int, ...], tuple[StateMap, Polyhedra]] = field(default_factory=dict, init=False)
 
     @staticmethod
     def read(h: Any, state: Variable, states: Set, noise: Any) -> Sensor:
@@ -54,7 +54,7 @@ class Sensor:
         noise = self.noise if size == self.noise.dim else _read_noise(None, transcript.expression, ())
         return replace(self, transcript=transcript, noise=noise)
 
-    def part(self, seen: Array) -> tuple[Model, Slabs]:
+    def part(self, seen: Array) -> tuple[StateMap, Polyhedra]:
         """The function and the noise of the components ``seen``."""
         key, h = tuple(seen.tolist()), self.transcript.expression
         if key not in self._parts:
@@ -66,7 +66,7 @@ class Sensor:
                 if len(noise.representation.cells) <= _MOST_NOISE_CELLS
                 else parts_of(noise).cells()
             )
-            self._parts[key] = Model(h.restricted([h.outputs[i] for i in key])), cells.explicit()
+            self._parts[key] = StateMap(h.restricted([h.outputs[i] for i in key])), cells.explicit()
         return self._parts[key]
 
     def read_values(self, y: Any) -> Array:
@@ -97,7 +97,7 @@ class Sensor:
         """A real bearing counts modulo a turn, and ``h`` does not. Warn where that can lose a state in ``box``."""
         for output, half_turn, whole, rest in self._bearings:
             values = reading[output] - self.noise.representation.box[output]
-            possible, centre = (program.enclose(box[:, None])[0][0, 0] for program in (whole, rest))
+            possible, centre = (circuit.enclose(box[:, None])[0][0, 0] for circuit in (whole, rest))
             limits = centre.widen(half_turn)
             # Either the values pass the cut of a plain bearing, or a whole turn away they fit some state.
             passes = not rest.outputs.columns.size and (values.lo < limits.lo or values.hi > limits.hi)
@@ -110,9 +110,9 @@ class Sensor:
                 )
 
     @cached_property
-    def _bearings(self) -> list[tuple[int, float, Program, Program]]:
+    def _bearings(self) -> list[tuple[int, float, Circuit, Circuit]]:
         bearings = self.transcript.compiler.bearings()
-        return [(output, half_turn, Program(whole), Program(rest)) for output, half_turn, whole, rest in bearings]
+        return [(output, half_turn, Circuit(whole), Circuit(rest)) for output, half_turn, whole, rest in bearings]
 
 
 def _read_noise(noise: Any, h: Expression, states: Names) -> Set:

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.assumptions import assumptions_of
-from pwa_reach.dynamics.forward import Model
 from pwa_reach.dynamics.inputs import read_known, read_schedule, read_set
-from pwa_reach.dynamics.shapes import parts_of
 from pwa_reach.errors import InputError
-from pwa_reach.expressions.expression import Builder, Expression
-from pwa_reach.expressions.reading import Purpose, Transcript, Variable, transcribe
-from pwa_reach.intervals import Array, Interval
+from pwa_reach.expressions.operations import Builder, Expression
+from pwa_reach.geometry.zonotopes import Zonotopes
+from pwa_reach.propagation.forward import StateMap
+from pwa_reach.propagation.merging import parts_of
+from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
 from pwa_reach.sets.public import Box, Set
-from pwa_reach.sets.zonotopes import Zonotopes
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,9 @@ class System:
         return assumptions_of(self.f, *self.inputs, self.disturbance)
 
     @cached_property
-    def model(self) -> Model:
+    def state_map(self) -> StateMap:
         """The step as a function of ``(x, u, w)``."""
-        return step_model(self.f, self.disturbance is not None)
+        return step_map(self.f, self.disturbance is not None)
 
     def input_at(self, step: int) -> Set | None:
         return self.inputs[step if len(self.inputs) > 1 else 0] if self.inputs else None
@@ -62,12 +62,12 @@ class System:
         return parts if self.disturbance is None else every_pair(parts, parts_of(self.disturbance, most))
 
 
-def step_model(f: Expression, disturbed: bool) -> Model:
+def step_map(f: Expression, disturbed: bool) -> StateMap:
     if not disturbed:
-        return Model(f)
+        return StateMap(f)
     builder = Builder([*f.names, *(f"w[{index}]" for index in range(len(f.outputs)))])
     values = builder.inline(f, builder.inputs[: f.n_inputs])
-    return Model(builder.finish([value + noise for value, noise in zip(values, builder.inputs[f.n_inputs :])]))
+    return StateMap(builder.finish([value + noise for value, noise in zip(values, builder.inputs[f.n_inputs :])]))
 
 
 def every_pair(inputs: Zonotopes, noises: Zonotopes) -> Zonotopes:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pwa_reach.expressions.probes import spread_over
-from pwa_reach.expressions.program import Program
-from pwa_reach.expressions.reading import Transcript
-from pwa_reach.intervals import Interval
+from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.limits import MAX_MAGNITUDE
+from pwa_reach.reading.checking.probes import spread_over
+from pwa_reach.reading.transcript import Transcript
 
 _BATCH = 64  # steps checked together, which shares NumPy's overhead among them
 
@@ -33,7 +33,7 @@ class Trail:
             self._transcript.check(Interval.join(self._unchecked))
             self._unchecked = []
 
-    def simulate(self, step: Program, start: Interval, parameters: Sequence[Interval]) -> None:
+    def simulate(self, step: Circuit, start: Interval, parameters: Sequence[Interval]) -> None:
         """Check where sample trajectories go, for a caller that never has the sets along the way."""
         states, random = spread_over(start), np.random.default_rng(0)
         for boxes in parameters if self._transcript.cross_check is not None else ():

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pwa_reach.arithmetic.intervals import EPS, Array, Interval
 from pwa_reach.expressions.affine import Affine
-from pwa_reach.expressions.expression import Expression
-from pwa_reach.expressions.program import Program
-from pwa_reach.intervals import EPS, Array, Interval
+from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.expressions.operations import Expression
 
 _SAMPLES = 64
 _LEAST_RATIO = 1e3  # terms this much larger than their sum need thirty times its breakpoints
@@ -29,7 +29,7 @@ class Cancellation:
 def find_cancellation(expression: Expression, box: Interval, forms: list[Affine]) -> Cancellation | None:
     """The largest terms that cancel, in ``forms`` or in anything that they are computed from."""
     shares = np.random.default_rng(0).uniform(-0.2, 1.2, (len(box.lo), _SAMPLES)).clip(0.0, 1.0)
-    values = Program(expression).slots(box.lo[:, None] + shares * box.width[:, None])
+    values = Circuit(expression).slots(box.lo[:, None] + shares * box.width[:, None])
     inner = [form for slot in expression.ancestors(forms) for form in expression.operation(slot).arguments]
     found = [_in_sum(expression, form, values) for form in {*forms, *inner}]
     return max(filter(None, found), key=lambda entry: (entry.size, entry.terms), default=None)

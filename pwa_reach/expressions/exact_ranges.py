@@ -10,11 +10,11 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 
+from pwa_reach.arithmetic.intervals import Interval, float_above, float_below
 from pwa_reach.errors import LimitError
 from pwa_reach.expressions.affine import Affine
-from pwa_reach.expressions.expression import Expression, Operation
+from pwa_reach.expressions.operations import Expression, Operation
 from pwa_reach.expressions.primitives import RELU, Primitive
-from pwa_reach.intervals import Interval, float_above, float_below
 from pwa_reach.limits import MAX_OPERATIONS
 
 Span = tuple[Fraction, Fraction]

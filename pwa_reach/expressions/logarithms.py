@@ -11,7 +11,7 @@ from fractions import Fraction
 
 from pwa_reach.errors import LimitError
 from pwa_reach.expressions.affine import ONE, ZERO, Affine
-from pwa_reach.expressions.expression import Builder, Expression, Operation
+from pwa_reach.expressions.operations import Builder, Expression, Operation
 from pwa_reach.expressions.primitives import ELEMENTARY, RECIPROCAL, RELU, power, power_log
 
 _DEEPEST = 32  # factors nested further are left alone, which bounds the recursion

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from pwa_reach.expressions.elementary import PI, Image, at_points, monotone, wave
-from pwa_reach.intervals import WHOLE_LINE, Array, Interval
+from pwa_reach.arithmetic.elementary import PI, Image, at_points, monotone, wave
+from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval
 
 Derivatives = Callable[[Interval, Interval], Iterator[Interval]]
 

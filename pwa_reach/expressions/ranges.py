@@ -6,14 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval
 from pwa_reach.errors import DomainError, LimitError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.cancellation import find_cancellation
 from pwa_reach.expressions.exact_ranges import ExactRanges, Span, narrowed, outward
-from pwa_reach.expressions.expression import Expression
+from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.subdivision import Search, search_range
-from pwa_reach.intervals import WHOLE_LINE, Array, Interval
-from pwa_reach.tables import format_range
+from pwa_reach.printing import format_range
 
 # Work is counted in operations on one box, about 2 microseconds each.
 _WORK_TO_PROVE = 1_200_000

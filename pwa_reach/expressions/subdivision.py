@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval
+from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.exact_ranges import ExactRanges, narrowed, outward
-from pwa_reach.expressions.expression import Expression
-from pwa_reach.expressions.program import Program
-from pwa_reach.intervals import WHOLE_LINE, Array, Interval
+from pwa_reach.expressions.operations import Expression
 
 _STAGE_COST = 150  # the fixed cost of a stage, in units of one operation on one box
 _MOST_ROUNDS = 120
@@ -51,19 +51,19 @@ def search_range(
     acceptable: Callable[[Interval], Array] | None = None,
 ) -> Search:
     """Bound the single output to within 1% of its range, and until ``acceptable`` holds on every part."""
-    program = Program(expression, domains)
-    per_box = program.n_slots * (1 + expression.n_inputs / 4)
+    circuit = Circuit(expression, domains)
+    per_box = circuit.n_slots * (1 + expression.n_inputs / 4)
     boxes, work = box[:, None], 0.0
     attained, settled, pending = Interval(np.inf, -np.inf), Interval(np.inf, -np.inf), WHOLE_LINE
     for _ in range(_MOST_ROUNDS):
         count = boxes.lo.shape[1]
-        cost = count * per_box + _STAGE_COST * (len(program.stages) + 2)
+        cost = count * per_box + _STAGE_COST * (len(circuit.stages) + 2)
         if work + cost > budget:
             break
         work += cost
-        value, gradient = (result[0] for result in program.enclose_gradient(boxes))
+        value, gradient = (result[0] for result in circuit.enclose_gradient(boxes))
         faces = monotone_faces(boxes, gradient.T)
-        centres = program.enclose(Interval(faces.mid))[0][0]
+        centres = circuit.enclose(Interval(faces.mid))[0][0]
         mean_value = centres + ((faces - faces.mid) * Interval.join([gradient.T] * 2, 1)).sum(0)
         value = value.meet(Interval(mean_value.lo[:count], mean_value.hi[count:]))
         attained = attained.hull(Interval(centres.hi.min(), centres.lo.max()))
@@ -75,7 +75,7 @@ def search_range(
             for index in np.flatnonzero(~acceptable(value))[:_EXACT_BOXES]:
                 ends = [_exact_range(expression, domains, faces[:, index + shift]) for shift in (0, count)]
                 value[index] = value[index].meet(Interval(ends[0][0], ends[1][1]))
-                work += 60 * program.n_slots
+                work += 60 * circuit.n_slots
             unsettled = ~acceptable(value)
             # Stay as clear of a pole at zero as the function itself does.
             margin = min(margin, 10 * _SLACK * float(abs(attained).lo) or margin)

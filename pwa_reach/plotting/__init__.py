@@ -1,4 +1,7 @@
-"""Pictures of approximations, sets and runs. Matplotlib is imported on first use."""
+"""A result in, a picture out. Matplotlib is imported on first use.
+
+Start with `choice`, which picks the panels for an object.
+"""
 
 from pwa_reach.plotting.figures import plot, save_picture
 

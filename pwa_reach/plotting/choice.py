@@ -9,20 +9,26 @@ from typing import Any
 
 import numpy as np
 
+from pwa_reach.approximation.graph.graph_set import GraphSet
+from pwa_reach.approximation.result import Approximation, FittedNode, FittedNodes
 from pwa_reach.arguments import as_choice
-from pwa_reach.composition.approximation import Approximation, FittedNode, FittedNodes
-from pwa_reach.composition.graph import GraphSet
+from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.decomposition.named_nodes import Decomposition, Node
 from pwa_reach.dynamics.estimator import Estimator
 from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.safety import Verdict
 from pwa_reach.errors import InputError, LimitError
-from pwa_reach.expressions.decomposition import Decomposition, Node
-from pwa_reach.intervals import Array
-from pwa_reach.plotting.curves import curve_panel, node_panel
+from pwa_reach.plotting.curve_panels import curve_panel, node_panel
 from pwa_reach.plotting.panels import Panel, Style
-from pwa_reach.plotting.regions import intervals_panel, region_panel
-from pwa_reach.plotting.runs import draw_trajectories, read_trajectories, steps_panel, time_panel, with_trajectories
-from pwa_reach.plotting.surfaces import surface_panel
+from pwa_reach.plotting.region_panels import intervals_panel, region_panel
+from pwa_reach.plotting.run_panels import (
+    draw_trajectories,
+    read_trajectories,
+    steps_panel,
+    time_panel,
+    with_trajectories,
+)
+from pwa_reach.plotting.surface_panels import surface_panel
 from pwa_reach.sets.names import Names
 from pwa_reach.sets.public import Set, as_dims, as_set, foreign_reader
 

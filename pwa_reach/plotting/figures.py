@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.errors import InputError
-from pwa_reach.files import as_path, check_writable, naming, write_atomically
-from pwa_reach.float_state import quietly
 from pwa_reach.plotting.choice import picture_of
 from pwa_reach.plotting.panels import Panel, Style
+from pwa_reach.storage.files import as_path, check_writable, naming, write_atomically
 
 _ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 

@@ -1,1 +1,4 @@
-"""Polytopes, unions and the mixed-integer form. The only place that calls an LP or MILP solver."""
+"""Whatever the user passes as a set in, a `Set` out, whose queries all err outward.
+
+Start with `representation`, the interface that other packages use; `public` has what users see.
+"""

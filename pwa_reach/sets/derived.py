@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from pwa_reach.arithmetic.intervals import Array, frozen
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.errors import LimitError
-from pwa_reach.intervals import Array, frozen
-from pwa_reach.sets.cells import Cells
-from pwa_reach.sets.forms import MixedIntegerForm, form_of_union
+from pwa_reach.geometry.cells import Cells
 from pwa_reach.sets.representation import Representation
 from pwa_reach.sets.stored import CellUnion
+from pwa_reach.solvers.mixed_integer import MixedIntegerForm, form_of_union
 
 _DEEPEST = 100  # derivations; each takes a few frames of Python's stack
 _FEW_POINTS = 200  # an exact LP for each is safer than listing the facets of an unbounded projection
@@ -86,8 +86,8 @@ class Intersection(Representation):
 
 def _form_within(unbounded: Representation, partner: MixedIntegerForm, dims: Array) -> MixedIntegerForm:
     """The form of the part that ``partner`` can reach, since a choice among cells needs bounds on them."""
-    slabs = unbounded.cells.slabs.with_box(slice(unbounded.dim), partner.box[partner.visible[dims]])
-    return form_of_union(slabs[~slabs.box.empty.any(axis=1)], unbounded.dim)
+    polyhedra = unbounded.cells.polyhedra.with_box(slice(unbounded.dim), partner.box[partner.visible[dims]])
+    return form_of_union(polyhedra[~polyhedra.box.empty.any(axis=1)], unbounded.dim)
 
 
 def _shallow(source: Representation) -> Representation:

@@ -10,18 +10,18 @@ from typing import Any, Self, cast
 import numpy as np
 
 from pwa_reach.arguments import Bounds, BoxLike, as_box, as_finite, as_points
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval, frozen
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.corners import mark
 from pwa_reach.errors import InputError, LimitError
-from pwa_reach.float_state import quietly
-from pwa_reach.intervals import WHOLE_LINE, Array, Interval, frozen
-from pwa_reach.sets.cells import Cells
+from pwa_reach.geometry.cells import Cells
+from pwa_reach.geometry.vertices import list_vertices
 from pwa_reach.sets.derived import Intersection, Projection
 from pwa_reach.sets.names import Names, by_name, filled, match
 from pwa_reach.sets.representation import Representation
-from pwa_reach.sets.slabs import Slabs
 from pwa_reach.sets.stored import AxisBox, CellUnion, Inequalities
-from pwa_reach.sets.vertices import list_vertices
+from pwa_reach.solvers.polyhedra import Polyhedra
 
 _PRINTER = reprlib.Repr()
 _PRINTER.maxlist = 12  # coordinates shown of a box
@@ -144,7 +144,7 @@ class Polytope(Set):
     def vertices(self) -> Array:
         """The vertices as rows, to about 1e-9 of the polytope's size; anticlockwise in the plane."""
         self.representation.require_bounded()
-        return list_vertices(self.H, self.h, self.representation.cells.slabs)
+        return list_vertices(self.H, self.h, self.representation.cells.polyhedra)
 
     def __repr__(self) -> str:
         return f"<Polytope of {len(self.h)} inequalities in {self.dim} dimension(s)>"
@@ -241,7 +241,9 @@ def _named_box(value: Mapping[Any, Any], name: str, names: Names | None, bounded
 
 def _union_of(parts: list[Representation]) -> CellUnion:
     try:
-        return CellUnion(Cells(Slabs.join([part.cells.slabs for part in parts]), parts[0].dim), assumptions_of(*parts))
+        return CellUnion(
+            Cells(Polyhedra.join([part.cells.polyhedra for part in parts]), parts[0].dim), assumptions_of(*parts)
+        )
     except LimitError:
         raise LimitError(
             "a set in this list has too many regions to join a union. Pass the sets one at a time."

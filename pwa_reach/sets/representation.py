@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.errors import InputError, LimitError
-from pwa_reach.float_state import quietly
-from pwa_reach.intervals import Array, Interval
+from pwa_reach.geometry.cells import Cells
 from pwa_reach.limits import MAX_MAGNITUDE
-from pwa_reach.sets.branching import BranchAndBound
-from pwa_reach.sets.cells import Cells
-from pwa_reach.sets.forms import MixedIntegerForm, form_of_union
+from pwa_reach.solvers.branching import BranchAndBound
+from pwa_reach.solvers.mixed_integer import MixedIntegerForm, form_of_union
 
 QUICKLY_LISTED = 120_000  # cells, in about a second
 
@@ -33,7 +33,7 @@ class Representation(ABC):
     def list_cells(self) -> Cells: ...
 
     def build_form(self) -> MixedIntegerForm:
-        return form_of_union(self.cells.slabs, self.dim)
+        return form_of_union(self.cells.polyhedra, self.dim)
 
     @property
     def cell_estimate(self) -> float:

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pwa_reach.intervals import Array, Interval, frozen, rounding
-from pwa_reach.sets.bounding import boxed
-from pwa_reach.sets.cells import Cells
-from pwa_reach.sets.enumeration import enumerate_cells
-from pwa_reach.sets.forms import MixedIntegerForm
+from pwa_reach.arithmetic.intervals import Array, Interval, frozen, rounding
+from pwa_reach.geometry.bounding import boxed
+from pwa_reach.geometry.cells import Cells
+from pwa_reach.geometry.enumeration import enumerate_cells
 from pwa_reach.sets.representation import Representation
-from pwa_reach.sets.slabs import Slabs
+from pwa_reach.solvers.mixed_integer import MixedIntegerForm
+from pwa_reach.solvers.polyhedra import Polyhedra
 
 _LEAST_SIZE = 1e-280  # below this, the allowance for underflow outgrows that for rounding
 _CELLS_PER_PART = 600  # listing a part of a mixed-integer set takes an LP, and as long as this many stored cells
@@ -30,7 +30,7 @@ class CellUnion(Representation):
 
     @staticmethod
     def empty(dim: int) -> CellUnion:
-        return CellUnion(Cells(Slabs.of_boxes(Interval(np.zeros((0, dim)))), dim))
+        return CellUnion(Cells(Polyhedra.of_boxes(Interval(np.zeros((0, dim)))), dim))
 
     def list_cells(self) -> Cells:
         return self._stored
@@ -93,7 +93,7 @@ class AxisBox(Representation):
         return Inequalities(H[np.isfinite(h)], h[np.isfinite(h)])
 
     def list_cells(self) -> Cells:
-        return Cells(Slabs.of_boxes(self.box[None]), self.dim)
+        return Cells(Polyhedra.of_boxes(self.box[None]), self.dim)
 
     def contains(self, points: Array) -> Array:
         return self.box.holds(points)

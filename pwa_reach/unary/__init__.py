@@ -1,1 +1,4 @@
-"""Placing breakpoints on one unary function, and proving each piece's error band."""
+"""One curve and a polyline in, a proved band for each piece out. The polylines come from `search/`.
+
+Start with `curve`, then `bands`.
+"""

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pwa_reach.intervals import Array, Interval
-from pwa_reach.unary.cells import Partition
+from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.unary.chords import subdivide
 from pwa_reach.unary.curve import Curve, Pieces
+from pwa_reach.unary.partition import Partition
 
 _MOST_ROUNDS = 40
 _DETAIL = 0.08

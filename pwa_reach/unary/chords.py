@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pwa_reach.intervals import EPS, TINY, Array, Interval, inflate, up
+from pwa_reach.arithmetic.intervals import EPS, TINY, Array, Interval, inflate, up
 
 
 def residual_range(left: Interval, right: Interval, cells: Interval, slope: Interval, curvature: Interval) -> Interval:

@@ -8,11 +8,11 @@ from itertools import islice
 
 import numpy as np
 
+from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.decomposition.lowering import UnaryNode
+from pwa_reach.decomposition.named_nodes import derivative_bounds
 from pwa_reach.errors import LimitError
-from pwa_reach.expressions.decomposition import derivative_bounds
-from pwa_reach.expressions.lowering import Unit
-from pwa_reach.expressions.program import Program
-from pwa_reach.intervals import Array, Interval
+from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.limits import MAX_MAGNITUDE, UnmetError
 
 
@@ -37,12 +37,12 @@ class Pieces:
 class Curve:
     """A unit's function: fast floats for searching, and enclosures for proving."""
 
-    def __init__(self, unit: Unit) -> None:
+    def __init__(self, unit: UnaryNode) -> None:
         self.unit = unit
         self.lo, self.hi = unit.domain
         self.primitive = unit.primitive
         self.cost = len(unit.function.operations)
-        self._program = Program(unit.function, unit.inner_domains) if self.primitive is None else None
+        self._circuit = Circuit(unit.function, unit.inner_domains) if self.primitive is None else None
 
     @property
     def is_exact(self) -> bool:
@@ -57,8 +57,8 @@ class Curve:
         return derivative_bounds(self.unit)
 
     def __call__(self, t: Array) -> Array:
-        if self._program is not None:
-            return self._program(t.reshape(1, -1)).reshape(t.shape)
+        if self._circuit is not None:
+            return self._circuit(t.reshape(1, -1)).reshape(t.shape)
         assert self.primitive is not None
         return self.primitive.evaluate(t)
 
@@ -66,9 +66,9 @@ class Curve:
         """Enclose the value and up to two derivatives over each interval of the flat array ``t``."""
         if self.primitive is not None:
             return self.primitive.jet(t, order)
-        assert self._program is not None
+        assert self._circuit is not None
         chunk = max(500_000 // self.cost, 1)
-        parts = [self._program.enclose(t[None, start : start + chunk], order) for start in range(0, len(t.lo), chunk)]
+        parts = [self._circuit.enclose(t[None, start : start + chunk], order) for start in range(0, len(t.lo), chunk)]
         return [Interval.join([part[k][0] for part in parts]) for k in range(order + 1)]
 
     def at(self, t: Array) -> Interval:

@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 
 import pwa_reach as pr
-from pwa_reach.expressions.calling import Layout, Variable
-from pwa_reach.expressions.compiling import Compiler
-from pwa_reach.expressions.program import Program
-from pwa_reach.expressions.reading import Call, read_function
-from pwa_reach.intervals import Interval
+from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.reading.compiling import Compiler
+from pwa_reach.reading.numpy_code.calling import Layout, Variable
+from pwa_reach.reading.transcript import Call, read_function
 from tests.differential.programs import generate, scope
 
 AGREES, REFUSED, CAUGHT = "agrees", "refused by the tracer", "refused by the cross-check"
@@ -32,7 +32,7 @@ def outcomes(source, size, random):
 
     def agrees(expression):
         """Points where the program or its trace has no value do not count: such a domain is refused later."""
-        values = Program(expression)(points.T).T
+        values = Circuit(expression)(points.T).T
         return all(
             ours.shape == theirs.shape and np.allclose(ours, theirs, 1e-6, 1e-7 * (1 + np.abs(theirs).max()))
             for ours, theirs in zip(values, expected)

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from pwa_reach.expressions import tracers
+from pwa_reach.reading.numpy_code import tracers
 from tests.differential.comparison import AGREES, CAUGHT, FINDINGS, MISREAD, compare, outcomes
 from tests.differential.programs import generate
 

@@ -130,7 +130,7 @@ def test_a_run_that_cannot_go_on_keeps_its_steps(f, step, cause):
 def test_extreme_scales_lose_no_state():
     assert pr.reach(lambda x: 1e-200 * np.sin(1e-140 * x), (0, 1e140), 1, cells=4)[1].contains([0, 8.41e-201]).all()
     run = pr.reach(lambda x: np.sqrt(x) + 1 / (1 + np.exp(x)), [(300, 400)] * 3, 2, cells=4)
-    assert np.isfinite(run[1].representation.cells.slabs.rows).all()
+    assert np.isfinite(run[1].representation.cells.polyhedra.rows).all()
 
 
 def assert_same_as_serial(executor):
@@ -138,7 +138,8 @@ def assert_same_as_serial(executor):
     executor.submit = lambda *job: calls.append(1) or submit(*job)
     for f, x0, inputs in ((van_der_pol, [(-2, 2), (-2, 2)], None), (unicycle, [(-1, 1)] * 3, [(1, 2), (0, 1)])):
         serial, shared = (
-            pr.reach(f, x0, 3, inputs=inputs, executor=pool)[-1].representation.cells.slabs for pool in (None, executor)
+            pr.reach(f, x0, 3, inputs=inputs, executor=pool)[-1].representation.cells.polyhedra
+            for pool in (None, executor)
         )
         assert np.array_equal(serial.rows, shared.rows)
         assert np.array_equal(serial.bounds.hi, shared.bounds.hi)

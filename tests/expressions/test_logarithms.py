@@ -9,11 +9,11 @@ import pytest
 import sympy
 
 import pwa_reach as pr
+from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.logarithms import absorb_logarithms
 from pwa_reach.expressions.primitives import power_log
-from pwa_reach.expressions.program import Program
-from pwa_reach.expressions.reading import Variable, read_function
-from pwa_reach.intervals import Interval
+from pwa_reach.reading.transcript import Variable, read_function
 from tests.oracles import draw
 
 BOX = {"x": (0, 1), "y": (1, 2)}
@@ -72,7 +72,7 @@ def test_each_rewrite_is_an_identity_for_all_signs(text):
     expression = read_function(text, [Variable(("x", "y"))])
     points = np.random.default_rng(0).uniform(-2, 2, (2, 200))
     with np.errstate(all="ignore"):
-        np.testing.assert_allclose(Program(absorb_logarithms(expression))(points), Program(expression)(points), 1e-9)
+        np.testing.assert_allclose(Circuit(absorb_logarithms(expression))(points), Circuit(expression)(points), 1e-9)
 
 
 @pytest.mark.parametrize("exponent", [Fraction(1, 3), Fraction(1), Fraction(2), Fraction(7, 2)])

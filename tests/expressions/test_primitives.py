@@ -7,8 +7,8 @@ import mpmath
 import numpy as np
 import pytest
 
+from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.expressions.primitives import ABS, ELEMENTARY, polyline, power
-from pwa_reach.intervals import Interval
 from tests.random_testing.formulas import ELEMENTARY as ORACLE
 
 EXPONENTS = [2, 3, 4, 21, -1, -2, -3, 0.3, 1.5, 2.5, -0.7]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pwa_reach as pr
-from pwa_reach.expressions.decomposition import analyse
+from pwa_reach.decomposition.named_nodes import analyse
 
 TOUCHING = [
     ("sqrt(1 - x^2)", (-1, 1)),

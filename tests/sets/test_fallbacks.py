@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import pwa_reach as pr
-from pwa_reach.composition import regions
-from pwa_reach.intervals import Interval
-from pwa_reach.sets import branching
-from pwa_reach.sets.highs import Solver
+from pwa_reach.approximation.graph import regions
+from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.solvers import branching
+from pwa_reach.solvers.highs import Solver
 
 CALLS = ["setOptionValue", "addVars", "addRows", "changeColsCost", "changeColsBounds", "changeColsIntegrality", "run"]
 

@@ -10,7 +10,8 @@ import pytest
 from scipy.optimize import linprog
 
 import pwa_reach as pr
-from pwa_reach.sets import exact, highs, shadows, tableau
+from pwa_reach.geometry import shadows
+from pwa_reach.solvers import exact_cells, highs, tableau
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -152,7 +153,7 @@ def test_the_rows_that_highs_proposes_are_checked(seed, infeasible, monkeypatch)
     def lie(self, seconds):
         return highs.Guess(np.full(len(self._columns), 1e3), random.integers(0, 2, self._n_rows) * 1.0, infeasible)
 
-    monkeypatch.setattr(exact, "_FEW_VARIABLES", 0)
+    monkeypatch.setattr(exact_cells, "_FEW_VARIABLES", 0)
     monkeypatch.setattr(highs.Solver, "solve", lie)
     for bound, truth in zip(pr.Polytope(H, h).support(directions).tolist(), true_supports(H, h, directions)):
         assert bound >= truth
@@ -169,7 +170,7 @@ def test_measuring_extreme_polytopes():
 
 def test_an_unbounded_shadow_goes_to_cvxpy():
     z, wedge = cvxpy.Variable(2), pr.Polytope([[1, 1, 1], [1, -1, 1], [0, 0, -1]], [1, 1, 0]).project([0, 1])
-    assert cvxpy.Problem(cvxpy.Maximize(z[0]), [*pr.to_cvxpy(wedge, z), z[1] == 1e4]).solve("HIGHS") == -9999
+    assert cvxpy.NodeCurves(cvxpy.Maximize(z[0]), [*pr.to_cvxpy(wedge, z), z[1] == 1e4]).solve("HIGHS") == -9999
 
 
 def test_a_bounded_shadow_of_an_unbounded_set():
@@ -178,7 +179,7 @@ def test_a_bounded_shadow_of_an_unbounded_set():
     assert shadow.area() == pytest.approx(0.5)
     assert pr.reach(lambda x: 2 * x, shadow, 1)[1].area() == pytest.approx(2)
     z = cvxpy.Variable(2)
-    assert cvxpy.Problem(cvxpy.Maximize(z[0]), pr.to_cvxpy(shadow, z)).solve("HIGHS") == pytest.approx(1)
+    assert cvxpy.NodeCurves(cvxpy.Maximize(z[0]), pr.to_cvxpy(shadow, z)).solve("HIGHS") == pytest.approx(1)
 
 
 def test_unbounded_unions(tmp_path):
@@ -235,7 +236,7 @@ def test_running_out_of_time_or_room_is_loose_and_warns(monkeypatch):
     monkeypatch.setattr(shadows, "_MOST_ROWS", 0)
     with pytest.warns(UserWarning, match="only covered"):
         assert pr.Polytope([[1, 1, 1], [1, 1, -1]], [0, 0]).project([0, 1]).polytopes()[0].contains([-1, 1])
-    monkeypatch.setattr(exact, "SECONDS_PER_QUERY", -1.0)
+    monkeypatch.setattr(exact_cells, "SECONDS_PER_QUERY", -1.0)
     with pytest.warns(UserWarning, match="out of time") as caught:
         assert HALF.support([1, 1]) == math.inf
     assert caught[0].filename == __file__

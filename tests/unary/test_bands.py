@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import pwa_reach as pr
-from pwa_reach.float_state import quietly
+from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.unary.bands import prove
 from pwa_reach.unary.curve import Curve, Pieces
 

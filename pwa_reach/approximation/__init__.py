@@ -1,0 +1,5 @@
+"""A function, a domain and a goal in, an `Approximation` out.
+
+Start with `fitting`. `best/` and `paper/` choose the fits, `proof/` and `error_bound` prove their composed error, and
+`graph/` makes a set of the result. `sampling` and `feasibility` only search.
+"""

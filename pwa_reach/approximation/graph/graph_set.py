@@ -1,0 +1,126 @@
+"""The graph set of an approximation, and the images and preimages that it gives."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.approximation.graph.graph_form import graph_form
+from pwa_reach.approximation.graph.pwa_map import PwaMap
+from pwa_reach.approximation.graph.regions import estimate_regions, list_regions
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.geometry.cells import Cells, too_many_regions
+from pwa_reach.limits import MAX_REGIONS
+from pwa_reach.sets.derived import Intersection, Projection
+from pwa_reach.sets.public import Set, as_set
+from pwa_reach.sets.representation import QUICKLY_LISTED, Representation
+from pwa_reach.sets.stored import CellUnion
+from pwa_reach.solvers.mixed_integer import MixedIntegerForm
+from pwa_reach.solvers.polyhedra import dot_range
+
+THICKNESSES = ("local", "uniform", "none")
+
+
+class GraphSet(Set):
+    """A set over ``(x, y)``, inputs first, that holds ``(x, f(x))`` for every ``x`` in the domain.
+
+    With thickness ``"none"`` it is the approximation's own graph, and need not hold ``f``.
+    """
+
+    representation: Graph
+
+    @property
+    def n_inputs(self) -> int:
+        return self.representation.n_inputs
+
+    @property
+    def n_outputs(self) -> int:
+        return self.dim - self.n_inputs
+
+    @property
+    def thickness(self) -> str:
+        return self.representation.thickness
+
+    @quietly
+    def image(self, X: Any) -> Set:
+        """The outputs over the points of ``X`` that lie in the domain; the rest of ``X`` is ignored."""
+        whole, inputs = self.representation, as_set(X, "X", self.names[: self.n_inputs]).representation
+        window = whole.window.meet(inputs.box if inputs.bounded else inputs.cells.boxes.hull_along(0))
+        if window.empty.any():
+            return Set(CellUnion.empty(self.n_outputs))
+        graph = Graph(whole.pwa_map, whole.thickness, whole.assumptions, window)
+        over_inputs = Intersection(graph, inputs, np.arange(self.n_inputs))
+        return Set(Projection(over_inputs, np.arange(self.n_inputs, self.dim)), self.names[self.n_inputs :])
+
+    def preimage(self, Y: Any) -> Set:
+        """The inputs whose output may lie in ``Y``."""
+        target = as_set(Y, "Y", self.n_outputs, letter="y")
+        return Set(Preimage(self.representation, target.representation), self.names[: self.n_inputs])
+
+    def __repr__(self) -> str:
+        return f"<GraphSet over {self.n_inputs} input(s) and {self.n_outputs} output(s), thickness {self.thickness!r}>"
+
+
+class Graph(Representation):
+    """The thickened graph of ``pwa_map`` over ``window``, a part of its domain."""
+
+    bounded = True
+
+    def __init__(self, pwa_map: PwaMap, thickness: str, assumptions: tuple[str, ...], window: Interval) -> None:
+        self.pwa_map, self.thickness, self.assumptions, self.window = pwa_map, thickness, assumptions, window
+        self.n_inputs, self.dim = pwa_map.n_inputs, pwa_map.n_inputs + len(pwa_map.outputs)
+
+    @cached_property
+    @quietly
+    def cell_estimate(self) -> float:
+        return estimate_regions(self.pwa_map, self.window)
+
+    @property
+    def worth_listing(self) -> bool:
+        # A region's LPs grow in number and in size with the nodes.
+        return self.cell_estimate * (1 + (len(self.pwa_map.nodes) / 10) ** 2) <= QUICKLY_LISTED
+
+    def list_cells(self) -> Cells:
+        if self.cell_estimate > MAX_REGIONS:
+            raise too_many_regions()
+        return list_regions(self.pwa_map, self.window, self.thickness)
+
+    def build_form(self) -> MixedIntegerForm:
+        return graph_form(self.pwa_map, self.window, self.thickness)
+
+    def sections(self, inputs: Array) -> tuple[Array, Interval]:
+        """Which inputs lie in the domain, and the set's section over each of those."""
+        inside = self.window.holds(inputs)
+        return inside, self.pwa_map.enclose(inputs[inside], self.thickness)
+
+    def contains(self, points: Array) -> Array:
+        inside, sections = self.sections(points[:, : self.n_inputs])
+        inside[inside] = sections.holds(points[inside, self.n_inputs :])
+        return inside
+
+    def supports(self, directions: Array) -> Array:
+        across = directions[:, : self.n_inputs]
+        bounds: Array = dot_range(across[None], self.window[None]).hi[0]
+        sides = np.where(across > 0, self.window.hi, self.window.lo)
+        on_axis = (np.count_nonzero(across, axis=1) <= 1) & np.isin(np.abs(across).sum(axis=1), (0, 1))
+        bounds[on_axis] = (across * sides).sum(axis=1)[on_axis]
+        tilted = directions[:, self.n_inputs :].any(axis=1)
+        if tilted.any():
+            bounds[tilted] = super().supports(directions[tilted])
+        return bounds
+
+
+class Preimage(Projection):
+    def __init__(self, graph: Graph, target: Representation) -> None:
+        super().__init__(Intersection(graph, target, np.arange(graph.n_inputs, graph.dim)), np.arange(graph.n_inputs))
+        self.graph, self.target = graph, target
+
+    def contains(self, points: Array) -> Array:
+        if not self.target.listable:
+            return super().contains(points)
+        inside, sections = self.graph.sections(points)
+        inside[inside] = self.target.cells.meets(sections)
+        return inside

@@ -1,0 +1,158 @@
+"""The result of `approximate`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.approximation.graph.graph_set import THICKNESSES, Graph, GraphSet
+from pwa_reach.approximation.graph.pwa_map import PwaMap
+from pwa_reach.arguments import as_choice, as_points
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Array, frozen
+from pwa_reach.errors import DomainError, InputError
+from pwa_reach.printing import Table, format_bound, format_range
+
+
+@dataclass(frozen=True, eq=False)
+class FittedNode:
+    """One unary node of an approximation: the polyline through ``(breakpoints, values)``.
+
+    ``error`` is its own proved error (the paper's tau). ``slope_bound`` and ``derivative_bound`` are its
+    composed error by Corollaries 2 and 4. ``sensitivity`` is the derivative of each output's Corollary 4
+    bound with respect to ``error``. The default method has no Corollary 4, so those two are None for it.
+    """
+
+    name: str
+    formula: str
+    breakpoints: Array
+    values: Array
+    n_breakpoints: int
+    error: float
+    slope_bound: float
+    derivative_bound: float | None
+    sensitivity: float | Array | None
+
+
+class FittedNodes(Mapping[str, FittedNode]):
+    """The nodes by name, in the order of evaluation."""
+
+    def __init__(self, nodes: tuple[FittedNode, ...]) -> None:
+        self._by_name = {node.name: node for node in nodes}
+
+    def __getitem__(self, name: str) -> FittedNode:
+        if name not in self._by_name:
+            raise _UnknownNodeError(f"there is no unary node {name!r}. Choose one of {', '.join(list(self)[:20])}.")
+        return self._by_name[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._by_name)
+
+    def __len__(self) -> int:
+        return len(self._by_name)
+
+    def __repr__(self) -> str:
+        return f"<nodes {', '.join(self)}>"
+
+
+class _UnknownNodeError(InputError, KeyError):
+    __str__ = InputError.__str__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Approximation:
+    """A continuous PWA function with a proved error. Immutable, so threads may share it.
+
+    Bounds are floats for a scalar function, and arrays with one entry per output otherwise.
+    """
+
+    pwa_map: PwaMap
+    scalar_output: bool
+    method: str
+    input_names: tuple[str, ...]
+    nodes: FittedNodes
+    slope_bound: float | Array
+    derivative_bound: float | Array | None
+    assumptions: tuple[str, ...]
+
+    @property
+    def error_bound(self) -> Any:
+        """The tightest proved bound on ``|f(x) - approx(x)|`` over the domain."""
+        return per_output(self.pwa_map.error_bound, self.scalar_output)
+
+    @property
+    def n_breakpoints(self) -> int:
+        """Breakpoints, ends included, summed over the nonlinear unary nodes."""
+        return sum(node.n_breakpoints for node in self.nodes.values())
+
+    @property
+    def domain(self) -> list[tuple[float, float]]:
+        return list(zip(self.pwa_map.box.lo.tolist(), self.pwa_map.box.hi.tolist()))
+
+    @quietly
+    def __call__(self, x: Any) -> Any:
+        """The value at one point, or at many as rows ``(N, n)``; ``(N,)`` will do for a scalar domain."""
+        points, single = self._points(x)
+        return self._shaped(self.pwa_map.evaluate(points), single)
+
+    @quietly
+    def bounds(self, x: Any) -> tuple[Any, Any]:
+        """``(lower, upper)`` around ``f(x)``: the band of the region that ``x`` lies in."""
+        points, single = self._points(x)
+        section = self.pwa_map.enclose(points, "local")
+        return self._shaped(section.lo, single), self._shaped(section.hi, single)
+
+    def graph(self, thickness: str = "local") -> GraphSet:
+        """The graph set over ``(x, y)``.
+
+        ``"local"`` gives each region its own band, ``"uniform"`` thickens by ``error_bound`` everywhere, and
+        ``"none"`` is the bare PWA graph, which need not hold ``f``.
+        """
+        pwa_map, thickness = self.pwa_map, as_choice(thickness, "thickness", THICKNESSES)
+        names = (*self.input_names, *[None] * len(pwa_map.outputs))
+        return GraphSet(Graph(pwa_map, thickness, self.assumptions, pwa_map.box), names)
+
+    def _points(self, x: Any) -> tuple[Array, bool]:
+        box = self.pwa_map.box
+        points, single = as_points(x, len(box.lo), "x")
+        for name, column, lower, upper in zip(self.input_names, points.T, box.lo, box.hi):
+            if len(column) and not lower <= column.min() <= column.max() <= upper:
+                value = column[(column < lower) | (column > upper)][0]
+                raise DomainError(
+                    f"{name} = {float(value)!r} is outside the domain [{float(lower)!r}, {float(upper)!r}], "
+                    "where nothing is proved. Clip the point, or approximate on a larger domain."
+                )
+        return points, single
+
+    def _shaped(self, values: Array, single: bool) -> Any:
+        if self.scalar_output:
+            return float(values[0, 0]) if single else values[:, 0]
+        return values[0] if single else values
+
+    def _table(self) -> Table:
+        rows = [
+            (
+                node.name,
+                node.formula,
+                format_range(*node.breakpoints[[0, -1]]),
+                str(node.n_breakpoints),
+                format_bound(node.error),
+            )
+            for node in self.nodes.values()
+        ]
+        bound = ", ".join(map(format_bound, self.pwa_map.error_bound))
+        title = f"Approximation ({self.method}): {self.n_breakpoints} breakpoints, error bound {bound}"
+        return Table(title, ("node", "formula", "domain", "breakpoints", "own error"), rows, self.assumptions)
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+
+def per_output(values: Array, scalar: bool) -> float | Array:
+    return float(values[0]) if scalar else frozen(np.asarray(values))

@@ -1,0 +1,129 @@
+"""A set as constraints of the user's own cvxpy problem."""
+
+from __future__ import annotations
+
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.arguments import as_choice, as_finite
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Array, Interval, down, up
+from pwa_reach.bridges.outgoing import as_outgoing
+from pwa_reach.bridges.rescaling import directed_scaling, directed_sum, rescaled_rows
+from pwa_reach.errors import InputError
+from pwa_reach.solvers.mixed_integer import MixedIntegerForm, empty_form
+
+ENCODINGS = ("incremental", "logarithmic")
+
+_NEGLIGIBLE = 2.0**-29  # HiGHS drops entries up to 1e-9 without widening their rows
+
+
+@quietly
+def to_cvxpy(S: Any, z: Any, *, encoding: str = "incremental") -> list[Any]:
+    """A few vectorised constraints that say ``z`` is in ``S``. An approximation stands for its graph set.
+
+    ``z`` is an affine expression with ``S.dim`` entries, or a list of expressions and numbers to be joined.
+    A choice among n pieces or cells takes n - 1 binaries with ``encoding="incremental"``, and ceil(log2 n)
+    with ``"logarithmic"``. The constraints hold all of ``S``; a solver's answer is as good as its tolerances.
+    """
+    import cvxpy
+
+    source, encoding = as_outgoing(S), as_choice(encoding, "encoding", ENCODINGS)
+    point, form = _as_vector(z, source.dim), source.representation.form
+    if (form.box.lo > form.box.hi).any():
+        form = empty_form(source.dim)
+    if not form.choices and len(form.box.lo) == source.dim:
+        ordered = point[np.argsort(form.visible)]
+        return _within(ordered, form.box) + _within_rows(form.matrix, ordered, form.bounds)
+
+    centre, exponent, box, matrix, bounds = _normalised(form)
+    variables = cvxpy.Variable(len(centre), bounds=[box.lo, box.hi])
+    # z = centre + 2^exponent * variable, divided so that neither side's weight is small enough to be dropped.
+    powers = exponent[form.visible]
+    divisor = np.ldexp(1.0, np.where(powers > 0, powers // 2, np.maximum(powers, -40)))
+    offset = cvxpy.multiply(1 / divisor, point - centre[form.visible])
+    constraints = [offset == cvxpy.multiply(np.ldexp(1 / divisor, powers), variables[form.visible])]
+    constraints += _within_rows(matrix, variables, bounds)
+    if form.choices:
+        encode = _incremental if encoding == "incremental" else _logarithmic
+        options = np.concatenate(form.choices)
+        constraints.append(encode(variables[options] + centre[options], [len(choice) for choice in form.choices]))
+    return constraints
+
+
+def _as_vector(z: Any, dim: int) -> Any:
+    import cvxpy
+
+    parts = []
+    for part in z if isinstance(z, list | tuple) or getattr(z, "dtype", None) == np.dtype(object) else [z]:
+        if not isinstance(part, cvxpy.Expression):
+            part = cvxpy.Constant(as_finite(part, "an entry of z that is not a cvxpy expression"))
+        if not part.is_affine() or part.is_complex():
+            raise InputError(f"z must be real and affine; got {reprlib.repr(str(part))}. Use a new variable for it.")
+        if sum(length > 1 for length in part.shape) > 1:
+            raise InputError(f"z must be a vector; got the shape {part.shape}. Call to_cvxpy for each point.")
+        parts.append(cvxpy.reshape(part, (part.size,), order="F"))
+    size = sum(part.size for part in parts)
+    if size != dim:
+        raise InputError(
+            f"z has {size} entries, and the set has {dim} coordinate(s). Give one for each; "
+            "a graph set takes its inputs and then its outputs, as in [x, y]."
+        )
+    return cvxpy.hstack(parts)
+
+
+@quietly
+def _normalised(form: MixedIntegerForm) -> tuple[Array, Array, Interval, Any, Interval]:
+    """Variables of about unit range, ``v = centre + 2^exponent * t``: the box and the rows of ``t``."""
+    finite, width = form.box.finite, form.box.width
+    centre = np.where(finite & (form.box.magnitude > 2 * width), form.box.mid, 0.0)
+    exponent = np.where(finite & (width > 0), np.frexp(width)[1] - 1, 0).clip(-500, 500)
+    box = Interval(
+        directed_scaling(directed_sum(form.box.lo, -centre, down), -exponent, down),
+        directed_scaling(directed_sum(form.box.hi, -centre, up), -exponent, up),
+    )
+    radius = np.where(width > 0, np.ldexp(1.0, exponent), 0.0)
+    return centre, exponent, box, *rescaled_rows(form, centre, radius, box, _NEGLIGIBLE)
+
+
+def _within(values: Any, bounds: Interval) -> list[Any]:
+    from scipy.sparse import eye_array
+
+    return _within_rows(eye_array(len(bounds.lo), format="csr"), values, bounds)
+
+
+def _within_rows(matrix: Any, values: Any, bounds: Interval) -> list[Any]:
+    from scipy.sparse import vstack
+
+    fixed = bounds.lo == bounds.hi
+    equal, below, above = map(np.flatnonzero, (fixed, ~fixed & (bounds.hi < np.inf), ~fixed & (bounds.lo > -np.inf)))
+    constraints = [matrix[equal] @ values == bounds.hi[equal]] if len(equal) else []
+    if len(below) or len(above):
+        rows = vstack([matrix[below], -matrix[above]])
+        constraints.append(rows @ values <= np.append(bounds.hi[below], -bounds.lo[above]))
+    return constraints
+
+
+def _incremental(options: Any, lengths: list[int]) -> Any:
+    """Binary k says that the option taken lies past k, so each option is a difference of two neighbours."""
+    import cvxpy
+    from scipy.sparse import block_diag, eye_array
+
+    steps = block_diag([eye_array(n, n - 1, k=-1) - eye_array(n, n - 1) for n in lengths], format="csr")
+    first = np.concatenate([np.arange(n) == 0 for n in lengths]).astype(float)
+    return options == first + steps @ cvxpy.Variable(steps.shape[1], boolean=True)
+
+
+def _logarithmic(options: Any, lengths: list[int]) -> Any:
+    """The binaries spell the option's Gray code. A mix of distinct codes is never integral, so one is taken."""
+    import cvxpy
+    from scipy.sparse import block_diag, csr_array
+
+    def bits(count: int) -> Any:
+        codes = np.arange(count) ^ (np.arange(count) >> 1)
+        return csr_array(((codes >> np.arange((count - 1).bit_length())[:, None]) & 1).astype(float))
+
+    codes = block_diag([bits(n) for n in lengths], format="csr")
+    return codes @ options == cvxpy.Variable(codes.shape[0], boolean=True)

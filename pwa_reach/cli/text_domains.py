@@ -1,0 +1,71 @@
+"""Domains as people type them: ``x=-pi:pi, y=[0, 1/3]``."""
+
+from __future__ import annotations
+
+import re
+
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.errors import InputError, PwaError
+from pwa_reach.expressions.ranges import Ranges
+from pwa_reach.reading.compiling import Compiler
+from pwa_reach.reading.tape import Tape
+from pwa_reach.reading.text import parse
+
+_NAME = re.compile(r"(?<![^\s,;])([^\W\d]\w*(?:\[[0-9]+\])?)\s*=")
+
+
+def read_domain(text: str) -> dict[str, tuple[float, float]]:
+    """The ranges by name, in the order given. A lone range without a name is that of ``x``."""
+    before, *pairs = _NAME.split(text)
+    if pairs and before.strip():
+        raise InputError(f"cannot read {before.strip()[:60]!r} in the domain. Write each range as x=1:3.")
+    domain: dict[str, tuple[float, float]] = {}
+    for name, given in zip(pairs[::2], pairs[1::2]) if pairs else [("x", before)]:
+        if name in domain:
+            raise InputError(f"the domain gives {name} twice. Keep one range for it.")
+        given = given.strip().rstrip(",;").strip()
+        ends = _ends(given)
+        if len(ends) != 2:
+            raise InputError(
+                f"cannot read {given[:60]!r} as the range of {name}. Give two ends, as {name}=1:3 or {name}=[-pi,pi]."
+            )
+        try:
+            domain[name] = _enclosed(ends[0])[0], _enclosed(ends[1])[1]
+        except PwaError as error:
+            cause = "" if "not one of the variables" in str(error) else f" ({str(error).rstrip('.')})"
+            raise InputError(
+                f"the ends of {name}={given[:60]} must be finite constants{cause}. Write them like -1.5 or 2*pi."
+            ) from None
+    return domain
+
+
+def _ends(text: str) -> list[str]:
+    # The second attempt is for (1, 3); the first keeps (1+2):(3+4) whole.
+    for inner in (text, text[1:-1]) if text[:1] + text[-1:] in ("[]", "()") else (text,):
+        for separator in (r":|\.\.", r"[,;]", r"\s+"):
+            ends = _split_outside_brackets(inner.strip(), separator)
+            if len(ends) > 1:
+                return ends
+    return [text]
+
+
+def _split_outside_brackets(text: str, separator: str) -> list[str]:
+    parts, start, depth = [], 0, 0
+    for match in re.finditer(rf"([(\[])|([)\]])|{separator}", text):
+        depth += bool(match[1]) - bool(match[2])
+        if depth == 0 and not match[2]:
+            parts.append(text[start : match.start()])
+            start = match.end()
+    return [*parts, text[start:]]
+
+
+@quietly
+def _enclosed(text: str) -> tuple[float, float]:
+    """Constants mean what they do in the expression, so ``sqrt(x - 0.1)`` is defined on ``x=0.1:1``."""
+    tape = Tape([])
+    outputs, scalar = parse(text, tape)
+    if not scalar:
+        raise InputError("a decimal takes a point, not a comma")
+    expression = Compiler(tape).run(outputs)
+    return Ranges(expression, Interval([])).plain(expression.outputs[0])

@@ -1,1 +1,0 @@
-"""Error propagation, allocation, the composed approximation and its graph."""

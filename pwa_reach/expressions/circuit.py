@@ -1,0 +1,182 @@
+"""An expression arranged for arrays: like operations of one depth are evaluated together.
+
+Values are stored as ``(slot, batch...)``.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import EPS, TINY, WHOLE_LINE, Array, Interval
+from pwa_reach.errors import LimitError
+from pwa_reach.expressions.affine import Affine
+from pwa_reach.expressions.operations import Expression
+from pwa_reach.expressions.primitives import Primitive
+
+STAGE_SIZE = 256  # keeps the dense blocks small when many operations read different slots
+_CHUNK_ENTRIES = 2_000_000
+
+
+class AffineMap:
+    """Affine forms rounded to floats: ``matrix @ values[columns] + offset``.
+
+    The coefficients' rounding and the product's together err by at most ``error @ |values| + offset_error``.
+    """
+
+    def __init__(self, forms: Sequence[Affine]) -> None:
+        columns = sorted({slot for form in forms for slot in form.terms})
+        position = {slot: index for index, slot in enumerate(columns)}
+        self.columns = np.array(columns, dtype=int)
+        self.matrix = np.zeros((len(forms), len(columns)))
+        for row, form in enumerate(forms):
+            self.matrix[row, [position[slot] for slot in form.terms]] = [_rounded(v) for v in form.terms.values()]
+        self.offset = np.array([_rounded(form.constant) for form in forms])
+        counts = np.array([len(form.terms) for form in forms])
+        # Half an EPS for each term, the offset, the coefficient, and applying this bound; one to spare.
+        relative = (counts + 4) * (EPS / 2)
+        self.copies = np.array([form.bare_slot is not None for form in forms], dtype=bool)
+        relative[self.copies] = 0.0
+        self.error = np.abs(self.matrix) * relative[:, None]
+        self.offset_error = np.abs(self.offset) * relative + np.where(self.copies, 0.0, TINY)
+        self._sources = np.array([form.bare_slot for form in forms]) if self.copies.all() else None
+        sides = (self.matrix > 0, self.matrix < 0)
+        self._signed = np.hstack([self.matrix * side for side in sides])
+        self._signed_error = np.hstack([self.error * side for side in sides])
+
+    def __call__(self, values: Array) -> Array:
+        if self._sources is not None:
+            return np.asarray(values[self._sources])
+        return np.asarray(self.matrix @ values[self.columns] + self.offset[:, None])
+
+    def enclose(self, values: Interval, with_offset: bool = True) -> Interval:
+        if self._sources is not None:
+            return values[self._sources]
+        shape = values.lo.shape[1:]
+        lo, hi = (ends[self.columns].reshape(len(self.columns), int(np.prod(shape))) for ends in (values.lo, values.hi))
+        offset = self.offset[:, None] if with_offset else 0.0
+        slack = self.offset_error[:, None] if with_offset else TINY
+        lower = self._upper_bound(-np.concatenate([lo, hi]), -offset, slack)
+        upper = self._upper_bound(np.concatenate([hi, lo]), offset, slack)
+        return Interval(-lower.reshape(len(lower), *shape), upper.reshape(len(upper), *shape))
+
+    def _upper_bound(self, ends: Array, offset: Array | float, slack: Array | float) -> Array:
+        infinite = np.isinf(ends)
+        if infinite.any():
+            bound = self._upper_bound(np.where(infinite, 0.0, ends), offset, slack)
+            return np.where(np.abs(self._signed) @ infinite > 0, np.inf, bound)
+        bound = self._signed @ ends + offset + (self._signed_error @ np.abs(ends) + slack)
+        return np.where(bound > -np.inf, bound, np.inf)  # a partial sum that overflowed proves nothing
+
+
+def _rounded(value: Fraction) -> float:
+    """The nearest float, refusing the sizes where its relative error is not half an EPS."""
+    if value and not -960 < value.numerator.bit_length() - value.denominator.bit_length() < 1000:
+        raise LimitError("a coefficient in the function is beyond the range of floats. Rescale the function.")
+    return float(value)
+
+
+@dataclass(frozen=True)
+class Stage:
+    primitive: Primitive | None
+    slots: Array
+    arguments: tuple[AffineMap, ...]
+
+
+class Circuit:
+    """``domains``, if given, holds a proved range of each slot's argument; enclosures are cut to it."""
+
+    def __init__(self, expression: Expression, domains: Interval | None = None) -> None:
+        self.n_inputs = expression.n_inputs
+        self.n_slots = expression.n_inputs + len(expression.operations)
+        self.domains = domains
+        depths = [0] * self.n_inputs
+        groups: dict[tuple[int, object], list[int]] = defaultdict(list)
+        for slot, operation in expression.numbered():
+            depths.append(1 + max((depths[source] for source in operation.slots), default=0))
+            groups[depths[slot], operation.primitive and operation.primitive.identity].append(slot)
+        self.stages = []
+        for _, group in sorted(groups.items(), key=lambda item: item[0][0]):
+            for start in range(0, len(group), STAGE_SIZE):
+                slots = group[start : start + STAGE_SIZE]
+                operations = [expression.operation(slot) for slot in slots]
+                maps = tuple(AffineMap(forms) for forms in zip(*(op.arguments for op in operations)))
+                self.stages.append(Stage(operations[0].primitive, np.array(slots), maps))
+        self.outputs = AffineMap(expression.outputs)
+
+    def __call__(self, inputs: Array) -> Array:
+        """Unproved float values: ``(n_inputs, N)`` in, ``(n_outputs, N)`` out."""
+        chunk = max(_CHUNK_ENTRIES // self.n_slots, 1)
+        if inputs.shape[1] > chunk:
+            return np.hstack([self(inputs[:, start : start + chunk]) for start in range(0, inputs.shape[1], chunk)])
+        return self.outputs(self.slots(inputs))
+
+    def slots(self, inputs: Array) -> Array:
+        """Unproved float values of every slot."""
+        values = np.empty((self.n_slots, inputs.shape[1]))
+        values[: self.n_inputs] = inputs
+        for stage in self.stages:
+            argument = stage.arguments[0](values)
+            if stage.primitive is None:
+                values[stage.slots] = argument * stage.arguments[1](values)
+                continue
+            if self.domains is not None:
+                known = self.domains[stage.slots, None]
+                argument = np.minimum(np.maximum(argument, known.lo), known.hi)
+            values[stage.slots] = stage.primitive.evaluate(argument)
+        return values
+
+    def enclose(self, boxes: Interval, order: int = 0, directions: Array | None = None) -> list[Interval]:
+        """Enclose the outputs over ``boxes`` ``(n_inputs, batch...)``, and up to two derivatives.
+
+        Derivatives are along ``directions``, which broadcasts against ``boxes`` and defaults to ones.
+        An output that rests on an argument not proved inside its primitive's domain is the whole line.
+        """
+        directions = np.ones(boxes.lo.shape) if directions is None else directions
+        shapes = [boxes.lo.shape[1:], *[np.broadcast_shapes(boxes.lo.shape, directions.shape)[1:]] * order]
+        jets = [Interval(np.zeros((self.n_slots, *shape)), np.zeros((self.n_slots, *shape))) for shape in shapes]
+        for jet, start in zip(jets, (boxes, Interval(directions))):
+            jet[: self.n_inputs] = start
+        doubtful = np.zeros(shapes[0], dtype=bool)
+        for stage in self.stages:
+            left, *right = ([form.enclose(jet, k == 0) for k, jet in enumerate(jets)] for form in stage.arguments)
+            if stage.primitive is None:
+                results = _product_rule(left, right[0])
+            else:
+                if self.domains is None:
+                    doubtful |= ~stage.primitive.defined(left[0]).all(axis=0)
+                else:
+                    known = self.domains[(stage.slots, *[None] * len(shapes[0]))]
+                    left[0] = left[0].clip(known.lo, known.hi)
+                results = _chain_rule(stage.primitive.jet(left[0], order), left)
+            for jet, result in zip(jets, results):
+                jet[stage.slots] = result
+        outputs = [self.outputs.enclose(jet, k == 0) for k, jet in enumerate(jets)]
+        return [output.where(~doubtful, WHOLE_LINE) for output in outputs] if doubtful.any() else outputs
+
+    def enclose_gradient(self, boxes: Interval) -> tuple[Interval, Interval]:
+        """Over ``boxes`` ``(n_inputs, N)``: the outputs ``(m, N)`` and their gradients ``(m, N, n_inputs)``."""
+        value, gradient = self.enclose(boxes[..., None], 1, np.eye(self.n_inputs)[:, None, :])
+        return value[..., 0], gradient
+
+
+def _product_rule(a: list[Interval], b: list[Interval]) -> list[Interval]:
+    results = [a[0] * b[0]]
+    if len(a) > 1:
+        results.append(a[1] * b[0] + a[0] * b[1])
+    if len(a) > 2:
+        results.append(a[2] * b[0] + 2 * (a[1] * b[1]) + a[0] * b[2])
+    return results
+
+
+def _chain_rule(outer: list[Interval], inner: list[Interval]) -> list[Interval]:
+    results = [outer[0]]
+    if len(inner) > 1:
+        results.append(outer[1] * inner[1])
+    if len(inner) > 2:
+        results.append(outer[2] * inner[1].square() + outer[1] * inner[2])
+    return results

@@ -1,0 +1,117 @@
+"""Inequalities for the shadow of an unbounded cell, by Fourier-Motzkin elimination in exact integers."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from contextlib import suppress
+from fractions import Fraction
+
+import numpy as np
+from flint import fmpz
+
+from pwa_reach.arguments import warn
+from pwa_reach.arithmetic.intervals import Array, Interval, float_above, float_below
+from pwa_reach.solvers.exact_cells import SECONDS_PER_QUERY, ExactCell, inequalities, warn_of_time
+from pwa_reach.solvers.polyhedra import Polyhedra
+from pwa_reach.solvers.tableau import Tableau, integer_rows
+
+_MOST_ROWS = 2000  # each elimination can square the number of rows
+_MOST_SPLITS = 10  # each doubles the number of parts
+
+
+def shadows(polyhedra: Polyhedra, dim: int) -> Polyhedra:
+    """The cells over their first ``dim`` variables, exact up to rounding. Empty ones are dropped."""
+    parts, deadline = [Polyhedra.of_boxes(polyhedra.box[:0, :dim])], time.monotonic() + SECONDS_PER_QUERY
+    for index in range(len(polyhedra)):
+        try:
+            cell = ExactCell(polyhedra[index], deadline)
+            if not cell.empty:
+                box, rows = cell.extents(dim), integer_rows(inequalities(polyhedra[index]))
+                parts.extend(_in_floats(_eliminated(rows, dim, deadline) if dim > 1 else rows[:0], box))
+        except TimeoutError:
+            warn_of_time()
+            return Polyhedra.join([*parts, Polyhedra.of_boxes(polyhedra.box[index:, :dim])])
+    return Polyhedra.join(parts)
+
+
+def _eliminated(rows: Array, dim: int, deadline: float) -> Array:
+    while rows.shape[1] > dim + 1:
+        hidden = rows[:, dim:-1]
+        column = dim + int(((hidden > 0).sum(axis=0) * (hidden < 0).sum(axis=0)).argmin())
+        above, below = rows[rows[:, column] > 0], rows[rows[:, column] < 0]
+        if len(above) * len(below) > _MOST_ROWS:
+            _warn_of_cover()
+        pairs = itertools.islice(itertools.product(above, below), _MOST_ROWS)
+        sums = [_primitive(first * -second[column] + second * first[column]) for first, second in pairs]
+        rows = np.delete(np.vstack([rows[rows[:, column] == 0], *sums]), column, axis=1)
+        if sums:
+            rows = _essential(rows, deadline)
+    return rows
+
+
+def _primitive(row: Array) -> Array:
+    return np.asarray(row // fmpz(math.gcd(*map(int, row)) or 1))
+
+
+def _essential(rows: Array, deadline: float) -> Array:
+    """Without most of the rows that others imply. The first, ``0 <= 0``, stays."""
+    kept = np.ones(len(rows), dtype=bool)
+
+    def implied(index: int, others: Array) -> bool:
+        return Tableau(rows[others], deadline).maximum(rows[index, :-1]) <= int(rows[index, -1])
+
+    with suppress(TimeoutError):
+        # Rows that do not touch the set go first, as one table serves for them all.
+        whole = Tableau(rows, deadline)
+        for index in range(1, len(rows)):
+            kept[index] = whole.maximum(rows[index, :-1]) >= int(rows[index, -1])
+        for index in np.flatnonzero(kept)[1:]:
+            kept[index] = not implied(index, kept & (np.arange(len(rows)) != index))
+    return rows[kept]
+
+
+def _in_floats(rows: Array, box: Interval) -> list[Polyhedra]:
+    """Parts that cover ``rows`` within ``box``.
+
+    A rounded normal cuts into an unbounded set far away. So each entry is rounded to the side that is safe for a
+    variable with one finite end, and a variable without one is split at zero.
+    """
+    exact = [_scaled(row) for row in rows if np.count_nonzero(row[:-1]) > 1]  # the box has the others
+    inexact = [any(float(row[axis]) != row[axis] for row in exact) for axis in range(len(box.lo))]
+    split = np.flatnonzero(np.array(inexact) & np.isinf(box.lo) & np.isinf(box.hi))
+    if len(split) > _MOST_SPLITS:
+        _warn_of_cover()
+        exact, split = [row for row in exact if all(float(row[axis]) == row[axis] for axis in split)], split[:0]
+    parts = []
+    for negative in itertools.product((False, True), repeat=len(split)):
+        part = box.rearranged(np.copy)
+        part[split] = Interval(np.where(negative, -np.inf, 0.0), np.where(negative, 0.0, np.inf))
+        table = np.array([_rounded(row, part) for row in exact]).reshape(1, len(exact), len(box.lo) + 1)
+        parts.append(
+            Polyhedra(table[..., :-1], Interval(np.full((1, len(exact)), -np.inf), table[..., -1]), part[None])
+        )
+    return parts
+
+
+def _scaled(row: Array) -> list[Fraction]:
+    """With a normal of about unit size, which floats hold exactly if they hold any multiple of it."""
+    normal = [int(entry) for entry in row[:-1]]
+    common = math.gcd(*normal)
+    unit = common << (max(map(abs, normal)) // common).bit_length() - 1
+    return [Fraction(int(entry), unit) for entry in row]
+
+
+def _rounded(row: list[Fraction], box: Interval) -> list[float]:
+    normal, offset = [], row[-1]
+    for entry, lower, upper in zip(row, box.lo.tolist(), box.hi.tolist()):
+        rounded, end = (float_below(entry), lower) if abs(lower) <= abs(upper) else (float_above(entry), upper)
+        if rounded != entry:
+            offset += (Fraction(rounded) - entry) * Fraction(end)
+        normal.append(rounded)
+    return [*normal, float_above(offset)]
+
+
+def _warn_of_cover() -> None:
+    warn("this projection of an unbounded set has too many facets, and is only covered. Intersect it with a box first.")

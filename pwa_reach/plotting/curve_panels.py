@@ -1,0 +1,99 @@
+"""Functions of one variable: a graph set's curve and band, and single nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.approximation.graph.graph_set import GraphSet
+from pwa_reach.approximation.result import FittedNode
+from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.decomposition.named_nodes import Node
+from pwa_reach.errors import LimitError
+from pwa_reach.limits import MAX_REGIONS
+from pwa_reach.plotting.panels import Panel, Style
+from pwa_reach.solvers.polyhedra import spread
+
+_MOST_MARKERS = 150  # more would hide the curve
+_NODE_SAMPLES = 2001
+
+
+def curve_panel(graph: GraphSet, outputs: Sequence[int], names: Sequence[str]) -> Panel:
+    """``names`` has the input's name, then one for each of ``outputs``."""
+    pwa_map, corners = graph.representation.pwa_map, _corners(graph)
+    values = pwa_map.evaluate(corners[:, None])
+    # The band keeps its offsets along a piece and jumps between pieces, so each corner is listed twice.
+    middles = (corners[:-1, None] + corners[1:, None]) / 2
+    sections, centres = pwa_map.enclose(middles, graph.thickness), pwa_map.evaluate(middles)
+    x, y = (np.repeat(ends, 2, axis=0)[1:-1] for ends in (corners, values))
+    lower, upper = (y + np.repeat(side - centres, 2, axis=0) for side in (sections.lo, sections.hi))
+
+    def draw(ax: Any, style: Style) -> None:
+        explained = len(outputs) == 1 and style.label is None
+        for output, name in zip(outputs, names[1:]):
+            colour = style.colour_on(ax)
+            label = "approximation" if explained else style.label if len(outputs) == 1 else style.label_of(name)
+            own = _bends(corners, values[:, output]) if len(pwa_map.outputs) > 1 else slice(None)
+            _polyline(ax, corners[own], values[own, output], colour, label)
+            if graph.thickness != "none":
+                _band(ax, x, lower[:, output], upper[:, output], colour, "proved band" if explained else None)
+
+    return Panel(draw, (names[0], names[1] if len(outputs) == 1 else "y"))
+
+
+def node_panel(node: Node | FittedNode) -> Panel:
+    if isinstance(node, FittedNode):
+        x, y = node.breakpoints, node.values
+    else:
+        x = np.linspace(*node.domain, _NODE_SAMPLES).clip(*node.domain)
+        y = node(x)
+
+    def draw(ax: Any, style: Style) -> None:
+        colour = style.colour_on(ax)
+        _polyline(ax, x, y, colour, style.label)
+        if isinstance(node, FittedNode):
+            _band(ax, x, y - node.error, y + node.error, colour, None)
+
+    return Panel(draw, ("argument", node.name), f"{node.name} = {node.formula}")
+
+
+def _corners(graph: GraphSet) -> Array:
+    """The ends of the domain, and each input at which some node moves to another piece."""
+    pwa_map = graph.representation.pwa_map
+    slots = np.zeros((1 + len(pwa_map.nodes), 2))
+    slots[0] = graph.representation.window.lo[0], graph.representation.window.hi[0]
+    for slot, node in enumerate(pwa_map.nodes, 1):
+        # Between the corners so far, the earlier slots and so this argument are affine in the input.
+        t = node.argument(slots)
+        knots = node.knots[1:-1]
+        first = np.searchsorted(knots, np.minimum(t[:-1], t[1:]), "right")
+        counts = np.maximum(np.searchsorted(knots, np.maximum(t[:-1], t[1:]), "left") - first, 0)
+        total = len(t) + counts.sum()
+        if total > MAX_REGIONS or total * len(slots) > 250 * MAX_REGIONS:
+            raise LimitError('this curve has too many pieces to draw. Use fewer breakpoints, or kind="nodes".')
+        piece, rank = spread(counts)
+        share = (knots[first[piece] + rank] - t[piece]) / (t[piece + 1] - t[piece])
+        order = np.lexsort((share, piece))
+        piece, share = piece[order], share[order]
+        if len(piece):
+            slots = np.insert(slots, piece + 1, slots[:, piece] + share * (slots[:, piece + 1] - slots[:, piece]), 1)
+        t = node.argument(slots)
+        slots[slot] = node.at(t, node.piece(t))
+    return np.asarray(slots[0].clip(slots[0, 0], slots[0, -1]))
+
+
+def _bends(x: Array, y: Array) -> Array:
+    """Which corners are one output's own: at the others, it runs straight on."""
+    slopes = np.diff(y) / np.diff(x)
+    straight = np.abs(np.diff(slopes)) <= 1e-9 * np.abs(slopes[1:]) + 1e-12 * np.ptp(y) / np.ptp(x)
+    return np.concatenate([[True], ~straight, [True]])
+
+
+def _polyline(ax: Any, x: Array, y: Array, colour: Any, label: str | None) -> None:
+    ax.plot(x, y, color=colour, linewidth=1.3, marker="o" if len(x) <= _MOST_MARKERS else "", markersize=4, label=label)
+
+
+def _band(ax: Any, x: Array, lower: Array, upper: Array, colour: Any, label: str | None) -> None:
+    ax.fill_between(x, lower, upper, color=colour, alpha=0.25, linewidth=0, label=label)

@@ -1,0 +1,112 @@
+"""Sets on a line or in the plane. The cells are united first, so that no seam or overlap shows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.geometry.cells import Cells
+from pwa_reach.plotting.panels import Panel, Style, note
+from pwa_reach.sets.public import Set
+from pwa_reach.sets.stored import CellUnion
+from pwa_reach.solvers.polyhedra import Polyhedra
+
+# As a share of the set's size. Growing each cell by this closes hairline gaps and gives flat cells an outline.
+_GROWTH = 1e-7
+
+
+@dataclass(frozen=True)
+class Region:
+    rings: Sequence[Array]  # outer boundaries run anticlockwise, and holes clockwise
+    dots: Array  # parts too small to have an outline
+    corners: Array  # of the box to keep in view
+
+    @staticmethod
+    def of(planar: Set) -> Region:
+        import shapely
+
+        polygons = planar.representation.cells.polygons() if len(planar.representation.cells) else None
+        if polygons is None or not len(polygons):
+            return Region([], np.zeros((0, 2)), np.zeros((0, 2)))
+        whole = polygons.box.hull_along(0)
+        flat = _is_flat(whole)
+        corners = np.where(flat, _cleaned(whole.mid), [whole.lo, whole.hi])
+        unit = np.where(flat, 0.0, (polygons.vertices - whole.lo) / whole.width)
+        grown = unit[:, :, None] + _GROWTH * np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
+        union = shapely.union_all(shapely.convex_hull(shapely.linestrings(grown.reshape(len(unit), -1, 2))))
+        rings, dots = [], []
+        for part in shapely.get_parts(union):
+            for index, ring in enumerate(shapely.get_rings(part)):
+                points = shapely.get_coordinates(ring)[:: 1 if shapely.is_ccw(ring) == (index == 0) else -1]
+                rings.append(corners[0] + points * (corners[1] - corners[0]))
+                if index == 0 and np.ptp(points, axis=0).max() < 10 * _GROWTH:
+                    dots.append(rings[-1][0])
+        return Region(rings, np.reshape(dots, (-1, 2)), corners)
+
+    @property
+    def extent(self) -> float:
+        return float(np.ptp(self.corners, axis=0).prod()) if self.rings else 0.0
+
+    def draw(self, ax: Any, colour: Any, label: str | None = None, layer: float = 1.0) -> None:
+        from matplotlib.colors import to_rgba
+        from matplotlib.patches import PathPatch
+        from matplotlib.path import Path
+
+        path = Path.make_compound_path(*(Path(ring, closed=True) for ring in self.rings))
+        # Not add_patch, which would zoom in on the rounding across a flat set.
+        look = {"facecolor": to_rgba(colour, 0.45), "edgecolor": colour, "linewidth": 1, "joinstyle": "round"}
+        ax.add_artist(PathPatch(path, label=label, zorder=layer, **look))
+        if len(self.dots):
+            ax.plot(*self.dots.T, "o", color=colour, markersize=4)
+        ax.update_datalim(self.corners)
+        ax.autoscale(None)
+
+
+def region_panel(planar: Set, names: Sequence[str]) -> Panel:
+    region = Region.of(planar)
+
+    def draw(ax: Any, style: Style) -> None:
+        region.draw(ax, style.colour_on(ax), style.label)
+        if not region.rings:
+            note(ax, "empty set")
+
+    return Panel(draw, names)
+
+
+def intervals_panel(linear: Set, name: str) -> Panel:
+    polyhedra = (
+        linear.representation.cells.explicit()
+        if len(linear.representation.cells)
+        else linear.representation.cells.polyhedra
+    )
+    # A strip over the set, so that rows, overlaps and emptiness are handled as they are in the plane.
+    strip = Polyhedra(
+        np.pad(polyhedra.rows[:, :, :1], ((0, 0), (0, 0), (0, 1))),
+        polyhedra.bounds,
+        Interval.join([polyhedra.box[:, :1], Interval(np.zeros((len(polyhedra), 1)))], 1),
+    )
+    region = Region.of(Set(CellUnion(Cells(strip, 2))))
+    ends = np.array([(ring[:, 0].min(), ring[:, 0].max(), np.nan) for ring in region.rings]).ravel()
+
+    def draw(ax: Any, style: Style) -> None:
+        line = {"linewidth": 5, "solid_capstyle": "butt", "marker": "|", "markersize": 14, "markeredgewidth": 1.5}
+        if not ax.has_data():
+            ax.set_yticks([])
+        ax.plot(ends, np.zeros(len(ends)), color=style.colour_on(ax), label=style.label, **line)
+        if not len(ends):
+            note(ax, "empty set")
+
+    return Panel(draw, (name, ""))
+
+
+def _is_flat(box: Interval) -> Array:
+    return np.asarray(box.width <= 1e-13 * box.magnitude + 1e-100)
+
+
+def _cleaned(values: Array) -> Array:
+    """Without the traces that outward rounding leaves of a zero."""
+    return np.where(np.abs(values) < 1e-100, 0.0, values)

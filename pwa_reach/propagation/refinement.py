@@ -1,0 +1,150 @@
+"""Fitting a graph set on the current cells, and cutting the cells where its band is too thick."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.propagation.cell_pairs import CellPairs
+from pwa_reach.propagation.local_graph import MOST_SYMBOLS, LocalGraph, fit_locally
+
+_MOST_ROUNDS = 24
+_MOST_PARTS = 6
+
+_CHUNK_ENTRIES = 3_000_000
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Chunks depend on ``size`` alone, never on the executor, so every executor gives the same bits."""
+
+    size: int
+    executor: Executor | None = None
+
+    def map(
+        self, function: Callable[..., _Result], count: int, arguments: Callable[[slice], tuple[object, ...]], most: int
+    ) -> list[_Result]:
+        size = max(min(self.size, most), 1)
+        jobs = [arguments(slice(start, start + size)) for start in range(0, count, size)]
+        if self.executor is None:
+            return [function(*job) for job in jobs]
+        futures = [self.executor.submit(function, *job) for job in jobs]
+        try:
+            return [future.result() for future in futures]
+        finally:
+            for future in futures:
+                future.cancel()
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """For each patch: where it would best be cut, and how many times too thick its band is."""
+
+    normals: Array
+    kinks: Array
+    by_parameter: Array
+    excess: Array
+
+
+class Goal(Protocol):
+    def trim(self, pairs: CellPairs, graph: LocalGraph) -> tuple[CellPairs, LocalGraph]:
+        """Cut away what the graph shows to be of no use."""
+
+    def harm(self, pairs: CellPairs, graph: LocalGraph) -> Array:
+        """Each band's size ``(patches, symbols)`` over what is tolerated; inf where the graph is of no use."""
+
+    def urgency(self, sides: Array) -> Array:
+        """What stands in for that infinite harm, given the patch's longest side as a share of the whole."""
+
+
+def refine(
+    circuit: Circuit, pairs: CellPairs, goal: Goal, most: int, workers: Workers, cut_parameters: bool
+) -> tuple[CellPairs, LocalGraph]:
+    scale = pairs.box.hull_along(0).width
+    chunk = _CHUNK_ENTRIES // (circuit.n_slots * min(circuit.n_slots, circuit.n_inputs + MOST_SYMBOLS))
+
+    def fitted(fresh: CellPairs) -> tuple[CellPairs, LocalGraph]:
+        graphs = workers.map(_fit, len(fresh), lambda part: (circuit, fresh[part], scale), chunk)
+        return goal.trim(fresh, LocalGraph.join(graphs))
+
+    pairs, graph = fitted(pairs)
+    for _ in range(_MOST_ROUNDS if graph.kinks.shape[1] else 0):
+        if not 0 < len(pairs) < most:
+            break
+        cuts = _plan_cuts(pairs, graph, goal, scale, cut_parameters)
+        parts = _parts(cuts.excess, most - len(pairs), most)
+        cut = parts > 1
+        if not cut.any():
+            break
+        fresh = pairs[cut].sliced(cuts.normals[cut], parts[cut], cuts.kinks[cut], cuts.by_parameter[cut])
+        pairs, graph = pairs[~cut], graph[~cut]
+        if len(fresh):
+            fresh, fresh_graph = fitted(fresh)
+            pairs, graph = CellPairs.join([pairs, fresh]), LocalGraph.join([graph, fresh_graph])
+    return pairs, graph
+
+
+@quietly
+def _fit(circuit: Circuit, pairs: CellPairs, scale: Array) -> LocalGraph:
+    # An executor may hand over other memory layouts, and NumPy's sums depend on the layout.
+    pairs = pairs[np.arange(len(pairs))]
+    return fit_locally(circuit, pairs.box, pairs.extents, scale)
+
+
+def _plan_cuts(pairs: CellPairs, graph: LocalGraph, goal: Goal, scale: Array, cut_parameters: bool) -> Cuts:
+    """Cut across the argument of the most harmful node, in whichever of state and parameters moves it more."""
+    n, index, box = pairs.n_states, np.arange(len(pairs)), pairs.box
+    moves = np.abs(graph.normals) * box.width[:, None]
+    by_state, by_others = moves[..., :n].sum(-1), moves[..., n:].sum(-1)
+    harm = goal.harm(pairs, graph)
+    unusable = np.isinf(harm).any(axis=1)
+    if not cut_parameters:
+        harm = np.nan_to_num(harm * by_state / (by_state + by_others))
+    worst = index, harm.argmax(axis=1)
+    normals, by_parameter = graph.normals[worst], cut_parameters & (by_others[worst] > by_state[worst])
+    # The part that is not cut shifts the kink; take it at its middle.
+    shifts = box.mid * normals
+    kinks = graph.kinks[worst] - np.where(by_parameter, shifts[:, :n].sum(axis=1), shifts[:, n:].sum(axis=1))
+    size = np.abs(normals).max(axis=1).clip(1e-300)
+    normals, kinks = normals / size[:, None], kinks / size
+
+    # Without a usable slope, cut the longest side that matters.
+    sides = box.width / (scale + 1e-300)
+    sides[:, n:] *= cut_parameters & graph.normals[..., n:].any(axis=(0, 1))
+    blind = unusable | ~(moves[worst].sum(axis=1) > 0)
+    longest = sides.argmax(axis=1)
+    excess = np.where(unusable, goal.urgency(sides.max(axis=1)), np.minimum(harm.sum(axis=1), 1e20))
+    return Cuts(
+        np.where(blind[:, None], np.eye(len(scale))[longest], normals),
+        np.where(blind, np.nan, kinks),
+        np.where(blind, longest >= n, by_parameter),
+        excess * (sides.max(axis=1) > 1e-13),
+    )
+
+
+def _parts(excess: Array, room: int, most: int) -> Array:
+    """Bands shrink with the square of the cut. Where the room is short, the thickest are served first."""
+    room = room if room <= max(most // 8, 4) else 2 * room // 3  # some stays for cuts in other directions
+
+    def at(level: float) -> Array:
+        return np.asarray(np.ceil(np.sqrt(excess / level).clip(1, _MOST_PARTS)), dtype=int)
+
+    low, high = 1.0, max(float(excess.max()), 1.0)
+    if at(low).sum() - len(excess) <= room:
+        return at(low)
+    for _ in range(12):
+        middle = np.sqrt(low * high)
+        low, high = (low, middle) if at(middle).sum() - len(excess) <= room else (middle, high)
+    parts = at(high)
+    if parts.max() == 1:  # many are equally bad
+        parts[np.argsort(-excess)[:room]] = 2
+    return np.where(excess > 1, parts, 1)

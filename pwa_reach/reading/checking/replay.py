@@ -1,0 +1,76 @@
+"""Running a tape on floats, to estimate how far rounding can move the function at each point. It proves nothing."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import EPS, TINY, Array
+from pwa_reach.expressions.primitives import Primitive
+from pwa_reach.reading.tape import Constant, Solve, Tape
+
+_ORDER_OF_SUMS = 16  # NumPy and BLAS add in other orders than the tape, and its functions err by a few roundings
+_ELIMINATION = 64 * EPS  # times the condition number; np.linalg.det also goes through a logarithm
+
+
+def replay(tape: Tape, points: Array) -> tuple[Array, Array]:
+    """The outputs at ``points`` (inputs, N), and their rounding errors: NaN only where they are clearly undefined."""
+    values = np.zeros((len(tape.steps), points.shape[1]))
+    errors = np.zeros_like(values)
+    values[: len(points)] = points
+    solves = defaultdict(list)
+    for solve in tape.solves:
+        solves[max(solve.results)].append(solve)
+    for index, ((function, operands), used) in enumerate(zip(tape.steps, tape.uses(tape.outputs))):
+        if isinstance(function, Constant):
+            values[index] = value = float(min(max(function.value, -1e308), 1e308))
+            errors[index] = EPS * max(abs(value), tape.folded)
+        elif function is not None and (used or solves):
+            values[index], errors[index] = _step(function, [values[i] for i in operands], [errors[i] for i in operands])
+        for solve in solves.get(index, ()):
+            results = list(solve.results)
+            errors[results] += _ELIMINATION * _condition(solve, values) * np.abs(values[results]).max(axis=0)
+    outputs = list(tape.outputs)
+    return values[outputs], np.nan_to_num(_ORDER_OF_SUMS * errors[outputs] + TINY, nan=np.inf, posinf=np.inf)
+
+
+def _step(function: str | Primitive, operands: list[Array], errors: list[Array]) -> tuple[Array, Array]:
+    if function in ("add", "subtract"):
+        (a, b), (a_error, b_error) = operands, errors
+        return a + b if function == "add" else a - b, a_error + b_error + EPS * (np.abs(a) + np.abs(b))
+    if function == "multiply":
+        (a, b), (a_error, b_error) = operands, errors
+        return a * b, (np.abs(a) + a_error) * b_error + np.abs(b) * a_error + EPS * np.abs(a * b) + TINY
+    evaluate = _evaluator(function)
+    if function in ("power", "float_power") and (operands[1] == operands[1].round()).all():
+        errors = [errors[0], 0 * errors[1]]  # off a whole exponent, a negative base has no value
+    value = evaluate(*operands)
+    error, doubtful = EPS * np.abs(value) + TINY, np.zeros(len(value), dtype=bool)
+    for position, shift in enumerate(errors):
+        if shift.any():
+            moved = evaluate(*operands[:position], operands[position] + [-shift, shift], *operands[position + 1 :])
+            error = error + np.abs(moved - value).max(axis=0)
+            doubtful |= ~np.isnan(moved).all(axis=0)
+    if isinstance(function, Primitive) and function.piecewise_affine:
+        error = error + EPS * np.abs(function.parameters[1]).max()
+    return np.where(doubtful & np.isnan(value), 0.0, value), error
+
+
+def _evaluator(function: str | Primitive) -> Callable[..., Any]:
+    if isinstance(function, Primitive):
+        return lambda t: np.where(np.isnan(t), np.nan, function.evaluate(np.nan_to_num(t)))
+    if hasattr(np, function):
+        return getattr(np, function)  # type: ignore[no-any-return]
+    import scipy.special
+
+    return getattr(scipy.special, function)  # type: ignore[no-any-return]
+
+
+def _condition(solve: Solve, values: Array) -> Any:
+    if not isinstance(solve.matrix, tuple):
+        return solve.matrix
+    size = round(len(solve.matrix) ** 0.5)
+    return np.linalg.cond(np.nan_to_num(values[list(solve.matrix)].T.reshape(-1, size, size)))

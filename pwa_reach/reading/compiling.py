@@ -1,0 +1,138 @@
+"""From a tape to the exact expression."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.expressions.affine import ONE, Affine
+from pwa_reach.expressions.operations import Expression
+from pwa_reach.expressions.primitives import Primitive
+from pwa_reach.reading.tape import Constant, Tape
+from pwa_reach.reading.vocabulary import Vocabulary, constant
+
+_SUMS = ("add", "subtract")
+_SKIP_NAN = ("fmax", "fmin", "nan_to_num")
+_NEVER_NEGATIVE_ZERO = {"abs", "absolute", "fabs", "square", "hypot", "exp", "cosh", "log", "arccos", "acos"}
+_KEEP_THE_SIGN_OF_ZERO = {
+    *("positive", "sqrt", "cbrt", "expm1", "log1p", "deg2rad", "radians", "rad2deg", "degrees", "power"),
+    *("sin", "tan", "sinh", "tanh", "arcsin", "arctan", "asin", "atan", "max", "maximum", "min", "minimum", "clip"),
+}
+_DEEPEST_SIGN = 8  # steps to look back for the sign of a zero; beyond, it counts as unknown
+
+
+class Bearing(NamedTuple):
+    output: int
+    half_turn: float  # pi, in the output's units
+    whole: Expression
+    rest: Expression  # what is added to the angle, such as minus a heading
+
+
+class Compiler:
+    """``box``, if given, is the domain: it fixes the inputs of zero width, and steers between equal formulas."""
+
+    def __init__(self, tape: Tape, box: Interval | None = None) -> None:
+        self._tape, self._box = tape, box
+        self._vocabulary = Vocabulary(tape.names, box)
+        self._forms: dict[int, Affine] = dict(enumerate(self._vocabulary.inputs))
+        if box is not None:
+            self._forms.update({int(i): constant(box.lo[i]) for i in np.flatnonzero(box.lo == box.hi)})
+        self._outputs: list[Affine] = []
+        self._angles: list[Affine] = []
+        self._nan_guards: list[tuple[str, Affine]] = []
+
+    def run(self, outputs: Sequence[int]) -> Expression:
+        steps, uses = self._tape.steps, self._tape.uses(outputs)
+        # A partial sum that only feeds another sum is never built, so a long sum costs its length.
+        partial = {
+            operand
+            for (function, operands), used in zip(steps, uses)
+            if used and function in _SUMS
+            for operand in operands
+            if uses[operand] == 1 and steps[operand][0] in _SUMS
+        }
+        for index in range(len(self._tape.names), len(steps)):
+            if uses[index] and index not in partial:
+                self._forms[index] = self._form(index, partial)
+        self._outputs = [self._forms[index] for index in outputs]
+        return self._vocabulary.finish(self._outputs, self._tape.scalar_output)
+
+    def bearings(self) -> list[Bearing]:
+        """The outputs that hold a multiple of arctan2."""
+        weights = {slot: weight for angle in self._angles for slot, weight in angle.terms.items()}
+        found = []
+        for output, form in enumerate(self._outputs):
+            multiples = [abs(weight / weights[slot]) for slot, weight in form.terms.items() if slot in weights]
+            if multiples:
+                rest = Affine({slot: w for slot, w in form.terms.items() if slot not in weights}, form.constant)
+                parts = (self._vocabulary.finish([part]) for part in (form, rest))
+                found.append(Bearing(output, np.pi * float(max(multiples)), *parts))
+        return found
+
+    def hidden_gap(self) -> str | None:
+        """The name of a function that gives a number where its argument may be undefined, if there is one."""
+        for name, form in self._nan_guards:
+            primitives = (operation.primitive for operation in self._vocabulary.finish([form]).operations)
+            if any(primitive is not None and np.isfinite(primitive.limits).any() for primitive in primitives):
+                return name
+        return None
+
+    def _form(self, index: int, partial: set[int]) -> Affine:
+        vocabulary, (function, operands) = self._vocabulary, self._tape.steps[index]
+        if isinstance(function, Constant):
+            form = constant(function.value)
+            return vocabulary.compact(form) if isinstance(function.value, Fraction) else form
+        if function in _SUMS:
+            return vocabulary.total(self._terms(index, partial))
+        arguments = [self._forms[operand] for operand in operands]
+        if isinstance(function, Primitive):
+            return vocabulary.unary(function, arguments[0])
+        assert function is not None
+        if function in _SKIP_NAN:
+            self._nan_guards += [(function, argument) for argument in arguments]
+        if function in ("arctan2", "atan2"):
+            y, x = arguments
+            self._angles.append(vocabulary.arctan2(y, x, lambda: self._zero_is_positive(operands[0])))
+            return self._angles[-1]
+        return vocabulary.call(function, arguments)
+
+    def _terms(self, root: int, partial: set[int]) -> list[tuple[Fraction, Affine]]:
+        terms, pending = [], [(ONE, root)]
+        while pending:
+            sign, index = pending.pop()
+            function, operands = self._tape.steps[index]
+            if index != root and index not in partial:
+                terms.append((sign, self._forms[index]))
+            elif function == "subtract":
+                pending += [(-sign, operands[1]), (sign, operands[0])]
+            else:
+                pending += [(sign, operand) for operand in reversed(operands)]
+        return terms
+
+    def _zero_is_positive(self, index: int, depth: int = _DEEPEST_SIGN) -> bool:
+        """Whether IEEE arithmetic is sure to give +0.0 where this step is zero, and never -0.0."""
+        function, operands = self._tape.steps[index]
+        if isinstance(function, Constant):
+            return bool(function.value) or not function.negative
+        if function is None:
+            return self._box is not None and not (np.signbit(self._box.lo[index]) or np.signbit(self._box.hi[index]))
+        if not isinstance(function, str) or not depth:
+            return False
+        if function in _NEVER_NEGATIVE_ZERO or (function == "multiply" and operands == (operands[0],) * 2):
+            return True
+        clean = [self._zero_is_positive(operand, depth - 1) for operand in operands]
+        ranges = [self._vocabulary.range(self._forms[i]) if i in self._forms else (-np.inf, np.inf) for i in operands]
+        nonzero = [lower > 0 or upper < 0 for lower, upper in ranges]
+        if function == "add":  # only -0.0 + -0.0 gives -0.0
+            return any(clean) or any(nonzero)
+        if function == "subtract":  # and only -0.0 - 0.0
+            return clean[0] or any(nonzero)
+        if function in ("multiply", "divide"):
+            return all(lower > 0 or (lower == 0 and sure) for (lower, _), sure in zip(ranges, clean))
+        if function == "power" and ranges[1][0] == ranges[1][1] and ranges[1][0] % 2 == 0:
+            return True
+        return function in _KEEP_THE_SIGN_OF_ZERO and all(clean)

@@ -1,0 +1,192 @@
+"""Traced versions of the NumPy functions that would branch on, or convert, a traced value.
+
+Each takes only the keywords that it implements; any other is refused.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from pwa_reach.arguments import as_finite
+from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.errors import DomainError, InputError, TraceError
+from pwa_reach.expressions.primitives import Primitive, polyline
+from pwa_reach.reading.numpy_code.tracers import (
+    Tracer,
+    apply_primitive,
+    as_entry,
+    as_numbers,
+    as_traced_array,
+    call_named,
+    find_tracer,
+    index_of,
+    refuse,
+    traced,
+    undispatched,
+)
+from pwa_reach.reading.tape import Solve, Tape
+
+_LARGEST_SYSTEM = 5  # Cramer's rule grows with the factorial
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    def one(*values: Any) -> Any:
+        value, lower, upper = map(as_entry, values)
+        if find_tracer(values) is None:
+            return np.clip(np.float64(value), np.float64(lower), np.float64(upper))
+        if any(isinstance(end, float) and np.isinf(end) for end in (lower, upper)):
+            return np.minimum(np.maximum(value, lower), upper)
+        return call_named("clip", value, lower, upper)
+
+    lower, upper = (min if a_min is None else a_min), (max if a_max is None else a_max)
+    ends = (-np.inf if lower is None else lower, np.inf if upper is None else upper)
+    return _stored(np.frompyfunc(one, 3, 1)(*map(undispatched, (a, *ends))), out)
+
+
+def _stored(result: Any, out: Any) -> Any:
+    if out is None:
+        return result
+    traced(out)[...] = result
+    return out
+
+
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
+    if find_tracer([xp, fp]) is not None:
+        refuse("interpolates a table that holds", [xp, fp], "Give np.interp a table of constants.")
+    kinks, values = as_finite(xp, "np.interp's xp"), as_finite(fp, "np.interp's fp")
+    if kinks.ndim != 1 or kinks.shape != values.shape or kinks.size == 0 or (np.diff(kinks) <= 0).any():
+        raise InputError("np.interp needs a strictly increasing xp, and an fp of the same length.")
+    if period is not None or left not in (None, values[0]) or right not in (None, values[-1]):
+        raise TraceError("np.interp with period=, left= or right= can jump. Extend the table instead.")
+    return apply_primitive(_table(tuple(kinks.tolist()), tuple(values.tolist())), x)
+
+
+@lru_cache(maxsize=64)
+def _table(kinks: tuple[float, ...], values: tuple[float, ...]) -> Primitive:
+    """The same object for the same table, so that two traces of one function are equal."""
+    return polyline("interp", kinks, values, 0, 0)
+
+
+def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    x = as_traced_array(np.asarray(undispatched(x), dtype=object))
+    along = {"axis": axis, "keepdims": keepdims}
+    of_matrix = (axis is None and x.ndim > 1) or (isinstance(axis, tuple) and len(axis) > 1)
+    if ord in (None, "fro") or (ord == 2 and not of_matrix):
+        return np.sqrt(np.square(x).sum(**along))
+    if of_matrix or not ord >= 1:
+        refuse(f"takes the norm of order {ord} of", [x], "Use a vector norm of order at least 1.")
+    return abs(x).max(**along) if ord == np.inf else (abs(x) ** ord).sum(**along) ** (1 / Fraction(ord))
+
+
+def _cofactor_sum(matrix: Array) -> Any:
+    if len(matrix) == 1:
+        return matrix[0, 0]
+    minors = (_cofactor_sum(np.delete(matrix[1:], column, 1)) for column in range(len(matrix)))
+    return sum((-1) ** column * matrix[0, column] * minor for column, minor in enumerate(minors))
+
+
+def _square_matrix(a: Any, context: Any) -> tuple[Array, Tape]:
+    tracer, matrix = find_tracer(context), np.asarray(as_traced_array(a))
+    assert tracer is not None
+    size = len(matrix)
+    if matrix.shape != (size, size) or (size > _LARGEST_SYSTEM and find_tracer(matrix) is not None):
+        remedy = f"A matrix that depends on the inputs must be square, with at most {_LARGEST_SYSTEM} rows."
+        refuse("does linear algebra on", context, remedy)
+    return matrix, tracer.tape
+
+
+def _lifted(values: Any, tape: Tape) -> Array:
+    """The entries as tracers, so that arithmetic on the constant ones is exact too."""
+    return np.asarray(np.frompyfunc(lambda value: Tracer(tape, index_of(value, tape)), 1, 1)(undispatched(values)))
+
+
+def _eliminated(result: Any, matrix: Array, tape: Tape) -> Any:
+    def indices(values: Any) -> tuple[int, ...]:
+        return tuple(index_of(value, tape) for value in as_traced_array(values).flat)
+
+    constant = find_tracer(matrix) is None
+    tape.solves.append(Solve(indices(result), np.linalg.cond(matrix.astype(float)) if constant else indices(matrix)))
+    return result
+
+
+def _determinant(a: Any) -> Any:
+    matrix, tape = _square_matrix(a, [a])
+    return _eliminated(_cofactor_sum(_lifted(matrix, tape)), matrix, tape)
+
+
+def _solve(a: Any, b: Any) -> Any:
+    """Cramer's rule: it needs no pivoting, which would branch."""
+    given, tape = _square_matrix(a, [a, b])
+    size, right = len(given), np.asarray(as_traced_array(b))
+    if find_tracer(given) is None:
+        return _eliminated(_lifted(_exact_inverse(given), tape) @ right, given, tape)
+    matrix = _lifted(given, tape)
+    signed_minors = np.ones((1, 1), dtype=object) if size == 1 else np.array([
+        [(-1) ** (i + j) * _cofactor_sum(np.delete(np.delete(matrix, j, 0), i, 1)) for j in range(size)]
+        for i in range(size)
+    ])  # fmt: skip
+    return _eliminated(traced(signed_minors @ right) / _cofactor_sum(matrix), given, tape)
+
+
+def _exact_inverse(matrix: Array) -> Array:
+    as_finite(as_numbers(matrix), "the matrix that the function inverts")
+    entries = [fmpq(*entry.as_integer_ratio()) for entry in matrix.flat]
+    try:
+        inverse = fmpq_mat(len(matrix), len(matrix), entries).inv().entries()
+    except ZeroDivisionError:
+        raise DomainError("the function solves a system whose matrix is singular. Check its parameters.") from None
+    return np.array([Fraction(int(entry.p), int(entry.q)) for entry in inverse]).reshape(matrix.shape)
+
+
+def _ptp(a: Any, axis: Any = None, out: Any = None, keepdims: bool = False) -> Any:
+    array = as_traced_array(np.asarray(undispatched(a), dtype=object))
+    return _stored(array.max(axis, keepdims=keepdims) - array.min(axis, keepdims=keepdims), out)
+
+
+def _polyval(p: Any, x: Any) -> Any:
+    x = as_traced_array(x)
+    return reduce(lambda total, coefficient: total * x + coefficient, as_traced_array(p), np.zeros(x.shape))
+
+
+def _nan_to_num(x: Any, *, nan: Any = 0.0, posinf: Any = None, neginf: Any = None) -> Any:
+    """It changes nothing wherever the argument is defined."""
+
+    def one(value: Any) -> Any:
+        if isinstance(value, Tracer):
+            return call_named("nan_to_num", value)
+        return np.nan_to_num(np.float64(value), nan=nan, posinf=posinf, neginf=neginf)
+
+    return np.frompyfunc(one, 1, 1)(undispatched(x))
+
+
+def _full_like(a: Any, fill_value: Any, *, shape: Any = None) -> Any:
+    prototype = np.empty_like(as_numbers(a, lambda tracer: 0.0), shape=shape)
+    if prototype.dtype != float:
+        refuse(f"makes {prototype.dtype} values of", [fill_value], "Fill an array of floats.")
+    return _stored(fill_value, prototype.astype(object))
+
+
+def _by_method(name: str) -> Callable[..., Any]:
+    return lambda a, *args, **kwargs: getattr(as_traced_array(a), name)(*args, **kwargs)
+
+
+TRACED_VERSIONS: dict[Any, Callable[..., Any]] = {
+    np.clip: _clip,
+    np.interp: _interp,
+    np.linalg.norm: _norm,
+    np.linalg.solve: _solve,
+    np.linalg.inv: lambda a: _solve(a, np.eye(len(a))),
+    np.linalg.det: _determinant,
+    np.ptp: _ptp,
+    np.polyval: _polyval,
+    np.nan_to_num: _nan_to_num,
+    np.full_like: _full_like,
+    **dict.fromkeys((np.max, np.amax), _by_method("max")),
+    **dict.fromkeys((np.min, np.amin), _by_method("min")),
+}

@@ -1,0 +1,232 @@
+"""NumPy's ufuncs and array functions on traced values: each means what it does on floats, or is refused.
+
+An array function also runs on stand-in floats, so that NumPy itself says what shape and type the result has.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.errors import PwaError
+from pwa_reach.reading.numpy_code.array_functions import TRACED_VERSIONS
+from pwa_reach.reading.numpy_code.tracers import (
+    BRANCH_REMEDY,
+    JUMP_REMEDY,
+    JUMPS,
+    REWRITE_REMEDY,
+    Traced,
+    Tracer,
+    as_entry,
+    as_numbers,
+    as_traced_array,
+    call_named,
+    fillable,
+    find_tracer,
+    refuse,
+    require_full_precision,
+    require_unmasked,
+    standing,
+    traced,
+    undispatched,
+    unwrapped,
+)
+from pwa_reach.reading.tape import Tape
+from pwa_reach.reading.vocabulary import FUNCTIONS
+
+_COMPARISONS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
+_PRODUCTS = {"matmul", "matvec", "vecmat", "vecdot"}
+_UFUNC_OPTIONS = {"axis", "axes", "keepdims", "initial", "order", "casting", "subok"}
+_JOINS = {np.stack, np.hstack, np.vstack, np.dstack, np.column_stack}  # they dispatch on each entry of a list
+_BLANKS = {np.zeros_like, np.ones_like, np.empty_like}
+
+
+def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    context = [inputs, list(options.values())]
+    tracer = find_tracer(context)
+    if tracer is None:
+        return _on_constants(getattr(ufunc, method), inputs, options)
+    require_unmasked(context, context)
+    out = options.pop("out", None)
+    with standing(tracer.tape):
+        result = traced(_record(ufunc, method, inputs, options, tracer))
+    if out is None:
+        return result
+    if out[0].dtype != object:
+        refuse("stores in an array of floats", context, "Write a = a + b in place of a += b.")
+    traced(out[0])[...] = result
+    return out[0]
+
+
+def _record(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any], tracer: Tracer) -> Any:
+    name, operands = ufunc.__name__, [undispatched(value) for value in inputs]
+    context = [inputs, tracer]
+    require_full_precision(options.pop("dtype", None), context)
+    if options.pop("where", True) is not True:
+        refuse(f"applies {name} with where= to", context, "Select the entries by indexing instead.")
+    for option in sorted(options.keys() - _UFUNC_OPTIONS):
+        refuse(f"applies {name} with {option}= to", context, "Leave that keyword out.")
+    if method == "at" and np.asarray(operands[0]).dtype != object:
+        refuse("stores in an array of floats", context, "Make the array inside the function, with np.zeros.")
+    if name in _PRODUCTS or method != "__call__":
+        _note_folding(tracer.tape, inputs)
+    if name.endswith("(vectorized)") or (name in _PRODUCTS and _is_numpys(ufunc)):
+        return _as_entries(getattr(ufunc, method)(*operands, **options))
+    if name in ("real", "imag"):  # ufuncs from NumPy 2.5 on, where np.var uses them
+        return operands[0] if name == "real" else operands[0] * 0
+    if name in _COMPARISONS:
+        refuse("compares", context, BRANCH_REMEDY)
+    if name in JUMPS:
+        refuse(f"applies {name} to", context, f"{JUMP_REMEDY} Use abs, np.clip or np.tanh.")
+    if name not in FUNCTIONS or not _is_numpys(ufunc):
+        remedy = f"{REWRITE_REMEDY} or, if it is continuous, declare it with pwa_reach.unary_function."
+        refuse(f"applies {name} to", context, remedy)
+    if "initial" in options:
+        options["initial"] = as_entry(options["initial"])
+    elif method == "reduce" and ufunc.identity is not None and (name == "hypot" or not np.size(operands[0])):
+        options["initial"] = np.float64(ufunc.identity)  # NumPy starts there, and hypot(0, t) is not t
+
+    def elementwise(*values: Any) -> Any:
+        entries = [value if type(value) is Tracer else as_entry(value) for value in values]
+        return ufunc(*map(float, entries)) if find_tracer(entries) is None else call_named(name, *entries)
+
+    # With identity=None, NumPy reduces over several axes at once and starts from the first entry.
+    return _as_entries(getattr(np.frompyfunc(elementwise, ufunc.nin, 1, identity=None), method)(*operands, **options))
+
+
+def _is_numpys(ufunc: np.ufunc) -> bool:
+    """A compiled ufunc of the user's may have any name."""
+    homes = (sys.modules.get(name) for name in ("numpy._core.umath", "numpy", "scipy.special"))
+    return any(getattr(home, ufunc.__name__, None) is ufunc for home in homes)
+
+
+def _as_entries(result: Any) -> Any:
+    return result if isinstance(result, np.ndarray) else as_entry(result)
+
+
+def call_function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    context = [args, list(kwargs.values())]
+    tracer = find_tracer(context)
+    if function in _BLANKS or (function is np.full_like and find_tracer([args[1:], kwargs.get("fill_value")]) is None):
+        return blank(function, *as_numbers(args, _stand_in), **{k: as_numbers(v, _stand_in) for k, v in kwargs.items()})
+    if tracer is None:
+        return _on_constants(function, args, kwargs)
+    require_unmasked(context, context)
+    require_full_precision(kwargs.get("dtype"), context)
+    model, length = _model(function, args, kwargs), len(tracer.tape.steps)
+    try:
+        with standing(tracer.tape):
+            result = _on_objects(function, args, {key: value for key, value in kwargs.items() if key != "dtype"})
+    except Exception as error:
+        if isinstance(error, PwaError) or isinstance(model, Exception):
+            raise  # where floats fail too, the function may rely on that
+        remedy = f"It failed with {type(error).__name__}: {error}. {REWRITE_REMEDY}, and without rare keywords."
+        refuse(f"applies {function.__name__} to", context, remedy)
+    if len(tracer.tape.steps) > length:
+        _note_folding(tracer.tape, args)
+    return traced(result) if model is None or isinstance(model, Exception) else _like(result, model, function.__name__)
+
+
+def blank(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    """A new array. What np.empty leaves unset is NaN, which no result may depend on."""
+    array = function(*args, **kwargs)
+    if function in (np.empty, np.empty_like) and array.dtype.kind in "fO":
+        array[...] = np.nan
+    return traced(fillable(array))
+
+
+def _stand_in(tracer: Tracer) -> np.float64:
+    return np.float64(1 + tracer.index**2 * 0.618034 % 1)
+
+
+def _model(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """What the call gives on floats, or raises. It works on copies, as it may write to its arguments."""
+    if any(callable(value) and not isinstance(value, type) for value in (*args, *kwargs.values())):
+        return None  # the user's code must see tracers only
+
+    def floats(value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return type(value)(map(floats, value))
+        numbers = as_numbers(value, _stand_in)
+        return value.copy("K") if numbers is value and isinstance(value, np.ndarray) else numbers
+
+    try:
+        return function(*floats(args), **{key: floats(value) for key, value in kwargs.items()})
+    except Exception as error:
+        return error
+
+
+def _on_objects(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    if function in TRACED_VERSIONS:
+        return TRACED_VERSIONS[function](*args, **kwargs)
+    plain = [undispatched(value) for value in args]
+    if function in _JOINS and args:
+        plain[0] = [undispatched(entry) for entry in args[0]]
+    result = function(*plain, **{key: undispatched(value) for key, value in kwargs.items()})
+    if result is None:  # it wrote to its first argument
+        traced(plain[:1])
+    return result
+
+
+def _like(result: Any, model: Any, name: str) -> Any:
+    """``result`` in the form that NumPy gives it on floats."""
+    if isinstance(model, list | tuple) and type(result) in (list, tuple) and len(result) == len(model):
+        return type(result)(_like(*pair, name) for pair in zip(result, model))
+    numeric = isinstance(model, np.ndarray | np.generic | float)
+    if numeric and np.asarray(model).dtype.kind in "fO" and np.shape(undispatched(result)) == np.shape(model):
+        require_full_precision(np.asarray(model).dtype, [result])
+        array = as_traced_array(result)
+        if not isinstance(model, np.ndarray):
+            return unwrapped(array)
+        return traced(undispatched(array).view(np.matrix if isinstance(model, np.matrix) else np.ndarray))
+    if find_tracer(result) is not None:
+        refuse(f"applies {name} and gets", [result], f"{REWRITE_REMEDY}.")
+    return result
+
+
+def _on_constants(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """No tracer is involved, so NumPy works on real floats. What it writes or aliases is carried back."""
+    given: list[tuple[Any, Any]] = []  # each array, and what NumPy sees of it
+
+    def floats(value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return type(value)(map(floats, value))
+        if isinstance(value, np.ndarray):
+            given.append((value, as_numbers(value)))
+            return given[-1][1]
+        return value
+
+    plain_args, plain_kwargs = floats(args), {key: floats(value) for key, value in kwargs.items()}
+    copies = [(original, copy, copy.tobytes()) for original, copy in given if copy is not original]
+    result = function(*plain_args, **plain_kwargs)
+    for original, copy, before in copies:
+        if copy.tobytes() != before:
+            original[...] = copy
+    parts = [part for part in (result if isinstance(result, list | tuple) else [result]) if hasattr(part, "base")]
+    for original, copy in given:
+        if result is copy:
+            return original
+        if any(np.may_share_memory(part, copy) for part in parts):
+            return result if copy is original else traced(_on_objects(function, args, kwargs))
+    return fillable(result)
+
+
+def _note_folding(tape: Tape, args: tuple[Any, ...]) -> None:
+    """In a sum over a partly constant array, constant terms meet before a tracer does, and round unseen."""
+    sizes, mixed = [], False
+    for value in args:
+        if isinstance(value, np.ndarray | list):
+            try:
+                size = float(np.abs(as_numbers(value, lambda tracer: 0.0)).max(initial=0.0))
+            except (TypeError, ValueError):
+                continue
+            sizes.append(size)
+            mixed |= size > 0 and find_tracer(value) is not None
+    if mixed:
+        tape.folded = max(tape.folded, *sizes, float(np.prod(sizes)))
+
+
+Traced.handlers.update(ufunc=call_ufunc, function=call_function)

@@ -1,0 +1,199 @@
+"""Copies of a user's function that see a NumPy whose new arrays can hold traced values.
+
+``np.zeros(2)`` and ``np.asarray(x, dtype=float)`` make arrays of floats, and ``np.array([...])`` makes an
+array that NumPy's dispatch passes over. The copy gets its own globals, so NumPy itself is never patched.
+"""
+
+from __future__ import annotations
+
+import sys
+import types
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.reading.numpy_code.dispatch import blank, call_function
+from pwa_reach.reading.numpy_code.tracers import (
+    TracedArray,
+    as_numbers,
+    as_traced_array,
+    fillable,
+    find_tracer,
+    is_full_precision,
+    require_full_precision,
+    require_unmasked,
+    traced,
+    undispatched,
+)
+
+_BLANKS = (np.zeros, np.ones, np.empty, np.eye, np.identity, np.zeros_like, np.empty_like, np.ones_like)
+_CONVERSIONS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.asfortranarray)
+_DISPATCHED = (np.ufunc, type(np.sum))
+_CACHED = type(cache(abs))
+_MODULES = {"numpy", "numpy.linalg", "scipy", "scipy.special"}
+_LIBRARIES = {"numpy", "scipy", "pwa_reach", *sys.stdlib_module_names}
+# An object whose class has other special methods cannot be stood in for.
+_PLAIN_METHODS = {"init", "post_init", "call", "repr", "str", "setattr", "delattr", "eq", "hash", "replace"}
+
+
+class _TracingModule:
+    def __init__(self, module: types.ModuleType) -> None:
+        self._module = module
+
+    def __getattr__(self, name: str) -> Any:
+        return _tracing_version(getattr(self._module, name))
+
+
+class _Replacement:
+    """One of NumPy's functions, called through ``version(original, ...)``."""
+
+    def __init__(self, original: Any, version: Callable[..., Any]) -> None:
+        self._original, self._version = original, version
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self._version(self._original, *args, **kwargs)
+
+    def __getitem__(self, key: Any) -> Any:
+        return traced(self._original[key])
+
+    def __getattr__(self, name: str) -> Any:
+        attribute = getattr(self._original, name)
+        is_method = name in ("reduce", "accumulate", "reduceat", "outer")
+        return _Replacement(attribute, self._version) if is_method else attribute
+
+    def __eq__(self, other: object) -> bool:
+        return bool(self._original == other)
+
+    def __hash__(self) -> int:
+        return hash(self._original)
+
+
+def _on_lists(original: Any, /, *args: Any, **kwargs: Any) -> Any:
+    """Dispatch also on the tracers in lists and in plain arrays of objects."""
+    if isinstance(original, type(np.sum)) and find_tracer([args, list(kwargs.values())]) is not None:
+        return call_function(original, args, kwargs)
+    marked = [
+        as_traced_array(v) if isinstance(v, list | tuple | np.ndarray) and find_tracer(v) is not None else v
+        for v in args
+    ]
+    return original(*marked, **kwargs)
+
+
+def _converted(original: Any, /, value: Any, dtype: Any = None, *args: Any, **kwargs: Any) -> Any:
+    """From objects to objects, NumPy copies just where it would from floats to floats."""
+    if find_tracer(value) is None and not (isinstance(value, TracedArray) and is_full_precision(dtype)):
+        array = original(as_numbers(value), dtype, *args, **kwargs)
+        return fillable(array) if array is not value and array.base is None else array
+    require_full_precision(dtype, [value])
+    require_unmasked(value, [value])
+    plain = undispatched(value)
+    array = original(plain, object, *args, **kwargs)
+    if dtype is not None and np.dtype(dtype) != float:
+        return traced(array.copy("K"))
+    return value if array is plain and isinstance(value, TracedArray) else traced(array)
+
+
+def _filled(original: Any, /, shape: Any, fill_value: Any, dtype: Any = None, *args: Any, **kwargs: Any) -> Any:
+    if find_tracer(fill_value) is None:
+        return blank(original, shape, as_numbers(fill_value), dtype, *args, **kwargs)
+    require_full_precision(dtype, [fill_value])
+    return traced(original(shape, undispatched(fill_value), object, *args, **kwargs))
+
+
+def _tracing_version(original: Any) -> Any:
+    if isinstance(original, types.ModuleType) and original.__name__ in _MODULES:
+        return _TracingModule(original)
+    for known, version in ((_BLANKS, blank), (_CONVERSIONS, _converted), ([np.full], _filled)):
+        if any(original is function for function in known):
+            return _Replacement(original, version)
+    if isinstance(original, _DISPATCHED) or original is np.r_ or original is np.c_:
+        return _Replacement(original, _on_lists)
+    return original
+
+
+def rebound(value: Any, copies: dict[int, Any] | None = None) -> Any:
+    """``value`` with NumPy replaced, in it and in the user's functions and methods that it names."""
+    copies = {} if copies is None else copies
+    if id(value) in copies:
+        return copies[id(value)]
+    if type(value) is partial:
+        return partial(rebound(value.func, copies), *value.args, **value.keywords)
+    if isinstance(value, _CACHED):
+        return _past_the_cache(value, copies)
+    if isinstance(value, types.MethodType):
+        return types.MethodType(rebound(value.__func__, copies), rebound(value.__self__, copies))
+    if isinstance(value, types.FunctionType) and is_users(value):
+        return _copy(value, copies)
+    if _is_model(type(value)):
+        return copies.setdefault(id(value), _stand_in(value, copies))
+    return _tracing_version(value)
+
+
+def _past_the_cache(cached: Any, copies: dict[int, Any]) -> Callable[..., Any]:
+    """A cache would look up its arguments, which is refused for a tracer."""
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        is_traced = find_tracer([args, list(kwargs.values())]) is not None
+        return (rebound(cached.__wrapped__, copies) if is_traced else cached)(*args, **kwargs)
+
+    return call
+
+
+def is_users(definition: Any) -> bool:
+    return str(definition.__module__).partition(".")[0] not in _LIBRARIES
+
+
+def _is_model(kind: type) -> bool:
+    """Whether this is a user's ordinary class, with methods."""
+    bases = [base for base in kind.__mro__ if base.__module__ not in ("abc", "typing") and base is not object]
+    if not all(map(is_users, bases)):
+        return False
+    methods = {name for base in bases for name, item in vars(base).items() if isinstance(item, types.FunctionType)}
+    special = {name for name in methods if name.startswith("__")}
+    return bool(methods - special or "__call__" in special) and {name.strip("_") for name in special} <= _PLAIN_METHODS
+
+
+def _stand_in(model: Any, copies: dict[int, Any]) -> Any:
+    """An object that shares the state of ``model``, and has rebound methods."""
+
+    class StandIn:
+        def __getattribute__(self, name: str) -> Any:
+            attribute = getattr(model, name)
+            return rebound(attribute, copies) if isinstance(attribute, types.MethodType) else attribute
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            setattr(model, name, value)
+
+        def __call__(self, *args: Any, **kwargs: Any) -> Any:
+            return rebound(model.__call__, copies)(*args, **kwargs)
+
+        def __eq__(self, other: object) -> bool:
+            return other is self or bool(model == other)
+
+        def __hash__(self) -> int:
+            return hash(model)
+
+    return StandIn()
+
+
+def _copy(function: types.FunctionType, copies: dict[int, Any]) -> Callable[..., Any]:
+    scope = dict(function.__globals__)
+    cells = tuple(types.CellType() for _ in function.__closure__ or ())
+    copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    copy.__dict__.update(function.__dict__)
+    copies[id(function)] = copy
+    for name in names_in(function.__code__) & scope.keys():
+        scope[name] = rebound(scope[name], copies)
+    for cell, original in zip(cells, function.__closure__ or ()):
+        with suppress(ValueError):  # the variable is not assigned yet
+            cell.cell_contents = rebound(original.cell_contents, copies)
+    return copy
+
+
+def names_in(code: types.CodeType) -> set[str]:
+    inner = (names_in(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
+    return set(code.co_names).union(*inner)

@@ -1,0 +1,69 @@
+"""SymPy expressions, walked through their public attributes so that SymPy is never imported."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+from pwa_reach.errors import InputError, LimitError, TraceError
+from pwa_reach.reading.tape import Tape
+from pwa_reach.reading.vocabulary import FUNCTIONS
+
+_RENAMED = {"Add": "add", "Mul": "multiply", "Pow": "power", "Abs": "abs", "Max": "max", "Min": "min"}
+
+
+def is_symbolic(value: Any) -> bool:
+    return any(str(kind.__module__).startswith("sympy.") for kind in type(value).__mro__)
+
+
+def translate(root: Any, tape: Tape) -> tuple[list[int], bool]:
+    """The outputs of a SymPy expression or matrix, and whether it is a scalar."""
+    if getattr(root, "is_Lambda", False) or type(root).__name__ == "Lambda":
+        raise TraceError("a SymPy Lambda is not supported. Pass its .expr, with a mapping as the domain.")
+    if not hasattr(root, "free_symbols") or isinstance(root, type):
+        raise TraceError(f"{root} is not a SymPy expression. Apply it to a symbol, as in sin(x).")
+    if getattr(root, "is_FiniteSet", False):
+        raise TraceError("a SymPy set has no order. Pass a list or a Matrix of the outputs.")
+    scalar = not hasattr(root, "__len__")
+    roots = [root] if scalar else list(root)
+    if not roots:
+        raise InputError("f is empty. Give at least one expression.")
+    variables = {name: index for index, name in enumerate(tape.names)}
+    values: dict[Any, int] = {}
+    pending = list(roots)
+    while pending:
+        node = pending[-1]
+        waiting = [argument for argument in getattr(node, "args", ()) if argument not in values]
+        if waiting and _name(node) in FUNCTIONS:
+            pending.extend(waiting)
+        else:
+            values[pending.pop()] = _record(node, values, variables, tape)
+    return [values[node] for node in roots], scalar
+
+
+def _name(node: Any) -> str:
+    name = type(node).__name__
+    # Function("sin") is the user's own symbol, whatever it is called.
+    return _RENAMED.get(name, name) if str(type(node).__module__).startswith("sympy.") else ""
+
+
+def _record(node: Any, values: dict[Any, int], variables: dict[str, int], tape: Tape) -> int:
+    name = _name(node)
+    if getattr(node, "is_Symbol", False):
+        if str(node) not in variables:
+            raise InputError(f"{node} is not one of the variables. Give it a range in the domain.")
+        return variables[str(node)]
+    if getattr(node, "is_Rational", False):
+        return tape.constant(Fraction(int(node.p), int(node.q)))
+    if getattr(node, "is_Float", False):
+        sign, mantissa, exponent, _ = node.num._mpf_
+        if abs(exponent) > 10_000:
+            raise LimitError(f"the constant {node} is beyond the range of floats. Rescale the function.")
+        return tape.constant((-1) ** sign * int(mantissa) * Fraction(2) ** exponent)
+    if name == "Pi":
+        return tape.call("multiply", [tape.call("arctan", [tape.constant(1)]), tape.constant(4)])
+    if name == "Exp1":
+        return tape.call("exp", [tape.constant(1)])
+    if name not in FUNCTIONS:
+        raise TraceError(f"{node} is not supported. Rewrite it with the functions in docs/functions.md.")
+    return tape.call(name, [values[argument] for argument in node.args])

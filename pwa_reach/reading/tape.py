@@ -1,0 +1,106 @@
+"""What the user's function did, one scalar step at a time. Every reader writes a tape, and nothing is simplified."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import reprlib
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from pwa_reach.errors import InputError, TraceError
+from pwa_reach.expressions.primitives import Primitive
+from pwa_reach.limits import MAX_TRACED_WORK
+from pwa_reach.reading.vocabulary import FUNCTIONS, too_much_work
+
+
+class Constant(NamedTuple):
+    value: float | Fraction
+    negative: bool  # tells -0.0 from 0.0
+
+
+class Solve(NamedTuple):
+    """Steps that NumPy would get by elimination, which rounds by the matrix's condition number."""
+
+    results: tuple[int, ...]
+    matrix: tuple[int, ...] | float  # its entries, or the condition number of a constant one
+
+
+# What a step does (a name in FUNCTIONS, a primitive, a constant, or None for an input), and the steps that it reads.
+Step: TypeAlias = tuple[str | Primitive | Constant | None, tuple[int, ...]]
+
+
+class Tape:
+    """The first steps are the inputs. A value is the index of its step."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = tuple(names)
+        self.steps: list[Step] = [(None, ())] * len(names)
+        self.outputs: tuple[int, ...] = ()
+        self.scalar_output = False
+        self.solves: list[Solve] = []
+        self.folded = 0.0  # the size of the constant terms that NumPy added up before the tape saw them
+        self.indexed_a_number = False
+        self.refusal: Exception | None = None
+        self._constants: dict[Constant, int] = {}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tape) and (self.steps, self.outputs) == (other.steps, other.outputs)
+
+    def constant(self, value: Any) -> int:
+        """A number at its exact value."""
+        number = float(value) if isinstance(value, float) else _exact(value)
+        key = Constant(number, math.copysign(1.0, number) < 0 if isinstance(number, float) else number < 0)
+        if key not in self._constants:
+            self._constants[key] = len(self.steps)
+            self.steps.append((key, ()))
+        return self._constants[key]
+
+    def call(self, function: str | Primitive, operands: Sequence[int]) -> int:
+        count = FUNCTIONS[function][0] if isinstance(function, str) else 1
+        if len(operands) != count and not (count == 0 and len(operands) >= 2):
+            raise InputError(f"{function} takes {count or 'two or more'} argument(s); got {len(operands)}.")
+        if len(self.steps) - len(self._constants) > MAX_TRACED_WORK + len(self.names):
+            raise too_much_work()
+        self.steps.append((function, tuple(operands)))
+        return len(self.steps) - 1
+
+    def finished(self, outputs: Sequence[int], scalar_output: bool = False) -> Tape:
+        self.outputs, self.scalar_output = tuple(outputs), scalar_output
+        return self
+
+    def uses(self, outputs: Sequence[int]) -> list[int]:
+        """How often each step is read on the way to ``outputs``; 0 if it plays no part."""
+        counts = [0] * len(self.steps)
+        for output in outputs:
+            counts[output] += 1
+        for index in reversed(range(len(self.steps))):
+            if counts[index]:
+                for operand in self.steps[index][1]:
+                    counts[operand] += 1
+        return counts
+
+    @property
+    def numbers(self) -> list[float]:
+        return [key.value for key in self._constants if isinstance(key.value, float)]
+
+
+def _exact(value: Any) -> float | Fraction:
+    if isinstance(value, numbers.Integral | np.bool_):
+        exact = Fraction(int(value))
+    elif not hasattr(value, "as_integer_ratio"):
+        raise TraceError(
+            f"the function uses {reprlib.repr(value)} where a real number belongs. "
+            "Use floats throughout, and check that its arguments have the sizes that it expects."
+        )
+    else:
+        try:
+            exact = Fraction(*value.as_integer_ratio())
+        except (OverflowError, ValueError):  # infinite or NaN, which is refused only if an output needs it
+            return float(value)
+    if max(exact.numerator.bit_length(), exact.denominator.bit_length()) > 53:
+        return exact
+    return float(value) if float(value) == exact else exact

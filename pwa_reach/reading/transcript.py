@@ -1,0 +1,215 @@
+"""From whatever the user calls ``f`` (a function, text or SymPy) to an `Expression`."""
+
+from __future__ import annotations
+
+import re
+import reprlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.errors import InputError, LimitError, PwaError, TraceError
+from pwa_reach.expressions.operations import Expression
+from pwa_reach.reading.checking.cross_check import CrossCheck
+from pwa_reach.reading.checking.mentions import mentioned_numbers
+from pwa_reach.reading.compiling import Compiler
+from pwa_reach.reading.numpy_code.calling import Layout, flattened, layouts, takes_only_two
+from pwa_reach.reading.numpy_code.calling import Variable as Variable
+from pwa_reach.reading.numpy_code.rebinding import rebound
+from pwa_reach.reading.numpy_code.tracers import Tracer, index_of, traced
+from pwa_reach.reading.symbolic import is_symbolic, translate
+from pwa_reach.reading.tape import Tape
+from pwa_reach.reading.text import parse
+
+
+@dataclass(frozen=True)
+class Purpose:
+    """What the function is read for."""
+
+    label: str = "f"  # what errors call it
+    steers: bool = False  # the box is the whole domain, so that it may choose between formulas
+    is_step: bool = False  # the outputs are the next values of the first variable
+    inverted: bool = False  # points at which the expression is undefined will be dropped
+
+
+@dataclass(frozen=True)
+class Transcript:
+    """A function as it was when it was read, with the means to notice that this does not, or no longer, hold."""
+
+    f: Any
+    purpose: Purpose
+    tape: Tape
+    expression: Expression
+    compiler: Compiler
+    record: Callable[[], Tape]
+    cross_check: CrossCheck | None = None
+
+    def check(self, boxes: Interval) -> None:
+        """Compare with the function on floats in ``boxes`` (count, inputs), where a set has moved to."""
+        if self.cross_check is not None:
+            with _labelled(self.purpose.label):
+                self.cross_check.along(boxes)
+
+    def is_current(self, f: Any, box: Interval) -> bool:
+        """Whether ``f`` still does exactly what was read, on floats in ``box`` too."""
+        if f is not self.f or _attempt(self.record) != self.tape:  # if it fails, reading it anew names the cause
+            return False
+        self.check(box[None])
+        return True
+
+
+def read_function(f: Any, variables: Sequence[Variable], box: Interval | None = None) -> Expression:
+    """``f`` on the domain ``box``. Without one, it is checked on the unit box."""
+    size = sum(len(variable.names) for variable in variables)
+    region = Interval(np.zeros(size), np.ones(size)) if box is None else box
+    return transcribe(f, variables, region, Purpose(steers=box is not None)).expression
+
+
+@quietly
+def transcribe(f: Any, variables: Sequence[Variable], box: Interval, purpose: Purpose) -> Transcript:
+    """Read ``f``, and compare a Python function with its trace on ``box``."""
+    names = [name for variable in variables for name in variable.names]
+    if len(set(names)) < len(names):
+        raise InputError(f"two variables have the same name: {reprlib.repr(names)}. Rename one.")
+    with _labelled(purpose.label):
+        if callable(f) and not is_symbolic(f):
+            return _traced(f, variables, names, box, purpose)
+        record = partial(_record_formulas, f, names)
+        tape = record()
+        return Transcript(f, purpose, tape, *_compiled(tape, box, purpose), record)
+
+
+@contextmanager
+def _labelled(label: str) -> Iterator[None]:
+    try:
+        yield
+    except TraceError as error:
+        if label == "f" or not str(error).startswith("f "):
+            raise
+        raise TraceError(re.sub(r"(?<![\w.])f(?= )", label, str(error))) from error.__cause__
+
+
+def _compiled(tape: Tape, box: Interval, purpose: Purpose) -> tuple[Expression, Compiler]:
+    compiler = Compiler(tape, box if purpose.steers else None)
+    expression = compiler.run(tape.outputs)
+    if purpose.inverted and (name := compiler.hidden_gap()):
+        raise TraceError(
+            f"f uses {name} on a value that may be undefined, and {name} would turn that into a number. "
+            "Guard the argument instead, as in np.sqrt(np.maximum(t, 0))."
+        )
+    return expression, compiler
+
+
+def _record_formulas(f: Any, names: Sequence[str]) -> Tape:
+    tape = Tape(names)
+    if not isinstance(f, list | tuple):
+        return tape.finished(*_record_formula(f, tape))
+    outputs = [output for entry in f for output in _record_formula(entry, tape)[0]]
+    if not outputs:
+        raise InputError("f is an empty list. Give at least one expression.")
+    return tape.finished(outputs)
+
+
+def _record_formula(formula: Any, tape: Tape) -> tuple[list[int], bool]:
+    if isinstance(formula, str):
+        return parse(formula, tape)
+    if is_symbolic(formula):
+        return translate(formula, tape)
+    if isinstance(formula, int | float):
+        return [tape.constant(formula)], True
+    raise TraceError(f"f must be a function, text such as 'sin(x)', or SymPy; got {reprlib.repr(formula)}.")
+
+
+@dataclass(frozen=True)
+class Call:
+    """One way to call a Python function, on tracers or on floats."""
+
+    f: Callable[..., Any]
+    names: Sequence[str]
+    layout: Layout
+    rebinds: bool
+    places: Sequence[int] = ()  # of the outputs, if they follow the order of the arguments
+
+    def on_tracers(self) -> Tape:
+        tape = Tape(self.names)
+        inputs = np.array([Tracer(tape, index) for index in range(len(self.names))], dtype=object)
+        f = rebound(self.f) if self.rebinds else self.f
+        try:
+            values, scalar = self._outputs(f(*self.layout.arguments(traced(inputs))))
+            outputs = [index_of(value, tape) for value in values]
+        except Exception:
+            if tape.refusal is None:
+                raise
+        if tape.refusal is not None:
+            raise tape.refusal
+        return tape.finished(outputs, scalar)
+
+    def on_floats(self, point: Array) -> list[Any]:
+        return self._outputs(self.f(*self.layout.arguments(point)))[0]
+
+    def _outputs(self, result: Any) -> tuple[list[Any], bool]:
+        values, scalar = flattened(result)
+        return [values[place] for place in self.places] if len(values) == len(self.places) else values, scalar
+
+
+def _traced(
+    f: Callable[..., Any], variables: Sequence[Variable], names: list[str], box: Interval, purpose: Purpose
+) -> Transcript:
+    failure, doubted = None, None
+    for layout in layouts(f, variables):
+        places = layout.places(len(variables[0].names)) if purpose.is_step else ()
+        result = _in_layout([Call(f, names, layout, rebinds, places) for rebinds in (False, True)], box, purpose)
+        if isinstance(result, Exception):
+            failure = result
+        elif result.tape.indexed_a_number:  # and caught the error: it may have wanted a vector
+            doubted = doubted or result
+        else:
+            return result
+    if doubted is not None:
+        return doubted
+    sizes = " and ".join(str(len(variable.names)) for variable in variables)
+    hint = "A box has one (lower, upper) pair per coordinate, so a point is [(a, a), (b, b)]. "
+    if len(variables) == 1 and takes_only_two(f):
+        hint = "It was called with one argument per coordinate; a step that takes (x, u) needs its inputs given. "
+    raise TraceError(
+        f"f failed on traced arguments of size {sizes} with {type(failure).__name__}: {failure}. "
+        f"{hint}Check that the sizes are what f expects, and that it uses only the functions in docs/functions.md."
+    ) from failure
+
+
+def _in_layout(calls: Sequence[Call], box: Interval, purpose: Purpose) -> Transcript | Exception:
+    """An error that is returned allows other layouts. One that is raised ends the search: there, a function
+    that catches errors could fail alike on tracers and on floats, and pass."""
+    # The function itself runs first, so that whatever it caches is made of floats. Its rebound copy is
+    # closer to NumPy, and gets at least as far, so that one's trace or complaint is preferred.
+    plain, closer = ((call, _attempt(call.on_tracers)) for call in calls)
+    final = closer[1] if isinstance(closer[1], PwaError) else None
+    for call, tape in [plain] if plain[1] == closer[1] else [closer, plain]:
+        if isinstance(tape, Tape):
+            try:
+                expression, compiler = _compiled(tape, box, purpose)
+                check = CrossCheck(call.on_floats, tape, expression, mentioned_numbers(call.f), purpose.inverted)
+                check.thoroughly(box)
+            except PwaError as error:
+                final = final or error
+            else:
+                return Transcript(call.f, purpose, tape, expression, compiler, call.on_tracers, check)
+    if final is not None:
+        raise final
+    assert isinstance(closer[1], Exception)
+    return closer[1]
+
+
+def _attempt(record: Callable[[], Tape]) -> Tape | Exception:
+    try:
+        return record()
+    except LimitError:
+        raise
+    except Exception as error:
+        return error

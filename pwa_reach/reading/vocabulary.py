@@ -1,0 +1,197 @@
+"""Every supported function by name, written in terms of primitives and products.
+
+Tracing, parsing and SymPy all go through this one table. Each rule equals NumPy's function wherever the rule's
+formula is defined, edges included.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import partial, reduce
+
+from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.errors import DomainError, InputError, LimitError, PwaError
+from pwa_reach.expressions.affine import ONE, Affine
+from pwa_reach.expressions.operations import Builder, Operation
+from pwa_reach.expressions.primitives import ABS, ELEMENTARY, IDENTITY, RECIPROCAL, RELU, SQUARE, polyline, power
+from pwa_reach.expressions.ranges import Ranges
+from pwa_reach.limits import MAX_TRACED_WORK
+
+_LARGEST_EXPONENT = 2**40
+_MOST_STEERING = 3000  # operations whose range may be looked up, since each look-up starts from the inputs
+
+
+def constant(value: float | Fraction) -> Affine:
+    """A number at its exact value."""
+    try:
+        return Affine(constant=Fraction(value))
+    except (OverflowError, ValueError):
+        raise InputError(
+            f"the function uses the constant {value}. Constants must be finite, and each entry of np.empty filled."
+        ) from None
+
+
+def too_much_work() -> LimitError:
+    return LimitError(
+        f"the function takes more than the limit of {MAX_TRACED_WORK:,} scalar operations. "
+        "Split it into smaller functions."
+    )
+
+
+class Vocabulary(Builder):
+    """A builder with the whole vocabulary. ``box`` only steers the choice between equal formulas."""
+
+    def __init__(self, names: Sequence[str], box: Interval | None = None) -> None:
+        super().__init__(names)
+        self._box = box
+        self._work = 0.0
+        self._steering = 0
+
+    def call(self, name: str, arguments: Sequence[Affine]) -> Affine:
+        count, function = FUNCTIONS[name]
+        self._spend(sum(len(argument.terms) for argument in arguments) / 4)
+        return reduce(partial(function, self), arguments) if count == 0 else function(self, *arguments)
+
+    def total(self, terms: Sequence[tuple[Fraction, Affine]]) -> Affine:
+        """The sum of forms, each with a sign."""
+        longest = max(range(len(terms)), key=lambda index: len(terms[index][1].terms))
+        others = Affine.combine([*terms[:longest], *terms[longest + 1 :]])
+        sign, form = terms[longest]
+        self._spend(len(others.terms) / 8 + len(form.terms) / (500 if sign > 0 else 4))
+        return self.shallow(form.scaled(sign) + others)
+
+    def elementary(self, name: str, argument: Affine) -> Affine:
+        return self.unary(ELEMENTARY[name], argument)
+
+    def divide(self, top: Affine, bottom: Affine) -> Affine:
+        return self.product(top, self.unary(RECIPROCAL, bottom))
+
+    def power(self, base: Affine, exponent: Affine) -> Affine:
+        if exponent.terms:
+            return self.elementary("exp", self.product(exponent, self.elementary("log", base)))
+        value = exponent.constant
+        if abs(value) > _LARGEST_EXPONENT:
+            raise LimitError(f"an exponent is over the limit of {_LARGEST_EXPONENT:.1e}. Use a smaller power.")
+        if value in (0, 1):
+            return base if value else Affine(constant=ONE)
+        return self.elementary("sqrt", base) if 2 * value == 1 else self.unary(power(value), base)
+
+    def maximum(self, left: Affine, right: Affine) -> Affine:
+        # Keep a constant outside, where its bound on the result is plain to see.
+        left, right = (right, left) if not left.terms else (left, right)
+        return right + self.unary(RELU, left - right)
+
+    def minimum(self, left: Affine, right: Affine) -> Affine:
+        left, right = (right, left) if not left.terms else (left, right)
+        return right - self.unary(RELU, right - left)
+
+    def clip(self, value: Affine, lower: Affine, upper: Affine) -> Affine:
+        ends = (lower.constant, upper.constant)
+        floats = all(abs(end) < 1e300 and float(end) == end for end in ends)
+        if lower.terms or upper.terms or ends[0] >= ends[1] or not floats:
+            return self.minimum(self.maximum(value, lower), upper)
+        kinks = (float(ends[0]), float(ends[1]))
+        return self.unary(polyline("clip", kinks, kinks, 0, 0), value)
+
+    def hypot(self, left: Affine, right: Affine) -> Affine:
+        return self.elementary("sqrt", self.unary(SQUARE, left) + self.unary(SQUARE, right))
+
+    def arctan2(self, y: Affine, x: Affine, zero_is_positive: Callable[[], bool] = lambda: False) -> Affine:
+        """On the cut (y = 0, x < 0) NumPy gives pi with the sign of that zero: only a sure +0.0 may touch it."""
+        quarter_turn = self.elementary("arctan", Affine(constant=ONE)).scaled(Fraction(2))
+        (x_low, x_high), (y_low, y_high) = self.range(x), self.range(y)
+        if x_low > 0 and (y_low <= 0 <= y_high or x_low >= min(abs(y_low), abs(y_high))):
+            return self.elementary("arctan", self.divide(y, x))
+        if y_low > 0 or y_high < 0:
+            angle = self.elementary("arctan", self.divide(x, y))
+            return quarter_turn.scaled(ONE if y_low > 0 else -ONE) - angle
+        if y_low >= 0 and x_high < 0 and zero_is_positive():
+            return quarter_turn.scaled(Fraction(2)) + self.elementary("arctan", self.divide(y, x))
+        if y == Affine() and self._box is None and zero_is_positive():
+            return self.product(quarter_turn, constant(1) - self.divide(x, self.unary(ABS, x)))
+        # The half-angle formula holds everywhere off the cut, and divides by zero just there.
+        pole = self.unary(RECIPROCAL, self.hypot(x, y) + x)
+        if self._box is not None and math.isfinite(x_low + y_low):
+            try:
+                Ranges(self.finish([pole]), self._box)
+            except DomainError:
+                raise DomainError(
+                    "arctan2 may meet its cut (y = 0, x <= 0) on the domain, where it jumps. "
+                    "Shrink the domain, or rotate the coordinates so that the cut lies outside."
+                ) from None
+        return self.elementary("arctan", self._product_with_pole(y, pole)).scaled(Fraction(2))
+
+    def apply(self, operation: Operation, arguments: Sequence[Affine]) -> Affine:
+        """For `inline`, where an earlier step may give the zero that puts arctan2 on its cut."""
+        if operation.primitive is None:
+            return self._product_with_pole(*arguments)
+        return super().apply(operation, arguments)
+
+    def _product_with_pole(self, *factors: Affine) -> Affine:
+        """A plain zero would take a divisor's pole with it, so it gets a slot of its own."""
+        first = len(self.names)
+        slots = [slot for factor in factors for slot in factor.terms if slot >= first]
+        if Affine() in factors and any(self._operations[slot - first].primitive is RECIPROCAL for slot in slots):
+            zero = self._add(("identity", Affine()), Operation(IDENTITY, (Affine(),)))
+            factors = tuple(zero if factor == Affine() else factor for factor in factors)
+        return self.product(*factors)
+
+    def _spend(self, copying: float) -> None:
+        self._work += 1 + copying
+        if self._work > MAX_TRACED_WORK:
+            raise too_much_work()
+
+    def range(self, form: Affine) -> tuple[float, float]:
+        """Bounds on ``form`` over the box, if they are cheap to find."""
+        try:
+            if self._box is not None and self._steering < _MOST_STEERING:
+                expression = self.finish([form])
+                self._steering += len(expression.operations)
+                return Ranges(expression, self._box).tight(expression.outputs[0])
+        except PwaError:
+            pass  # reported in full when the whole function is checked
+        return -math.inf, math.inf
+
+
+def _named(name: str) -> Callable[[Vocabulary, Affine], Affine]:
+    return lambda ops, x: ops.elementary(name, x)
+
+
+def _in_base(base: int) -> Callable[[Vocabulary, Affine], Affine]:
+    return lambda ops, x: ops.divide(ops.elementary("log", x), ops.elementary("log", constant(base)))
+
+
+# Name: (number of arguments, or 0 for two or more; the rule).
+FUNCTIONS: dict[str, tuple[int, Callable[..., Affine]]] = {
+    **{alias: (1, _named(name)) for name, entry in ELEMENTARY.items() for alias in (name, *entry.aliases)},
+    "add": (0, lambda ops, a, b: a + b),
+    "subtract": (2, lambda ops, a, b: a - b),
+    "multiply": (0, Vocabulary.product),
+    "divide": (2, Vocabulary.divide),
+    "negative": (1, lambda ops, x: x.scaled(-ONE)),
+    **dict.fromkeys(("positive", "conjugate", "nan_to_num"), (1, lambda ops, x: x)),
+    "reciprocal": (1, lambda ops, x: ops.unary(RECIPROCAL, x)),
+    "square": (1, lambda ops, x: ops.unary(SQUARE, x)),
+    **dict.fromkeys(("power", "float_power", "pow"), (2, Vocabulary.power)),
+    **dict.fromkeys(("abs", "absolute", "fabs"), (1, lambda ops, x: ops.unary(ABS, x))),
+    **dict.fromkeys(("max", "maximum", "fmax"), (0, Vocabulary.maximum)),
+    **dict.fromkeys(("min", "minimum", "fmin"), (0, Vocabulary.minimum)),
+    "relu": (1, lambda ops, x: ops.unary(RELU, x)),
+    "clip": (3, Vocabulary.clip),
+    "hypot": (0, Vocabulary.hypot),
+    **dict.fromkeys(("arctan2", "atan2"), (2, Vocabulary.arctan2)),
+    "sec": (1, lambda ops, x: ops.unary(RECIPROCAL, ops.elementary("cos", x))),
+    "csc": (1, lambda ops, x: ops.unary(RECIPROCAL, ops.elementary("sin", x))),
+    "cot": (1, lambda ops, x: ops.divide(ops.elementary("cos", x), ops.elementary("sin", x))),
+    "log2": (1, _in_base(2)),
+    "log10": (1, _in_base(10)),
+    "exp2": (1, lambda ops, x: ops.power(constant(2), x)),
+    "logaddexp": (2, lambda ops, a, b: a + ops.elementary("softplus", b - a)),
+    "logit": (1, lambda ops, x: ops.elementary("log", x) - ops.elementary("log", constant(1) - x)),
+    "log_expit": (1, lambda ops, x: ops.elementary("softplus", x.scaled(-ONE)).scaled(-ONE)),
+    "erfc": (1, lambda ops, x: constant(1) - ops.elementary("erf", x)),
+    **dict.fromkeys(("deg2rad", "radians"), (1, lambda ops, x: x.scaled(Fraction(math.pi) / 180))),
+    **dict.fromkeys(("rad2deg", "degrees"), (1, lambda ops, x: x.scaled(180 / Fraction(math.pi)))),
+}

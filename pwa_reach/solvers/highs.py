@@ -1,0 +1,99 @@
+"""The calls to HiGHS. Whatever comes back from here is a guess until it is proved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Array, Interval
+
+_FARTHEST = 1e15  # HiGHS takes 1e20 as infinite, and refuses a lower bound of +inf
+
+
+@dataclass(frozen=True)
+class Guess:
+    point: Array | None  # an optimum, if one was found
+    duals: Array  # row multipliers: optimal ones, a ray of infeasibility, or zeros
+    infeasible: bool
+    unbounded: bool = False
+
+
+class Solver:
+    """Maximise over ``matrix @ v`` in ``bounds`` and ``v`` in ``box``. The basis is kept between solves.
+
+    Callers scale their data to about one. If HiGHS still refuses any of it, there is no guess.
+    """
+
+    def __init__(self, matrix: Any, bounds: Interval, box: Interval, integral: Array | None = None) -> None:
+        import highspy
+        from scipy.sparse import csr_array
+
+        matrix = csr_array(matrix)
+        self._statuses, self._error = highspy.HighsModelStatus, highspy.HighsStatus.kError
+        self._n_rows, self._columns = matrix.shape[0], np.arange(matrix.shape[1], dtype=np.int32)
+        self._highs = highs = highspy.Highs()
+        # Presolve loses dual rays, and is behind most reported wrong answers.
+        options = {"output_flag": False, "presolve": "off", "mip_rel_gap": 1e-9}
+        options |= {f"{kind}_feasibility_tolerance": 1e-9 for kind in ("primal", "dual", "mip")}
+        starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+        self._loaded = (
+            bool(np.isfinite(matrix.data).all())
+            and all(self._took(highs.setOptionValue(*option)) for option in options.items())
+            and self._took(highs.addVars(len(self._columns), *_tamed(box)))
+            and self._took(highs.addRows(self._n_rows, *_tamed(bounds), matrix.nnz, starts, indices, matrix.data))
+        )
+        if integral is not None and self._loaded:
+            kinds = np.full(len(integral), highspy.HighsVarType.kInteger)
+            self._loaded = self._took(highs.changeColsIntegrality(len(integral), integral.astype(np.int32), kinds))
+        self._aimed = True
+
+    def set_objective(self, objective: Array) -> None:
+        self._aimed = (
+            self._loaded
+            and bool((np.abs(objective) < _FARTHEST).all())
+            and self._took(self._highs.changeColsCost(len(self._columns), self._columns, -objective))
+        )
+
+    def set_box(self, columns: Array, box: Interval) -> None:
+        if self._loaded:
+            self._loaded = self._took(
+                self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *_tamed(box))
+            )
+
+    def solve(self, seconds: float) -> Guess:
+        highs, zeros = self._highs, np.zeros(self._n_rows)
+        ready = (
+            self._loaded
+            and self._aimed
+            and self._took(highs.setOptionValue("time_limit", highs.getRunTime() + seconds))
+        )
+        if not ready or not self._took(highs.run()):
+            return Guess(None, zeros, False)
+        if highs.getModelStatus() == self._statuses.kInfeasible:
+            status, found, ray = highs.getDualRay()
+            return Guess(None, _vector(ray, self._n_rows, self._took(status) and found), True)
+        if highs.getModelStatus() == self._statuses.kUnbounded:
+            return Guess(None, zeros, False, True)
+        solution = highs.getSolution()
+        stopped = (self._statuses.kOptimal, self._statuses.kTimeLimit)
+        point = np.array(solution.col_value)
+        usable = (
+            solution.value_valid and highs.getModelStatus() in stopped and highs.getInfo().primal_solution_status == 2
+        )
+        usable = usable and point.shape == self._columns.shape and np.isfinite(point).all()
+        return Guess(point if usable else None, -_vector(solution.row_dual, self._n_rows, solution.dual_valid), False)
+
+    def _took(self, status: Any) -> bool:
+        """A warning, such as for a dropped tiny entry, still leaves a model to guess from."""
+        return bool(status != self._error)
+
+
+def _tamed(bounds: Interval) -> tuple[Array, Array]:
+    """Loosened to bounds that HiGHS accepts."""
+    return np.minimum(np.fmax(bounds.lo, -np.inf), _FARTHEST), np.maximum(np.fmin(bounds.hi, np.inf), -_FARTHEST)
+
+
+def _vector(values: Any, size: int, valid: bool) -> Array:
+    return np.array(values) if valid and len(values) == size and np.isfinite(values).all() else np.zeros(size)

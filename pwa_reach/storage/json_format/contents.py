@@ -1,0 +1,95 @@
+"""The three kinds of JSON file: an approximation, a set and a run. docs/file-format.md defines them."""
+
+from __future__ import annotations
+
+import io
+from typing import Any, BinaryIO, TypeAlias
+
+from pwa_reach.approximation.result import Approximation
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.dynamics.run import Run
+from pwa_reach.dynamics.system import System
+from pwa_reach.errors import LimitError
+from pwa_reach.sets.public import Set
+from pwa_reach.storage.json_format.approximation_entries import read_approximation, write_approximation
+from pwa_reach.storage.json_format.document import read_document, write_document
+from pwa_reach.storage.json_format.expression_entries import read_expression, write_expression
+from pwa_reach.storage.json_format.fields import MOST_ENTRIES, Field, write_bulk
+from pwa_reach.storage.json_format.set_entries import SetReader, SetWriter
+
+Storable: TypeAlias = Approximation | Set | Run
+
+
+def json_bytes(obj: Storable) -> bytes:
+    sets = SetWriter()
+    content = _content(obj, sets)
+    data = write_document(content, sets.least_format)
+    read_json(io.BytesIO(data))  # never hand out a file that would be refused later
+    return data
+
+
+@quietly
+def read_json(stream: BinaryIO) -> Storable:
+    content = Field(read_document(stream), "content")
+    kind = content["kind"].choice(("approximation", "set", "run"))
+    if kind == "approximation":
+        return read_approximation(content)
+    try:
+        sets = SetReader(content)
+        return sets[content["set"]] if kind == "set" else _read_run(content, sets)
+    except RecursionError:
+        raise LimitError("a set in it is derived through too many steps. Intersect fewer sets in a row.") from None
+
+
+def _content(obj: Storable, sets: SetWriter) -> dict[str, Any]:
+    if isinstance(obj, Approximation):
+        return {"kind": "approximation", **write_approximation(obj)}
+    if isinstance(obj, Set):
+        return {"kind": "set", "set": sets.add(obj), **sets.tables}
+    steps = [sets.add(states) for states in obj]
+    return {"kind": "run", "steps": steps, "system": _write_system(obj.system, sets), **sets.tables}
+
+
+def _write_system(system: System | None, sets: SetWriter) -> dict[str, Any] | None:
+    if system is None or system.f.assumptions:  # a declared function is code, which a file never holds
+        return None
+    known = system.known
+    return {
+        "function": write_expression(system.f),
+        "inputs": [sets.add(inputs) for inputs in system.inputs],
+        "known_inputs": None if known is None else {"steps": len(known), "values": write_bulk(known)},
+        "disturbance": None if system.disturbance is None else sets.add(system.disturbance),
+    }
+
+
+def _read_run(content: Field, sets: SetReader) -> Run:
+    steps = [sets[entry] for entry in content["steps"].items(1)]
+    alike = all(states.dim == steps[0].dim and states.representation.bounded for states in steps)
+    content["steps"].require(alike, "must name bounded sets of one dimension")
+    field = content["system"]
+    if field.value is None:
+        return Run(steps)
+    system = _read_system(field, sets, steps[0], len(steps) - 1)
+    names = tuple(system.f.names[: system.dim])
+    return Run([states if any(states.names) else states.named(names) for states in steps], system)
+
+
+def _read_system(field: Field, sets: SetReader, start: Set, steps: int) -> System:
+    f, inputs = read_expression(field["function"]), tuple(sets[entry] for entry in field["inputs"].items())
+    size = inputs[0].dim if inputs else 0
+    field["function"].require((f.n_inputs, len(f.outputs)) == (start.dim + size, start.dim), "does not fit the sets")
+    fitting = (len(inputs) <= 1 or len(inputs) >= steps) and all(entry.dim == size for entry in inputs)
+    field["inputs"].require(fitting, "must name one set, or one for each step, all of one dimension")
+    known = noise = None
+    if (table := field["known_inputs"]).value is not None:
+        table.require(inputs, "needs a set of inputs")
+        known = table["values"].array((table["steps"].whole(steps, MOST_ENTRIES), size))
+    if field["disturbance"].value is not None:
+        noise = sets[field["disturbance"]]
+        field["disturbance"].require(noise.dim == start.dim, "must have the state's dimension")
+    sources = [start, *inputs, *([] if noise is None else [noise])]
+    field.require(
+        all(S.representation.bounded and len(S.representation.cells) for S in sources),
+        "draws on an empty or unbounded set",
+    )
+    return System(f, inputs, known, noise)

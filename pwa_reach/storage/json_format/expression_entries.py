@@ -1,0 +1,88 @@
+"""A system's function in JSON, as data: exact fractions, and functions named from a fixed table."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pwa_reach.expressions.affine import Affine
+from pwa_reach.expressions.operations import Expression, Operation
+from pwa_reach.expressions.primitives import ELEMENTARY, Primitive, polyline, power
+from pwa_reach.limits import MAX_OPERATIONS
+from pwa_reach.storage.json_format.fields import Field, write_fraction, write_numbers
+
+_LARGEST_WHOLE = 2**53
+
+
+def write_expression(expression: Expression) -> dict[str, Any]:
+    # An interpolation table is stored once, however often it is applied.
+    functions = {_identity(operation): operation.primitive for operation in expression.operations}
+    index = {identity: position for position, identity in enumerate(functions)}
+    return {
+        "input_names": list(expression.names),
+        "functions": [_write_function(primitive) for primitive in functions.values()],
+        "operations": [
+            {"function": index[_identity(operation)], "arguments": [_write_sum(form) for form in operation.arguments]}
+            for operation in expression.operations
+        ],
+        "outputs": [_write_sum(form) for form in expression.outputs],
+    }
+
+
+def read_expression(field: Field) -> Expression:
+    names = field["input_names"].texts()
+    functions = [_read_function(entry) for entry in field["functions"].items(0, MAX_OPERATIONS)]
+    operations = []
+    for slot, entry in enumerate(field["operations"].items(0, MAX_OPERATIONS), len(names)):
+        primitive = functions[entry["function"].whole(0, len(functions) - 1)]
+        count = 2 if primitive is None else 1
+        arguments = tuple(_read_sum(argument, slot) for argument in entry["arguments"].items(count, count))
+        operations.append(Operation(primitive, arguments))
+    outputs = tuple(_read_sum(entry, len(names) + len(operations)) for entry in field["outputs"].items(1))
+    return Expression(names, tuple(operations), outputs)
+
+
+def _identity(operation: Operation) -> object:
+    return None if operation.primitive is None else operation.primitive.identity
+
+
+def _write_function(primitive: Primitive | None) -> dict[str, Any]:
+    if primitive is None:
+        return {"type": "product"}
+    if primitive.name == "power":
+        return {"type": "power", "exponent": write_fraction(primitive.parameters[0])}
+    if not primitive.piecewise_affine:
+        return {"type": primitive.name}
+    kinks, values, left, right = primitive.parameters
+    return {
+        "type": "polyline",
+        "label": primitive.name,
+        "breakpoints": write_numbers(kinks),
+        "values": write_numbers(values),
+        "outer_slopes": [left, right],
+    }
+
+
+def _read_function(field: Field) -> Primitive | None:
+    kind = field["type"].choice(["product", "power", "polyline", *ELEMENTARY])
+    if kind == "power":
+        exponent = field["exponent"].fraction()
+        field["exponent"].require(0 < abs(exponent) <= _LARGEST_WHOLE, "is zero or too large")
+        return power(exponent)
+    if kind == "polyline":
+        label, kinks = field["label"].text(), field["breakpoints"].increasing(1)
+        field["label"].require(label != "power" and label not in ELEMENTARY, "names another function")
+        left, right = (entry.whole(-_LARGEST_WHOLE, _LARGEST_WHOLE) for entry in field["outer_slopes"].items(2, 2))
+        return polyline(label, tuple(kinks.tolist()), tuple(field["values"].array(kinks.shape).tolist()), left, right)
+    return None if kind == "product" else ELEMENTARY[kind]
+
+
+def _write_sum(form: Affine) -> dict[str, Any]:
+    weights = [write_fraction(weight) for weight in form.terms.values()]
+    return {"slots": list(form.terms), "weights": weights, "offset": write_fraction(form.constant)}
+
+
+def _read_sum(field: Field, stop: int) -> Affine:
+    slots = field["slots"].indices(stop).tolist()
+    weights = [entry.fraction() for entry in field["weights"].items(len(slots), len(slots))]
+    field["weights"].require(all(weights), "holds a zero")
+    return Affine(dict(zip(slots, weights)), field["offset"].fraction())

@@ -1,0 +1,4 @@
+"""A curve and a tolerance in, breakpoints out. Nothing here proves.
+
+Start with `tube` for the default method, or `marching` for the paper's.
+"""

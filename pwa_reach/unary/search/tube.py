@@ -1,0 +1,130 @@
+"""The continuous PWA function with the fewest pieces inside a tube around a curve.
+
+Pieces need not touch the curve. The tube is sampled at the points of the survey's table.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.expressions.primitives import SQUARE
+from pwa_reach.limits import check_breakpoints
+from pwa_reach.unary.curve import Pieces
+from pwa_reach.unary.search.gates import Gates
+from pwa_reach.unary.search.survey import Survey
+
+_MOST_PASSES = 12
+
+
+@dataclass(frozen=True)
+class Tube:
+    """The error allowed along a curve: its logarithm is piecewise linear through ``(t, log_radius)``."""
+
+    t: Array
+    log_radius: Array
+
+    @staticmethod
+    def even(radius: float) -> Tube:
+        return Tube(np.zeros(1), np.log([radius]))
+
+    def __call__(self, t: Array) -> Array:
+        return np.asarray(np.exp(np.interp(t, self.t, self.log_radius)))
+
+    def scaled(self, factor: float) -> Tube:
+        return Tube(self.t, np.clip(self.log_radius + np.log(factor), -660, 660))
+
+    def pieces_per_cell(self, survey: Survey) -> Array:
+        return np.asarray(survey.mass / np.sqrt(2 * self(survey.middles)))
+
+    def pieces_needed(self, survey: Survey) -> float:
+        return float(self.pieces_per_cell(survey).sum())
+
+
+def fewest_pieces(survey: Survey, tube: Tube) -> Pieces:
+    """Stay inside ``tube``, as far as the table can tell."""
+    if _is_even_parabola(survey, tube):
+        width = survey.curve.hi - survey.curve.lo
+        count = width / math.sqrt(8 * float(tube(survey.t[:1])[0]))
+        check_breakpoints(count)
+        return _parabola(survey, max(math.ceil(count), 1))
+    survey.resolve(tube, 1.0, None)
+    survey.check_resolved(tube)
+    survey.find_spikes(tube, 4096 + int(8 * tube.pieces_needed(survey)))
+    survey.resolve(tube, _fineness(tube.pieces_needed(survey)), None)
+    return _thread(survey, tube.scaled(0.997))[0]
+
+
+def pieces_used(survey: Survey, tube: Tube) -> float:
+    """Unlike `Tube.pieces_needed`, this counts the breakpoints that kinks take."""
+    estimate = tube.pieces_needed(survey)
+    if not survey.curve.has_kinks:
+        return estimate
+    survey.resolve(tube, 30.0, 2048 + int(32 * estimate))
+    return max(estimate, _thread(survey, tube)[1])
+
+
+def narrowest_fit(survey: Survey, tube: Tube, count: int, hasty: bool = False) -> Pieces:
+    """At most ``count`` pieces, in the narrowest multiple of ``tube`` that admits them; if ``hasty``, nearly so."""
+    if _is_even_parabola(survey, tube):
+        return _parabola(survey, count)
+
+    def matched(tube: Tube) -> Tube:
+        return tube.scaled(max(tube.pieces_needed(survey) / count, 1e-100) ** 2)
+
+    most = 2048 + 32 * count
+    survey.find_spikes(matched(tube), 1024 + 8 * count)
+    survey.resolve(matched(tube), _fineness(math.inf if hasty else count), most)
+    tube = matched(tube)
+    best = Pieces(survey.t[[0, -1]], survey.values[[0, -1]])
+    scale, fails, works = 1.0, 0.0, math.inf
+    for attempt in range(8 * _MOST_PASSES):
+        pieces, used = _thread(survey, tube.scaled(scale))
+        fits = len(pieces.knots) - 1 <= count
+        best, fails, works = (pieces, fails, scale) if fits else (best, scale, works)
+        spare = max(min(0.04, 0.01 * count), 0.002 * count)
+        close = (fits and count > 1 and used >= count - spare) or works <= fails * 1.01
+        if close or (attempt >= _MOST_PASSES and works < math.inf):
+            break
+        aim = scale * max(used / (count - spare / 2), 0.1) ** 2
+        aim = min(aim, 0.7 * scale) if fits and count == 1 else aim
+        aim = aim if fits else max(aim, scale * (1 + 0.002 * 2.0 ** min(attempt, 12)))
+        sensible = fails < aim < works and (attempt < 4 or attempt % 2 == 0)
+        scale = aim if sensible or fails == 0 or works == math.inf else math.sqrt(fails * works)
+    return best
+
+
+def _fineness(count: float) -> float:
+    return 150.0 if count < 100 else 30.0
+
+
+def _is_even_parabola(survey: Survey, tube: Tube) -> bool:
+    return survey.curve.primitive is SQUARE and np.ptp(tube.log_radius) < 1e-6
+
+
+def _parabola(survey: Survey, count: int) -> Pieces:
+    """Equal pieces, lowered by half the secant's error, are exactly optimal."""
+    curve = survey.curve
+    knots = np.unique(np.linspace(curve.lo, curve.hi, count + 1).clip(curve.lo, curve.hi))
+    return curve.checked(knots, knots**2 - np.diff(knots).max() ** 2 / 8)
+
+
+def _thread(survey: Survey, tube: Tube) -> tuple[Pieces, float]:
+    """The fewest pieces through the table, and their count with the last one as a fraction."""
+    t, bends = survey.t, np.pad(survey.bends, 1)
+    radius = np.maximum(tube(t), np.append(survey.noise, survey.noise[-1]))
+    # The curve leaves its chords between the points; give up that much of the tube.
+    above = np.clip(np.maximum(bends[:-1], bends[1:]), 0.0, 0.9 * radius)
+    below = np.clip(-np.minimum(bends[:-1], bends[1:]), 0.0, 0.9 * radius)
+    corners = Gates(t, survey.values - radius + above, survey.values + radius - below).corners()
+    knots, values = np.array(corners).T
+    inner = (knots > np.maximum.accumulate(np.append(t[0], knots[:-1]))) & (knots < t[-1])
+    inner[[0, -1]] = True
+    knots, values = knots[inner], values[inner]
+    load = np.interp(knots, t, np.append(0.0, np.cumsum(survey.mass / np.sqrt(2 * radius[:-1]))))
+    full = len(knots) - 2
+    typical = max(load[-2] / full, 1e-9) if full else 1.0
+    return survey.curve.checked(knots, values), full + min((load[-1] - load[-2]) / typical, 1.0)

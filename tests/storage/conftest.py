@@ -1,0 +1,1 @@
+from tests.bridges.conftest import oracle, sample  # noqa: F401
