@@ -5,6 +5,7 @@ import pytest
 
 import pwa_reach as pr
 from pwa_reach.expressions import operations
+from pwa_reach.reading import tape
 
 
 def test_nodes_have_their_interval_domains():
