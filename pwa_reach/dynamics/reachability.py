@@ -12,6 +12,7 @@ import numpy as np
 
 from pwa_reach.arguments import as_count
 from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.tolerances import HUGE
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.inputs import read_states
 from pwa_reach.dynamics.run import Run
@@ -30,7 +31,7 @@ from pwa_reach.sets.public import Set, as_set
 from pwa_reach.solvers.polyhedra import Polyhedra
 from pwa_reach.solvers.simplex import extents
 
-_MOST_TARGET_PARTS = 16
+_MOST_TARGET_PARTS = 16  # each multiplies the cells
 
 
 @quietly
@@ -127,7 +128,7 @@ def _target_parts(target: Set, uncertain: bool) -> Polyhedra:
     axes = np.eye(target.dim)
     slanted = (np.cos(angles) * axes[first] + np.sin(angles) * axes[second]).reshape(-1, target.dim)
     whole = parts.box.hull_along(0).width
-    rows = np.broadcast_to(slanted / np.where(whole > 1e-100, whole, 1.0), (len(parts), *slanted.shape))
+    rows = np.broadcast_to(slanted / np.where(whole > 1 / HUGE, whole, 1.0), (len(parts), *slanted.shape))
     return parts.with_rows(rows, extents(rows, parts))
 
 

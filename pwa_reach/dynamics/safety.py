@@ -9,13 +9,15 @@ from typing import Literal
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen
+from pwa_reach.arithmetic.tolerances import HUGE, NONZERO
 from pwa_reach.dynamics.system import System
 from pwa_reach.sets.public import Box, Set
 from pwa_reach.solvers.polyhedra import Polyhedra
 from pwa_reach.solvers.simplex import maximise
 
-_POOL = 512
-_GENERATIONS = 30
+_POOL = 512  # points drawn from each set
+_GENERATIONS = 30  # later ones seldom find more
+_INWARD = 1e-9  # of the way to the middle: more than the rounding of a vertex
 _SIMULATED_STEPS = 200_000  # per generation
 
 
@@ -54,7 +56,9 @@ class _Pool:
     def __init__(self, source: Set, random: np.random.Generator) -> None:
         polyhedra = source.representation.cells.polyhedra
         cell = np.sort(random.integers(len(polyhedra), size=_POOL))
-        directions = random.normal(size=(_POOL, 1, polyhedra.n_variables)) / (polyhedra.box.width[cell, None] + 1e-100)
+        directions = random.normal(size=(_POOL, 1, polyhedra.n_variables)) / (
+            polyhedra.box.width[cell, None] + 1 / HUGE
+        )
         directions[..., source.dim :] = 0.0
         optima = maximise(directions / np.abs(directions).max(axis=2, keepdims=True), polyhedra[cell])
         points = optima.points[:, 0, : source.dim]
@@ -63,7 +67,7 @@ class _Pool:
         else:  # step inside, off the rounded boundary
             sums = np.zeros((len(polyhedra), source.dim))
             np.add.at(sums, cell, points)
-            points = points + 1e-9 * (sums[cell] / np.bincount(cell)[cell, None] - points)
+            points = points + _INWARD * (sums[cell] / np.bincount(cell)[cell, None] - points)
         self.points, self.cell, self.box, self.random = points, cell, source.representation.box, random
 
     def draw(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
@@ -143,7 +147,7 @@ class _WitnessSearch:
         """How far each point is outside the unsafe set, by its worst inequality; at most 0 inside."""
         target = self.target
         values = np.einsum("cmd,nd->ncm", target.rows, points)
-        norms = np.maximum(np.linalg.norm(target.rows, axis=2), 1e-300)
+        norms = np.maximum(np.linalg.norm(target.rows, axis=2), NONZERO)
         by_rows = (_outside(values, target.bounds) / norms).max(axis=2, initial=-np.inf)
         depth = np.maximum(by_rows, _outside(points[:, None], target.box).max(axis=2)).min(axis=1, initial=np.inf)
         return np.where(np.isfinite(points).all(axis=1), depth, np.inf)

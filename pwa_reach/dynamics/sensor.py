@@ -24,7 +24,7 @@ from pwa_reach.solvers.polyhedra import Polyhedra
 
 _PURPOSE = Purpose("h", inverted=True)
 _MOST_KEPT_PARTS = 64  # dropouts among many sensors must not grow the memory
-_MOST_NOISE_CELLS = 8
+_MOST_NOISE_CELLS = 8  # each multiplies the cells of an update
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from pwa_reach.solvers.polyhedra import Polyhedra, spread
 
 CellBatch: TypeAlias = Polygons | Zonotopes
 
+_SLIVER = 1e-4  # a kink this near a side is one that an earlier cut ended at
+
 
 def join_batches(parts: Sequence[Any]) -> Any:
     return parts[0] if len(parts) == 1 else type(parts[0]).join(parts)
@@ -24,7 +26,7 @@ def join_batches(parts: Sequence[Any]) -> Any:
 class CellPairs:
     states: CellBatch
     parameters: Zonotopes
-    labels: Array  # which part of a target each patch is tested against
+    labels: Array  # which part of a target each pair is tested against
 
     @staticmethod
     def pair(states: CellBatch, parameters: Zonotopes, labels: int = 1) -> CellPairs:
@@ -63,7 +65,7 @@ class CellPairs:
         return CellPairs(states, self.parameters[kept], self.labels[kept]), kept
 
     def sliced(self, normals: Array, parts: Array, kinks: Array, by_parameter: Array) -> CellPairs:
-        """Cut each patch into equal ``parts`` across its normal, or in two at its kink."""
+        """Cut each pair into equal ``parts`` across its normal, or in two at its kink."""
         n, pieces = self.n_states, []
         if not by_parameter.all():
             chosen = np.flatnonzero(~by_parameter)
@@ -84,7 +86,7 @@ def slabs_between(cuts: Array, following: Array, first: Array, last: Array) -> I
 def _slices(batch: CellBatch, normals: Array, parts: Array, kinks: Array) -> tuple[Any, Array]:
     span = batch.extents(normals[:, None])[:, 0]
     span = span.where(span.lo <= span.hi, Interval(0.0))
-    at_kink = (kinks > span.lo + 1e-4 * span.width) & (kinks < span.hi - 1e-4 * span.width)
+    at_kink = (kinks > span.lo + _SLIVER * span.width) & (kinks < span.hi - _SLIVER * span.width)
     parts = np.where(at_kink, 2, parts)
     parent, rank = spread(parts)
     first, last = rank == 0, rank == parts[parent] - 1

@@ -10,6 +10,7 @@ import numpy as np
 
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval, rounding, underflow
+from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.errors import DomainError, LimitError, PwaError
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.logarithms import absorb_logarithms
@@ -18,15 +19,19 @@ from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.expressions.subdivision import monotone_faces
 from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.geometry.zonotopes import Zonotopes
+from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch, CellPairs, join_batches
 from pwa_reach.propagation.local_graph import LocalGraph
 from pwa_reach.propagation.merging import merged
 from pwa_reach.propagation.refinement import Workers, refine
 
-_BLOWN_UP = 1e100
-_MOST_SLOTS_FOR_EXACT_RANGES = 30
-_MOST_GRADIENT_ENTRIES = 5_000_000
+_BLOWN_UP = 1e100  # far enough below MAX_MAGNITUDE for the next step to see it
+_ROUNDING = 1e-11  # relative to the values, a thinner band is rounding, which no cut shrinks
+_FIRST = 1e30  # above any finite harm
+_ALONG_AXIS = 1e-9  # a generator with a smaller slant adds no side
+_MOST_SLOTS_FOR_EXACT_RANGES = 30  # fractions cost about as much as the step from here on
+_MOST_GRADIENT_ENTRIES = 5_000_000  # 40 MB an array
 
 
 class StateMap:
@@ -43,7 +48,7 @@ class StateMap:
         return None if expression is self.expression else StateMap(expression)
 
     def on(self, box: Interval) -> tuple[Circuit, Interval]:
-        """The program, and bounds on its outputs, with what exact arithmetic proves on ``box``.
+        """The circuit, and bounds on its outputs, with what exact arithmetic proves on ``box``.
 
         Rounding alone would push a set that touches the edge of a root's domain, or of an invariant box, across it.
         """
@@ -69,12 +74,12 @@ class _ThinImage:
 
     def urgency(self, sides: Array) -> Array:
         """Such a cell would end the run, so these come before all others."""
-        return 1e30 * sides
+        return _FIRST * sides
 
     def harm(self, pairs: CellPairs, graph: LocalGraph) -> Array:
         usable = graph.known & (graph.doubt < 0)
         whole = graph.range[usable].hull_along(0)
-        allowed = self.tolerance * whole.width + 1e-11 * whole.magnitude + 1e-290
+        allowed = self.tolerance * whole.width + _ROUNDING * whole.magnitude + NONZERO
         harm = (np.abs(graph.bands) / allowed[:, None]).max(axis=1)
         return np.where(usable[:, None], harm, np.inf)
 
@@ -141,10 +146,10 @@ def _monotone_range(circuit: Circuit, boxes: Interval) -> Interval:
 def _polygon_images(states: Polygons, parameters: Zonotopes, graph: LocalGraph, sides: int) -> Polygons:
     """Supports add under Minkowski sums, and the sum's edges are those of its terms."""
     matrix = graph.linear[..., :2]
-    added = parameters.mapped(graph.linear[..., 2:], graph.offset, graph.bands, graph.range.widen(_BLOWN_UP * 1e20))
+    added = parameters.mapped(graph.linear[..., 2:], graph.offset, graph.bands, graph.range.widen(MAX_MAGNITUDE))
     mirrored = np.where(np.linalg.det(matrix) < 0, -1.0, 1.0)[:, None, None]
     edges = [mirrored * (states.edges @ matrix.transpose(0, 2, 1))]
-    scale = (graph.range.width + 1e-290)[:, None]
+    scale = (graph.range.width + NONZERO)[:, None]
     if added.factors.rows.shape[1]:
         angles = np.linspace(0.1, 0.1 + 2 * np.pi, 24, endpoint=False)
         reach = np.abs(added.generators).sum(-1)[:, None]
@@ -155,7 +160,7 @@ def _polygon_images(states: Polygons, parameters: Zonotopes, graph: LocalGraph, 
     else:
         generators = added.generators.transpose(0, 2, 1)
         slanted = np.abs(generators / scale).min(axis=2)  # the axes are sides in any case
-        longest = np.argsort(-slanted, axis=1)[:, : min(int((slanted > 1e-9).sum(axis=1).max()), 8)]
+        longest = np.argsort(-slanted, axis=1)[:, : min(int((slanted > _ALONG_AXIS).sum(axis=1).max()), 8)]
         chosen = 2 * np.take_along_axis(generators, longest[..., None], 1)
         edges += [chosen, -chosen]
 

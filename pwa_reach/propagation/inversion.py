@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, inflate, rounding, underflow
+from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch, CellPairs
@@ -15,6 +16,9 @@ from pwa_reach.propagation.local_graph import LocalGraph
 from pwa_reach.propagation.merging import merged
 from pwa_reach.propagation.refinement import Workers, refine
 from pwa_reach.solvers.polyhedra import Polyhedra, dot_range
+
+_ROUNDING = 1e-13  # relative to the values, a thinner band is rounding, which no cut shrinks
+_MOST_HARM = 1e14  # keeps a reading without noise from ranking before everything else
 
 
 @dataclass(frozen=True)
@@ -41,9 +45,9 @@ class _Target:
         undecided = (span.lo < bounds.lo) | (span.hi > bounds.hi)
         # A band matters beside the target's width, or beside what the function still spans, if that is less.
         whole = span[graph.known].hull_along(0)
-        allowed = self.tolerance * np.fmin(bounds.width, whole.width) + 1e-13 * span.magnitude + 1e-290
+        allowed = self.tolerance * np.fmin(bounds.width, whole.width) + _ROUNDING * span.magnitude + NONZERO
         harm = (np.abs(rows @ graph.bands) * (undecided / allowed)[..., None]).max(axis=1)
-        return np.where(graph.known[:, None], np.minimum(harm, 1e14), np.inf)
+        return np.where(graph.known[:, None], np.minimum(harm, _MOST_HARM), np.inf)
 
     def urgency(self, sides: Array) -> Array:
         """Such a cell is merely kept, so a pole must not use up the cells that the rest needs."""

@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval, inflate, rounding, underflow
+from pwa_reach.arithmetic.tolerances import HUGE, NONZERO
 from pwa_reach.expressions.circuit import AffineMap, Circuit
 from pwa_reach.expressions.primitives import Primitive
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.solvers.polyhedra import dot_range
 from pwa_reach.unary.chords import residual_range
 
-MOST_SYMBOLS = 200
+MOST_SYMBOLS = 200  # later nodes add their bands to a plain interval
 
 
 @dataclass(frozen=True)
@@ -182,7 +183,7 @@ class _Fitter:
         offset = Interval(a) * b + (Interval(left.constant) - a) * b + (Interval(right.constant) - b) * a
         normals = [side.terms[..., : self.n] for side in (left, right)]
         shares = [
-            radius / (np.abs(normal) @ self.scale + 1e-300) * normal.any(axis=2)
+            radius / (np.abs(normal) @ self.scale + NONZERO) * normal.any(axis=2)
             for radius, normal in zip((a_radius, b_radius), normals)
         ]
         normal = np.where((shares[0] >= shares[1])[..., None], *normals)
@@ -195,7 +196,7 @@ class _Fitter:
         On a thin cell the factors move together, so one of the squares is small and the band is half as wide.
         """
         most = inflate(radii[0] * radii[1], 1)
-        scales = [1 / np.maximum(radius, 1e-100) for radius in radii]
+        scales = [1 / np.maximum(radius, 1 / HUGE) for radius in radii]
         sides = [
             (scale, side, (Interval(side.constant) - centre) * scale)
             for scale, side, centre in zip(scales, (left, right), centres)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.outlines import merged_intervals
 from pwa_reach.geometry.polygons import Polygons
@@ -16,7 +17,8 @@ from pwa_reach.sets.public import Set
 from pwa_reach.sets.stored import CellUnion
 from pwa_reach.solvers.polyhedra import spread
 
-_MOST_PARTS = 8
+_MOST_PARTS = 8  # each multiplies the cells of a step
+_LEAST_SHARE = 1e-3  # of the whole width: flat cells must not make their axis look endless
 
 
 def batch_of(source: Set, budget: Budget) -> CellBatch:
@@ -60,7 +62,7 @@ def merged(batch: CellBatch, budget: Budget, most: int) -> CellBatch:
 
 def _clusters(boxes: Interval, count: int) -> Array:
     """Group numbers, from splitting the group with the widest spread of centres again and again."""
-    centres = boxes.mid / (np.median(boxes.width, axis=0) + 1e-3 * boxes.hull_along(0).width + 1e-300)
+    centres = boxes.mid / (np.median(boxes.width, axis=0) + _LEAST_SHARE * boxes.hull_along(0).width + NONZERO)
     groups = np.zeros(len(centres), dtype=int)
     spreads = [np.ptp(centres, axis=0)]
     for new in range(1, count):
@@ -79,7 +81,7 @@ def _clusters(boxes: Interval, count: int) -> Array:
 def _regridded(polygons: Polygons, most: int, budget: Budget) -> Polygons:
     """Cut along the finest grid that at most ``most`` squares of are in use, and take a hull in each."""
     whole = polygons.box.hull_along(0)
-    size = whole.width + 1e-300
+    size = whole.width + NONZERO
 
     def squares(box: Interval, lines: int) -> tuple[Array, Array]:
         first, last = (

@@ -11,14 +11,16 @@ import numpy as np
 
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.propagation.cell_pairs import CellPairs
 from pwa_reach.propagation.local_graph import MOST_SYMBOLS, LocalGraph, fit_locally
 
-_MOST_ROUNDS = 24
-_MOST_PARTS = 6
-
-_CHUNK_ENTRIES = 3_000_000
+_MOST_ROUNDS = 24  # of cutting and fitting again
+_MOST_PARTS = 6  # of one cut, since the next may want another direction
+_MOST_EXCESS = 1e20  # below the urgency of a cell that would end a run
+_THINNEST = 1e-13  # of the whole set: floats cannot cut a thinner cell
+_CHUNK_ENTRIES = 3_000_000  # 24 MB an array
 
 _Result = TypeVar("_Result")
 
@@ -47,7 +49,7 @@ class Workers:
 
 @dataclass(frozen=True)
 class Cuts:
-    """For each patch: where it would best be cut, and how many times too thick its band is."""
+    """For each pair: where it would best be cut, and how many times too thick its band is."""
 
     normals: Array
     kinks: Array
@@ -60,10 +62,10 @@ class Goal(Protocol):
         """Cut away what the graph shows to be of no use."""
 
     def harm(self, pairs: CellPairs, graph: LocalGraph) -> Array:
-        """Each band's size ``(patches, symbols)`` over what is tolerated; inf where the graph is of no use."""
+        """Each band's size ``(pairs, symbols)`` over what is tolerated; inf where the graph is of no use."""
 
     def urgency(self, sides: Array) -> Array:
-        """What stands in for that infinite harm, given the patch's longest side as a share of the whole."""
+        """What stands in for that infinite harm, given the pair's longest side as a share of the whole."""
 
 
 def refine(
@@ -114,20 +116,20 @@ def _plan_cuts(pairs: CellPairs, graph: LocalGraph, goal: Goal, scale: Array, cu
     # The part that is not cut shifts the kink; take it at its middle.
     shifts = box.mid * normals
     kinks = graph.kinks[worst] - np.where(by_parameter, shifts[:, :n].sum(axis=1), shifts[:, n:].sum(axis=1))
-    size = np.abs(normals).max(axis=1).clip(1e-300)
+    size = np.abs(normals).max(axis=1).clip(NONZERO)
     normals, kinks = normals / size[:, None], kinks / size
 
     # Without a usable slope, cut the longest side that matters.
-    sides = box.width / (scale + 1e-300)
+    sides = box.width / (scale + NONZERO)
     sides[:, n:] *= cut_parameters & graph.normals[..., n:].any(axis=(0, 1))
     blind = unusable | ~(moves[worst].sum(axis=1) > 0)
     longest = sides.argmax(axis=1)
-    excess = np.where(unusable, goal.urgency(sides.max(axis=1)), np.minimum(harm.sum(axis=1), 1e20))
+    excess = np.where(unusable, goal.urgency(sides.max(axis=1)), np.minimum(harm.sum(axis=1), _MOST_EXCESS))
     return Cuts(
         np.where(blind[:, None], np.eye(len(scale))[longest], normals),
         np.where(blind, np.nan, kinks),
         np.where(blind, longest >= n, by_parameter),
-        excess * (sides.max(axis=1) > 1e-13),
+        excess * (sides.max(axis=1) > _THINNEST),
     )
 
 

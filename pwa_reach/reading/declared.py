@@ -15,7 +15,8 @@ from pwa_reach.errors import InputError
 from pwa_reach.expressions.primitives import Primitive
 from pwa_reach.reading.numpy_code.tracers import apply_primitive, find_tracer
 
-_VALUE_ROUNDING = 16 * EPS
+_VALUE_ROUNDING = 16 * EPS  # as docs/functions.md promises to allow
+_RESOLVED = 1e-6  # on a relatively narrower interval, the rounded midpoint would fake a sag
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,7 @@ class UnaryFunction:
         middle = self._at(t.mid)
         width = t.width
         sag = abs(middle - 0.5 * (left + right)).lo > 0.13 * width**2 * self.curvature
-        wrong = (rise | (sag & (width > 1e-6 * t.magnitude)) | (middle.lo > bulge.hi)) & (width > 0)
+        wrong = (rise | (sag & (width > _RESOLVED * t.magnitude)) | (middle.lo > bulge.hi)) & (width > 0)
         if wrong.any():
             raise InputError(
                 f"the values of {self.name} between {t.lo[wrong][0]:.9g} and {t.hi[wrong][0]:.9g} contradict "

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial, reduce
 
-from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.arithmetic.intervals import Interval, float_below
 from pwa_reach.errors import DomainError, InputError, LimitError, PwaError
 from pwa_reach.expressions.affine import ONE, Affine
 from pwa_reach.expressions.operations import Builder, Operation
@@ -19,7 +19,7 @@ from pwa_reach.expressions.primitives import ABS, ELEMENTARY, IDENTITY, RECIPROC
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.limits import MAX_TRACED_WORK
 
-_LARGEST_EXPONENT = 2**40
+_LARGEST_EXPONENT = 2**40  # forty squarings
 _MOST_STEERING = 3000  # operations whose range may be looked up, since each look-up starts from the inputs
 
 
@@ -89,7 +89,7 @@ class Vocabulary(Builder):
 
     def clip(self, value: Affine, lower: Affine, upper: Affine) -> Affine:
         ends = (lower.constant, upper.constant)
-        floats = all(abs(end) < 1e300 and float(end) == end for end in ends)
+        floats = all(float_below(end) == end for end in ends)
         if lower.terms or upper.terms or ends[0] >= ends[1] or not floats:
             return self.minimum(self.maximum(value, lower), upper)
         kinks = (float(ends[0]), float(ends[1]))

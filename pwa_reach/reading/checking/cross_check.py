@@ -23,8 +23,8 @@ from pwa_reach.reading.tape import Tape
 
 _CLOSE = 16 * EPS  # values that agree this well need no estimate of the rounding
 _MOST_WORK = 1_500_000  # points times steps of the tape, in one check
-_MOST_AT_VALUES = 192
-_LEAST_POINTS = 8
+_MOST_AT_VALUES = 192  # points at mentioned numbers, in one check; the rest wait for the next
+_LEAST_POINTS = 8  # however long the tape
 _MOST_COMPARED = 1_000_000  # outputs times slots; beyond, only every so many outputs are compared
 
 

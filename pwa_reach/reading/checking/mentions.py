@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import sys
 import types
 from collections import deque
 from collections.abc import Iterable
@@ -14,9 +15,8 @@ import numpy as np
 
 from pwa_reach.reading.numpy_code.rebinding import is_users, names_in
 
-_MOST_VISITS = 1000
+_MOST_VISITS = 1000  # objects, so that a large program costs no more than a millisecond
 _MOST_ENTRIES = 32  # of one container, so that a table of weights does not crowd out the rest
-_LARGEST = 10**300
 
 
 def mentioned_numbers(f: Any) -> list[float]:
@@ -26,7 +26,7 @@ def mentioned_numbers(f: Any) -> list[float]:
     pending = deque([f])
     while pending and len(seen) < _MOST_VISITS:
         value = pending.popleft()
-        if isinstance(value, float | np.floating | np.integer) or (isinstance(value, int) and abs(value) < _LARGEST):
+        if isinstance(value, float | np.floating | np.integer) or (isinstance(value, int) and abs(value) < sys.maxsize):
             found.append(float(value))
         elif id(value) not in seen:
             seen[id(value)] = value  # kept, so that its id is not used again

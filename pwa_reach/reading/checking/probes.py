@@ -10,11 +10,11 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import EPS, Array, Interval
 
-_MOST_NUMBERS = 96
+_MOST_NUMBERS = 96  # the nearest ones; each costs up to eight calls for a coordinate
 _EACH_KIND = 8  # points inside, on faces and near the ends; twice as many corners
 _NUDGE = 16 * EPS  # beside a number, and past a comparison that rounds
 _BESIDE_ZERO = 1e-30  # far below any tolerance, and its powers are still floats
-_PATTERNS = 64
+_PATTERNS = 64  # random points, drawn once and used in turn
 
 
 def special_values(numbers: Sequence[float]) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
@@ -26,7 +27,7 @@ def replay(tape: Tape, points: Array) -> tuple[Array, Array]:
         solves[max(solve.results)].append(solve)
     for index, ((function, operands), used) in enumerate(zip(tape.steps, tape.uses(tape.outputs))):
         if isinstance(function, Constant):
-            values[index] = value = float(min(max(function.value, -1e308), 1e308))
+            values[index] = value = float(min(max(function.value, -sys.float_info.max), sys.float_info.max))
             errors[index] = EPS * max(abs(value), tape.folded)
         elif function is not None and (used or solves):
             values[index], errors[index] = _step(function, [values[i] for i in operands], [errors[i] for i in operands])
