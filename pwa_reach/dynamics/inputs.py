@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,13 @@ def read_states(value: Any, name: str) -> tuple[Set, Variable]:
 
 def variable_of(letter: str, source: Set, given: Any) -> Variable:
     first = given[0] if isinstance(given, list | tuple) else given
-    return Variable.of(letter, source.dim, dict.fromkeys(source.names) if isinstance(first, Mapping) else None)
+    variable = Variable.of(letter, source.dim, dict.fromkeys(source.names) if isinstance(first, Mapping) else None)
+    return variable if variable.labels else labelled(variable, source.names)
+
+
+def labelled(variable: Variable, names: Names) -> Variable:
+    """With the names that a set brought along: they reach a function's parameters, though not a text."""
+    return replace(variable, labels=tuple(None if name in variable.names else name for name in names))
 
 
 def read_schedule(inputs: Any, steps: int) -> tuple[tuple[Set, ...], Variable]:
@@ -48,7 +55,8 @@ def read_schedule(inputs: Any, steps: int) -> tuple[tuple[Set, ...], Variable]:
     for value in given[1:]:
         sets.append(read_set(value, "inputs", names, "u"))
         names = names if any(names) else sets[-1].names
-    return (sets[0].named(names), *sets[1:]), variable_of("u", sets[0], given[0])
+    sets[0] = sets[0].named(names)
+    return tuple(sets), variable_of("u", sets[0], given[0])
 
 
 def read_known(given: Any, steps: int, names: Names | None) -> tuple[Array, Names]:

@@ -31,6 +31,7 @@ _MOST_NOISE_CELLS = 8  # each multiplies the cells of an update
 class Sensor:
     transcript: Transcript
     state: Variable
+    states: Names
     noise: Set
     noiseless: bool  # then h may change its number of readings
     _parts: dict[tuple[int, ...], tuple[StateMap, Polyhedra]] = field(default_factory=dict, init=False)
@@ -38,7 +39,9 @@ class Sensor:
     @staticmethod
     def read(h: Any, state: Variable, states: Set, noise: Any) -> Sensor:
         transcript = transcribe(h, [state], states.representation.box, _PURPOSE)
-        return Sensor(transcript, state, _read_noise(noise, transcript.expression, states.names), noise is None)
+        return Sensor(
+            transcript, state, states.names, _read_noise(noise, transcript.expression, states.names), noise is None
+        )
 
     def refreshed(self, h: Any, box: Interval) -> Sensor:
         """The sensor with ``h`` as it is now, checked on the states in ``box``."""
@@ -50,6 +53,12 @@ class Sensor:
             raise InputError(
                 f"h now returns {size} value(s), and measurement_noise has {self.noise.dim}. "
                 "Set the estimator's measurement_noise to match."
+            )
+        before, after = (_bare_states(h.expression, self.states) for h in (self.transcript, transcript))
+        if any(name and name == old != new for name, old, new in zip(self.noise.names, before, after)):
+            raise InputError(
+                "h no longer returns the states that measurement_noise names, in the same places. "
+                "Set the estimator's measurement_noise again."
             )
         noise = self.noise if size == self.noise.dim else _read_noise(None, transcript.expression, ())
         return replace(self, transcript=transcript, noise=noise)
@@ -95,13 +104,13 @@ class Sensor:
 
     def warn_of_wrapping(self, reading: Array, box: Interval) -> None:
         """A real bearing counts modulo a turn, and ``h`` does not. Warn where that can lose a state in ``box``."""
-        for output, half_turn, whole, rest in self._bearings:
+        for output, half_turn, spread, whole, rest in self._bearings:
             values = reading[output] - self.noise.representation.box[output]
             possible, centre = (circuit.enclose(box[:, None])[0][0, 0] for circuit in (whole, rest))
-            limits = centre.widen(half_turn)
+            limits = centre.widen(spread)
             # Either the values pass the cut of a plain bearing, or a whole turn away they fit some state.
             passes = not rest.outputs.columns.size and (values.lo < limits.lo or values.hi > limits.hi)
-            aliases = (values + np.array([-2, 2]) * half_turn).meet(possible.meet(limits))
+            aliases = (values + np.array([-4, -2, 2, 4]) * half_turn).meet(possible.meet(limits))
             if not np.isnan(reading[output]) and (passes or not aliases.empty.all()):
                 warn(
                     f"reading {output} comes from arctan2, and with its noise it can pass pi, where a real bearing "
@@ -110,18 +119,21 @@ class Sensor:
                 )
 
     @cached_property
-    def _bearings(self) -> list[tuple[int, float, Circuit, Circuit]]:
+    def _bearings(self) -> list[tuple[int, float, float, Circuit, Circuit]]:
         bearings = self.transcript.compiler.bearings()
-        return [(output, half_turn, Circuit(whole), Circuit(rest)) for output, half_turn, whole, rest in bearings]
+        return [(b.output, b.half_turn, b.spread, Circuit(b.whole), Circuit(b.rest)) for b in bearings]
+
+
+def _bare_states(h: Expression, states: Names) -> Names:
+    bare = dict(zip(Builder(h.names).inputs, states))
+    return tuple(bare.get(form) if h.outputs.count(form) == 1 else None for form in h.outputs)
 
 
 def _read_noise(noise: Any, h: Expression, states: Names) -> Set:
     """The keys of a mapping name the readings. A reading that is one state variable is matched to its name."""
     size = len(h.outputs)
     if isinstance(noise, Mapping):
-        bare = dict(zip(Builder(h.names).inputs, states))
-        names = tuple(bare.get(form) if h.outputs.count(form) == 1 else None for form in h.outputs)
         entries = by_name(noise, "measurement_noise")
-        keys = match(entries, names, "measurement_noise", complete=True, letter="y")
+        keys = match(entries, _bare_states(h, states), "measurement_noise", complete=True, letter="y")
         noise = {key: entries[str(key)] for key in keys}
     return read_set(0 if noise is None else noise, "measurement_noise", size, "y")

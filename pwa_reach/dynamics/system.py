@@ -10,7 +10,7 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.assumptions import assumptions_of
-from pwa_reach.dynamics.inputs import read_known, read_schedule, read_set
+from pwa_reach.dynamics.inputs import labelled, read_known, read_schedule, read_set
 from pwa_reach.errors import InputError
 from pwa_reach.expressions.operations import Builder, Expression
 from pwa_reach.geometry.zonotopes import Zonotopes
@@ -100,6 +100,8 @@ def read_system(
     if known_inputs is not None:
         known, columns = read_known(known_inputs, steps, sets[0].names if sets else None)
         sets = sets or (Box.of(Interval(np.zeros(len(columns)))),)
+        if control is not None and not any(control.labels):
+            control = labelled(control, columns)
         control = control or Variable.of("u", len(columns), dict.fromkeys(columns) if any(columns) else None)
     first_inputs = [
         source.representation.box if known is None or not steps else source.representation.box + known[0]

@@ -28,6 +28,7 @@ _DEEPEST_SIGN = 8  # steps to look back for the sign of a zero; beyond, it count
 class Bearing(NamedTuple):
     output: int
     half_turn: float  # pi, in the output's units
+    spread: float  # how far all its angles together can lie from zero
     whole: Expression
     rest: Expression  # what is added to the angle, such as minus a heading
 
@@ -70,7 +71,7 @@ class Compiler:
             if multiples:
                 rest = Affine({slot: w for slot, w in form.terms.items() if slot not in weights}, form.constant)
                 parts = (self._vocabulary.finish([part]) for part in (form, rest))
-                found.append(Bearing(output, np.pi * float(max(multiples)), *parts))
+                found.append(Bearing(output, np.pi * float(max(multiples)), np.pi * float(sum(multiples)), *parts))
         return found
 
     def hidden_gap(self) -> str | None:

@@ -6,7 +6,7 @@ import re
 import reprlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -21,7 +21,8 @@ from pwa_reach.reading.checking.mentions import mentioned_numbers
 from pwa_reach.reading.compiling import Compiler
 from pwa_reach.reading.numpy_code.calling import Layout, flattened, layouts, takes_only_two
 from pwa_reach.reading.numpy_code.calling import Variable as Variable
-from pwa_reach.reading.numpy_code.rebinding import rebound
+from pwa_reach.reading.numpy_code.rebinding import Copies, rebound
+from pwa_reach.reading.numpy_code.swallowed import watching_errors
 from pwa_reach.reading.numpy_code.tracers import Tracer, index_of, traced
 from pwa_reach.reading.symbolic import is_symbolic, translate
 from pwa_reach.reading.tape import Tape
@@ -133,13 +134,14 @@ class Call:
     f: Callable[..., Any]
     names: Sequence[str]
     layout: Layout
-    rebinds: bool
+    rebinds: bool = False
+    fills: bool = False  # whether np.zeros and its like make arrays that tracers can be stored in
     places: Sequence[int] = ()  # of the outputs, if they follow the order of the arguments
 
     def on_tracers(self) -> Tape:
         tape = Tape(self.names)
         inputs = np.array([Tracer(tape, index) for index in range(len(self.names))], dtype=object)
-        f = rebound(self.f) if self.rebinds else self.f
+        f = rebound(self.f, Copies(self.fills)) if self.rebinds else self.f
         try:
             values, scalar = self._outputs(f(*self.layout.arguments(traced(inputs))))
             outputs = [index_of(value, tape) for value in values]
@@ -149,6 +151,21 @@ class Call:
         if tape.refusal is not None:
             raise tape.refusal
         return tape.finished(outputs, scalar)
+
+    def watched(self) -> Tape:
+        with watching_errors() as errors:
+            tape = self.on_tracers()
+        if errors:
+            raise TraceError(
+                f"f caught an error that tracing caused ({type(errors[0]).__name__}: {errors[0]}), so its trace is "
+                "not its meaning. Rewrite that call with the functions in docs/functions.md."
+            ) from errors[0]
+        return tape
+
+    def again(self) -> Tape:
+        if self.fills:  # as at first, the function itself must fill its caches
+            _attempt(replace(self, rebinds=False).on_tracers)
+        return self.on_tracers()
 
     def on_floats(self, point: Array) -> list[Any]:
         return self._outputs(self.f(*self.layout.arguments(point)))[0]
@@ -164,7 +181,7 @@ def _traced(
     failure, doubted = None, None
     for layout in layouts(f, variables):
         places = layout.places(len(variables[0].names)) if purpose.is_step else ()
-        result = _in_layout([Call(f, names, layout, rebinds, places) for rebinds in (False, True)], box, purpose)
+        result = _in_layout(Call(f, names, layout, places=places), box, purpose)
         if isinstance(result, Exception):
             failure = result
         elif result.tape.indexed_a_number:  # and caught the error: it may have wanted a vector
@@ -183,12 +200,14 @@ def _traced(
     ) from failure
 
 
-def _in_layout(calls: Sequence[Call], box: Interval, purpose: Purpose) -> Transcript | Exception:
+def _in_layout(first: Call, box: Interval, purpose: Purpose) -> Transcript | Exception:
     """An error that is returned allows other layouts. One that is raised ends the search: there, a function
     that catches errors could fail alike on tracers and on floats, and pass."""
     # The function itself runs first, so that whatever it caches is made of floats. Its rebound copy is
     # closer to NumPy, and gets at least as far, so that one's trace or complaint is preferred.
-    plain, closer = ((call, _attempt(call.on_tracers)) for call in calls)
+    plain = first, _attempt(first.watched)
+    second = replace(first, rebinds=True, fills=not isinstance(plain[1], Tape))
+    closer = second, _attempt(second.watched)
     final = closer[1] if isinstance(closer[1], PwaError) else None
     for call, tape in [plain] if plain[1] == closer[1] else [closer, plain]:
         if isinstance(tape, Tape):
@@ -199,7 +218,7 @@ def _in_layout(calls: Sequence[Call], box: Interval, purpose: Purpose) -> Transc
             except PwaError as error:
                 final = final or error
             else:
-                return Transcript(call.f, purpose, tape, expression, compiler, call.on_tracers, check)
+                return Transcript(call.f, purpose, tape, expression, compiler, call.again, check)
     if final is not None:
         raise final
     assert isinstance(closer[1], Exception)

@@ -46,7 +46,7 @@ def outcomes(source, size, random):
             return CAUGHT if "other values on floats" in str(error) else REFUSED
 
     try:
-        tape = Call(f, variable.names, Layout((slice(0, size),)), rebinds=True).on_tracers()
+        tape = Call(f, variable.names, Layout((slice(0, size),)), rebinds=True, fills=True).on_tracers()
         alone = AGREES if agrees(Compiler(tape, box).run(tape.outputs)) else MISREAD
     except Exception:
         alone = REFUSED

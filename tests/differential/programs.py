@@ -125,7 +125,8 @@ def generate(seed):
     for _ in range(20 * length):
         templates, assigns = chance.choices(KINDS, (30, 15, 2))[0]
         line = f"v{len(lines)} = " * assigns + _filled(chance.choice(templates), variables, chance)
-        after = None if "?" in line else _run([*lines, line], size)
+        crashes = "np.stack" in line and any(isinstance(value, np.matrix) for value in variables.values())  # NumPy 2.4
+        after = None if "?" in line or crashes else _run([*lines, line], size)
         if after is not None:
             lines, variables = [*lines, line], after
         if len(lines) == length:

@@ -150,6 +150,7 @@ def test_the_functions_and_noises_can_be_replaced():
         (lambda x: np.degrees(np.arctan2(x[1], x[0])), 2, 179, 175),
         (lambda x: np.arctan2(x[1], x[0]) - 0.5, 0.03, 2.8, 2.5),
         (lambda x: np.arctan2(x[1], x[0]) - 0.1 * x[0], 0.03, -2.8, 0.0),
+        (lambda x: np.arctan2(x[1], x[0]) - np.arctan2(x[1] - 5, x[0] + 5), 0.03, -1.535, None),
     ],
 )
 def test_a_bearing_that_may_wrap_warns(h, noise, wrapping, clear):
@@ -163,3 +164,26 @@ def test_a_bearing_that_may_wrap_warns(h, noise, wrapping, clear):
         update(wrapping)
     with warnings.catch_warnings(action="error"):
         update(clear)
+
+
+def test_another_h_may_not_move_the_named_readings():
+    estimator = pr.Estimator("[p, v]", "p", {"p": (0, 9), "v": (0, 9)}, measurement_noise={"p": (-1, 1)})
+    estimator.h = "v"
+    with pytest.raises(pr.InputError, match="no longer returns"):
+        estimator.update({"p": 8})
+
+
+def test_what_the_model_caches_stays_floats():
+    cache = {}
+
+    def step(x):
+        if cache["dt"] not in cache:
+            cache[cache["dt"]] = np.array([[1.0, cache["dt"]], [0.0, 1.0]])
+        y = np.zeros(2)
+        y[:] = cache[cache["dt"]] @ x
+        return y
+
+    estimator = pr.Estimator(step, lambda x: x[0], [(0, 1)] * 2, cells=4)
+    for cache["dt"] in (0.1, 0.2):
+        estimator.predict()
+    assert cache[0.2].dtype == float

@@ -5,6 +5,7 @@ It catches what no tracer can see, such as state, randomness and tests of types.
 
 from __future__ import annotations
 
+import re
 import reprlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -26,6 +27,8 @@ _MOST_WORK = 1_500_000  # points times steps of the tape, in one check
 _MOST_AT_VALUES = 192  # points at mentioned numbers, in one check; the rest wait for the next
 _LEAST_POINTS = 8  # however long the tape
 _MOST_COMPARED = 1_000_000  # outputs times slots; beyond, only every so many outputs are compared
+# NumPy's own errors that say nothing of the value: for floats in an array of objects, and under errstate("raise").
+_NO_VERDICT = re.compile(r"^loop of ufunc does not support|^ufunc '\w+' not supported for|^underflow encountered")
 
 
 class CrossCheck:
@@ -79,6 +82,7 @@ class CrossCheck:
         with suppress(PwaError):  # a declared function may object to a point; the enclosure below copes
             traced = circuit(points.T)
         apart = ~(np.abs(actual - traced) <= _CLOSE * np.abs(traced)).all(axis=0)
+        apart[[row for row, failure in failures.items() if _NO_VERDICT.search(str(failure))]] = False
         if not apart.any():
             return
         rows, actual, traced = np.flatnonzero(apart), actual[:, apart], traced[:, apart]

@@ -21,14 +21,14 @@ class Variable:
     """One vector argument of ``f``, such as the state or the input."""
 
     names: tuple[str, ...]
-    named: bool = False  # by the user
+    labels: tuple[str | None, ...] = ()  # what the user calls the coordinates, to be matched to parameters
 
     @staticmethod
     def of(label: str, size: int, given: Any = None) -> Variable:
         """Named by the keys of ``given`` if it is a mapping, else ``x`` or ``x[0]``, ``x[1]``, ..."""
         if not isinstance(given, Mapping):
             return Variable((label,) if size == 1 else tuple(f"{label}[{index}]" for index in range(size)))
-        return Variable(tuple(map(str, given)), True)
+        return Variable(*[tuple(map(str, given))] * 2)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def layouts(f: Callable[..., Any], variables: Sequence[Variable]) -> list[Layout
 
 def _by_name(parameters: list[str], variables: Sequence[Variable]) -> list[int]:
     """The coordinate for each parameter: its namesake in a mapping, or else the next one that is left."""
-    names = [name if variable.named else None for variable in variables for name in variable.names]
+    names = [label for variable in variables for label in variable.labels or [None] * len(variable.names)]
     matched = {position: names.index(name) for position, name in enumerate(parameters) if name in names}
     others = (index for index in range(len(names)) if index not in matched.values())
     order = [matched[position] if position in matched else next(others) for position in range(len(names))]
@@ -96,7 +96,7 @@ def takes_only_two(f: Callable[..., Any]) -> bool:
 
 def _signature(f: Callable[..., Any]) -> inspect.Signature | None:
     try:
-        return None if isinstance(f, np.ufunc) else inspect.signature(f)
+        return None if isinstance(f, np.ufunc) else inspect.signature(f.pyfunc if isinstance(f, np.vectorize) else f)
     except (TypeError, ValueError):
         return None
 

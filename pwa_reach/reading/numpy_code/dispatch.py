@@ -121,8 +121,8 @@ def call_function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) 
         with standing(tracer.tape):
             result = _on_objects(function, args, {key: value for key, value in kwargs.items() if key != "dtype"})
     except Exception as error:
-        if isinstance(error, PwaError) or isinstance(model, Exception):
-            raise  # where floats fail too, the function may rely on that
+        if isinstance(error, PwaError) or type(error) is type(model):
+            raise  # where floats fail alike, the function may rely on that
         remedy = f"It failed with {type(error).__name__}: {error}. {REWRITE_REMEDY}, and without rare keywords."
         refuse(f"applies {function.__name__} to", context, remedy)
     if len(tracer.tape.steps) > length:

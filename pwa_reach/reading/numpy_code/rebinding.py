@@ -40,11 +40,11 @@ _PLAIN_METHODS = {"init", "post_init", "call", "repr", "str", "setattr", "delatt
 
 
 class _TracingModule:
-    def __init__(self, module: types.ModuleType) -> None:
-        self._module = module
+    def __init__(self, module: types.ModuleType, fills: bool) -> None:
+        self._module, self._fills = module, fills
 
     def __getattr__(self, name: str) -> Any:
-        return _tracing_version(getattr(self._module, name))
+        return _tracing_version(getattr(self._module, name), self._fills)
 
 
 class _Replacement:
@@ -103,20 +103,31 @@ def _filled(original: Any, /, shape: Any, fill_value: Any, dtype: Any = None, *a
     return traced(original(shape, undispatched(fill_value), object, *args, **kwargs))
 
 
-def _tracing_version(original: Any) -> Any:
+def _if_traced(version: Callable[..., Any], original: Any, /, *args: Any, **kwargs: Any) -> Any:
+    is_traced = find_tracer([args, list(kwargs.values())]) is not None
+    return version(original, *args, **kwargs) if is_traced else traced(original(*args, **kwargs))
+
+
+def _tracing_version(original: Any, fills: bool) -> Any:
     if isinstance(original, types.ModuleType) and original.__name__ in _MODULES:
-        return _TracingModule(original)
+        return _TracingModule(original, fills)
     for known, version in ((_BLANKS, blank), (_CONVERSIONS, _converted), ([np.full], _filled)):
         if any(original is function for function in known):
-            return _Replacement(original, version)
+            return _Replacement(original, version if fills else partial(_if_traced, version))
     if isinstance(original, _DISPATCHED) or original is np.r_ or original is np.c_:
         return _Replacement(original, _on_lists)
     return original
 
 
-def rebound(value: Any, copies: dict[int, Any] | None = None) -> Any:
+class Copies(dict[int, Any]):
+    """What has been rebound, by its id. With ``fills``, new arrays of constants can hold tracers too."""
+
+    def __init__(self, fills: bool) -> None:
+        self.fills = fills
+
+
+def rebound(value: Any, copies: Copies) -> Any:
     """``value`` with NumPy replaced, in it and in the user's functions and methods that it names."""
-    copies = {} if copies is None else copies
     if id(value) in copies:
         return copies[id(value)]
     if type(value) is partial:
@@ -129,10 +140,10 @@ def rebound(value: Any, copies: dict[int, Any] | None = None) -> Any:
         return _copy(value, copies)
     if _is_model(type(value)):
         return copies.setdefault(id(value), _stand_in(value, copies))
-    return _tracing_version(value)
+    return _tracing_version(value, copies.fills)
 
 
-def _past_the_cache(cached: Any, copies: dict[int, Any]) -> Callable[..., Any]:
+def _past_the_cache(cached: Any, copies: Copies) -> Callable[..., Any]:
     """A cache would look up its arguments, which is refused for a tracer."""
 
     def call(*args: Any, **kwargs: Any) -> Any:
@@ -156,7 +167,7 @@ def _is_model(kind: type) -> bool:
     return bool(methods - special or "__call__" in special) and {name.strip("_") for name in special} <= _PLAIN_METHODS
 
 
-def _stand_in(model: Any, copies: dict[int, Any]) -> Any:
+def _stand_in(model: Any, copies: Copies) -> Any:
     """An object that shares the state of ``model``, and has rebound methods."""
 
     class StandIn:
@@ -179,7 +190,7 @@ def _stand_in(model: Any, copies: dict[int, Any]) -> Any:
     return StandIn()
 
 
-def _copy(function: types.FunctionType, copies: dict[int, Any]) -> Callable[..., Any]:
+def _copy(function: types.FunctionType, copies: Copies) -> Callable[..., Any]:
     scope = dict(function.__globals__)
     cells = tuple(types.CellType() for _ in function.__closure__ or ())
     copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)

@@ -5,6 +5,8 @@ import math
 
 import numpy as np
 import pytest
+import scipy.interpolate
+import scipy.linalg
 
 import pwa_reach as pr
 from pwa_reach.expressions.circuit import Circuit
@@ -22,7 +24,7 @@ MASKED = np.ma.array([1.0, 5.0], mask=[False, True])
 
 def unchecked(f):
     """The trace at `POINTS`, with no cross-check to fall back on."""
-    tape = Call(f, "ab", Layout((slice(0, 2),)), rebinds=True).on_tracers()
+    tape = Call(f, "ab", Layout((slice(0, 2),)), rebinds=True, fills=True).on_tracers()
     return Circuit(Compiler(tape).run(tape.outputs))(POINTS.T).T
 
 
@@ -219,3 +221,61 @@ def test_a_step_returns_the_states_in_the_order_of_its_parameters():
 
     run = pr.reach(step, {"v": (1, 1), "p": (20, 20), "q": (3, 3)}, 1, inputs={"push": (4, 4)})
     np.testing.assert_allclose(run[1].bounding_box(), [[5, 21, 30]] * 2)
+
+
+TABLE = scipy.interpolate.interp1d([4.1, 4.15, 4.2], [0, 1, 0])
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        catching(lambda x: TABLE(x), ValueError),
+        catching(lambda x: np.linalg.cholesky(np.array([[0.1, 3 * x - 13], [3 * x - 13, 0.1]]))[1, 1]),
+    ],
+)
+def test_an_error_that_tracing_causes_in_a_library_stands_too(f):
+    with pytest.raises(pr.TraceError, match=r"caught an error|cholesky"):
+        pr.decompose(f, (0, 10))
+
+
+def in_objects(x):
+    y = np.zeros(2, dtype=object)
+    y[:] = x
+    return np.sin(y)[0]
+
+
+def strict(x):
+    with np.errstate(all="raise"):
+        return np.sin(x[0]) + x[1] ** 20 * 0
+
+
+def with_a_fallback(x):
+    try:
+        gain = scipy.linalg.cholesky(np.array([[-1.0]]))[0, 0]
+    except np.linalg.LinAlgError:
+        gain = 1.0
+    return gain * np.sin(x[0])
+
+
+@pytest.mark.parametrize("f", [in_objects, strict, with_a_fallback])
+def test_errors_that_say_nothing_of_the_value_are_no_fault(f):
+    assert pr.decompose(f, SQUARE).range == pytest.approx((np.sin(-1), 1))
+
+
+@pytest.mark.parametrize("f", [lambda p, v: (p + v, v), np.vectorize(lambda p, v: (p + v, v))])
+def test_the_names_of_a_set_reach_the_parameters(f):
+    start = pr.reach(f, {"v": (1, 2), "p": (10, 11)}, 1, cells=4)[-1]
+    np.testing.assert_allclose(pr.reach(f, start, 1, cells=4)[-1].bounding_box(), [[1, 12], [2, 15]])
+    np.testing.assert_allclose(pr.Estimator(f, "x[0]", start, cells=4).predict().bounding_box(), [[1, 12], [2, 15]])
+
+
+@pytest.mark.parametrize(
+    "inputs",
+    [
+        {"known_inputs": {"b": [0, 5], "a": [0, 0]}, "inputs": [(0, 0)] * 2},
+        {"inputs": [pr.Box([0, 0], [0, 0]), {"b": (5, 5), "a": (0, 0)}]},
+        {"inputs": pr.reach("[b, a]", {"b": (2.5, 2.5), "a": (0, 0)}, 0)[0]},
+    ],
+)
+def test_the_names_of_inputs_reach_the_parameters(inputs):
+    assert np.ravel(pr.reach(lambda x, a, b: x + a - b, (0, 0), 2, **inputs)[-1].bounding_box()) == pytest.approx(-5)
