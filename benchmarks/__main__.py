@@ -1,4 +1,7 @@
-"""Run the benchmarks and print Markdown tables: ``python -m benchmarks [name ...]``."""
+"""Run the benchmarks and print Markdown tables: ``python -m benchmarks [name ...]``.
+
+The tables can be pasted into docs/benchmarks.md. Missed targets are listed after them, and set the exit code.
+"""
 
 import importlib
 import os
@@ -17,13 +20,15 @@ def main(names):
         return f"choose from {', '.join(NAMES)}"
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores;", end=" ")
     print(", ".join(f"{package} {metadata.version(package)}" for package in PACKAGES), end="\n\n")
-    missed = 0
+    misses = []
     for name in names or NAMES:
         print(f"## {name}\n")
         rows = importlib.import_module(f"benchmarks.{name}").measure()
-        print_table(("Work", "Target", "Measured", "Met"), [(*row[:3], "yes" if row[3] else "NO") for row in rows])
-        missed += sum(not row[3] for row in rows)
-    return f"{missed} target(s) missed" if missed else 0
+        print_table(("Work", "Measured"), [(work, measured) for work, _, measured, _ in rows])
+        misses += [f"- {work}: {measured} (target: {target})" for work, target, measured, met in rows if not met]
+    if misses:
+        print("## Missed targets\n", *misses, sep="\n", flush=True)
+    return f"{len(misses)} target(s) missed" if misses else 0
 
 
 if __name__ == "__main__":
