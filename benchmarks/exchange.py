@@ -40,7 +40,7 @@ def bridge_rows(approx):
     for name, (bridge, limit) in bridges.items():
         results[name], seconds = timed(lambda bridge=bridge: bridge(approx.graph()))
         rows.append((f"Tower graph to {name}", f"under {limit} s", f"{seconds:.3f} s", seconds < limit))
-    variables = cp.NodeCurves(cp.Minimize(0), results["cvxpy"]).variables()
+    variables = cp.Problem(cp.Minimize(0), results["cvxpy"]).variables()
     counts = {
         "cvxpy": sum(variable.size for variable in variables if variable.attributes["boolean"]),
         "ZonoOpt": results["ZonoOpt"].get_nGb(),
@@ -73,7 +73,7 @@ def tower_extremes(approx, encoding):
     z = cp.Variable(3)
     constraints = pr.to_cvxpy(approx, z, encoding=encoding)
     directions = np.array([(0, 0, 1), (0, 0, -1), (0.02, -0.03, 1), (-0.1, -0.05, 1)])
-    return [cp.NodeCurves(cp.Maximize(d @ z), constraints) for d in directions]
+    return [cp.Problem(cp.Maximize(d @ z), constraints) for d in directions]
 
 
 def tower_readings(approx, encoding):
@@ -81,7 +81,7 @@ def tower_readings(approx, encoding):
     x = cp.Variable(2)
     readings = [((1, 0), 0.42), ((0.3, 1), 0.8), ((-1, -1), 0.6)]
     return [
-        cp.NodeCurves(cp.Maximize(np.array(d) @ x), pr.to_cvxpy(approx, [x, y], encoding=encoding)) for d, y in readings
+        cp.Problem(cp.Maximize(np.array(d) @ x), pr.to_cvxpy(approx, [x, y], encoding=encoding)) for d, y in readings
     ]
 
 
@@ -93,7 +93,7 @@ def pendulum_plans(encoding, tol, horizon):
     for k in range(horizon):
         constraints += pr.to_cvxpy(sine, [angle[k], gravity[k]], encoding=encoding)
     cost = cp.Minimize(10 * cp.norm1(angle) + cp.norm1(speed) + 0.01 * cp.norm1(torque))
-    return [cp.NodeCurves(cost, [*constraints, angle[0] == start, speed[0] == 0]) for start in (1.0, 2.0, 3.0)]
+    return [cp.Problem(cost, [*constraints, angle[0] == start, speed[0] == 0]) for start in (1.0, 2.0, 3.0)]
 
 
 def encoding_rows(approx):

@@ -15,7 +15,7 @@ def signal(x):
 graph = pr.approximate(signal, [(-5, 5), (-5, 5)], breakpoints=163).graph()
 
 x, y = cp.Variable(2), cp.Variable()
-problem = cp.NodeCurves(cp.Maximize(y), pr.to_cvxpy(graph, [x, y], encoding="logarithmic"))
+problem = cp.Problem(cp.Maximize(y), pr.to_cvxpy(graph, [x, y], encoding="logarithmic"))
 problem.solve(solver="HIGHS", mip_rel_gap=0)
 
 # The graph set holds the function, so its top is an upper bound. Any value of the function is a lower bound.

@@ -22,7 +22,7 @@ for k in range(HORIZON):
     constraints += pr.to_cvxpy(sine, [states[k, 0], sines[k]])
     constraints.append(states[k + 1] == cp.hstack(step(states[k, 0], states[k, 1], sines[k], torques[k])))
 cost = 10 * cp.norm1(states[:, 0]) + cp.norm1(states[:, 1]) + 0.01 * cp.norm1(torques)
-problem = cp.NodeCurves(cp.Minimize(cost), constraints)
+problem = cp.Problem(cp.Minimize(cost), constraints)
 
 angle, speed = 2.0, 0.0
 print("step   angle   speed  torque")
