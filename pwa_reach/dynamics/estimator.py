@@ -16,10 +16,11 @@ from pwa_reach.dynamics.system import every_pair, no_parameters, read_step, step
 from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, TraceError
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
 from pwa_reach.propagation.cell_pairs import CellBatch
-from pwa_reach.propagation.forward import StateMap, advance
+from pwa_reach.propagation.forward import advance
 from pwa_reach.propagation.inversion import invert
 from pwa_reach.propagation.merging import batch_of, merged, parts_of, set_of
 from pwa_reach.propagation.refinement import Workers
+from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.transcript import Transcript, Variable
 from pwa_reach.sets.names import Names
 from pwa_reach.sets.public import Set

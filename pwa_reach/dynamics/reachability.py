@@ -22,10 +22,11 @@ from pwa_reach.errors import DomainError, InputError, LimitError, ReachError
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.limits import MAX_BACKWARD_STEPS, MAX_STEPS
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
-from pwa_reach.propagation.forward import StateMap, advance
+from pwa_reach.propagation.forward import advance
 from pwa_reach.propagation.inversion import invert
 from pwa_reach.propagation.merging import batch_of, parts_of, set_of
 from pwa_reach.propagation.refinement import Workers
+from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.vocabulary import Vocabulary
 from pwa_reach.sets.public import Set, as_set
 from pwa_reach.solvers.polyhedra import Polyhedra

@@ -14,8 +14,8 @@ from pwa_reach.dynamics.inputs import labelled, read_known, read_schedule, read_
 from pwa_reach.errors import InputError
 from pwa_reach.expressions.operations import Builder, Expression
 from pwa_reach.geometry.zonotopes import Zonotopes
-from pwa_reach.propagation.forward import StateMap
 from pwa_reach.propagation.merging import parts_of
+from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
 from pwa_reach.sets.public import Box, Set
 

@@ -2,21 +2,14 @@
 
 from __future__ import annotations
 
-from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from pwa_reach.arithmetic.float_state import quietly
-from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval, rounding, underflow
+from pwa_reach.arithmetic.intervals import Array, rounding, underflow
 from pwa_reach.arithmetic.tolerances import NONZERO
-from pwa_reach.errors import DomainError, LimitError, PwaError
 from pwa_reach.expressions.circuit import Circuit
-from pwa_reach.expressions.logarithms import absorb_logarithms
-from pwa_reach.expressions.operations import Expression
-from pwa_reach.expressions.ranges import Ranges
-from pwa_reach.expressions.subdivision import monotone_faces
 from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.limits import MAX_MAGNITUDE
@@ -25,44 +18,11 @@ from pwa_reach.propagation.cell_pairs import CellBatch, CellPairs, join_batches
 from pwa_reach.propagation.local_graph import LocalGraph
 from pwa_reach.propagation.merging import merged
 from pwa_reach.propagation.refinement import Workers, refine
+from pwa_reach.propagation.state_map import BLOWN_UP, StateMap, blown_up, monotone_range
 
-_BLOWN_UP = 1e100  # far enough below MAX_MAGNITUDE for the next step to see it
 _ROUNDING = 1e-11  # relative to the values, a thinner band is rounding, which no cut shrinks
 _FIRST = 1e30  # above any finite harm
 _ALONG_AXIS = 1e-9  # a generator with a smaller slant adds no side
-_MOST_SLOTS_FOR_EXACT_RANGES = 30  # fractions cost about as much as the step from here on
-_MOST_GRADIENT_ENTRIES = 5_000_000  # 40 MB an array
-
-
-class StateMap:
-    """A function of the state and then the parameters, ready for arrays."""
-
-    def __init__(self, expression: Expression) -> None:
-        self.expression = expression
-        self.circuit = Circuit(expression)
-
-    @cached_property
-    def continued(self) -> StateMap | None:
-        """With limits for products such as ``x*log(x)`` at 0, if there are any. Elsewhere that can be looser."""
-        expression = absorb_logarithms(self.expression)
-        return None if expression is self.expression else StateMap(expression)
-
-    def on(self, box: Interval) -> tuple[Circuit, Interval]:
-        """The circuit, and bounds on its outputs, with what exact arithmetic proves on ``box``.
-
-        Rounding alone would push a set that touches the edge of a root's domain, or of an invariant box, across it.
-        """
-        primitives = [stage.primitive for stage in self.circuit.stages if stage.primitive is not None]
-        has_edges = any(np.isfinite(primitive.limits).any() for primitive in primitives)
-        if not has_edges and self.circuit.n_slots > _MOST_SLOTS_FOR_EXACT_RANGES:
-            return self.circuit, WHOLE_LINE
-        try:
-            ranges = Ranges(self.expression, box, subdivide=False)
-        except PwaError:
-            return self.circuit, WHOLE_LINE
-        circuit = copy(self.circuit)
-        circuit.domains = ranges.domains
-        return circuit, Interval(*np.array([ranges.plain(form) for form in self.expression.outputs]).T)
 
 
 @dataclass(frozen=True)
@@ -97,20 +57,11 @@ def advance(
     if (graph.doubt >= 0).any():
         if state_map.continued is not None:
             return advance(state_map.continued, states, parameters, budget, workers)
-        slot = int(graph.doubt[graph.doubt >= 0].min())
-        operation = state_map.expression.operation(slot)
-        assert operation.primitive is not None
-        raise DomainError(
-            f"the set may leave the domain of {state_map.expression.texts[slot]}, which needs "
-            f"{state_map.expression.describe(operation.arguments[0])} to be {operation.primitive.needs}. "
-            "Start from a smaller set, raise cells=, or guard the argument with np.maximum or np.clip."
-        )
+        raise state_map.left_domain(int(graph.doubt[graph.doubt >= 0].min()))
     graph = replace(graph, range=graph.range.meet(limits))
     graph = replace(graph, offset=graph.offset.where(graph.known[:, None], graph.range))
-    if not graph.range.magnitude.max() <= _BLOWN_UP:
-        raise LimitError(
-            f"the set blows up past {_BLOWN_UP:g}. If the system is stable, raise cells= or start from a smaller set."
-        )
+    if not graph.range.magnitude.max() <= BLOWN_UP:
+        raise blown_up()
     sides = budget.sides(len(pairs))
     images = workers.map(_images, len(pairs), lambda part: (circuit, pairs[part], graph[part], sides), len(pairs))
     return merged(join_batches(images), budget, budget.kept)
@@ -122,25 +73,9 @@ def _images(circuit: Circuit, pairs: CellPairs, graph: LocalGraph, sides: int) -
     pairs, graph = pairs[everything], graph[everything]
     if isinstance(pairs.states, Polygons):
         return _polygon_images(pairs.states, pairs.parameters, graph, sides)
-    box = graph.range.meet(_monotone_range(circuit, pairs.box))
+    box = graph.range.meet(monotone_range(circuit, pairs.box))
     images = pairs.states.times(pairs.parameters).mapped(graph.linear, graph.offset, graph.bands, box)
     return images.tightened()[0]
-
-
-def _monotone_range(circuit: Circuit, boxes: Interval) -> Interval:
-    """Where an output is monotone in an input, its extremes lie on faces: exact for cooperative systems."""
-    count, size = boxes.lo.shape
-    outputs = len(circuit.outputs.matrix)
-    if circuit.n_slots * count * max(size, outputs) > _MOST_GRADIENT_ENTRIES or not circuit.stages:
-        return WHOLE_LINE
-    gradient = circuit.enclose_gradient(boxes.T)[1].rearranged(lambda ends: ends.reshape(-1, size).T)
-    faces = monotone_faces(boxes.T.rearranged(lambda ends: np.tile(ends, outputs)), gradient)
-    own = np.tile(np.repeat(np.arange(outputs), count), 2), np.arange(2 * outputs * count)
-    centred = circuit.enclose(Interval(faces.mid))[0][own] + (
-        (faces - faces.mid) * Interval.join([gradient] * 2, 1)
-    ).sum(0)
-    values = centred.meet(circuit.enclose(faces)[0][own]).rearranged(lambda ends: ends.reshape(2, outputs, count))
-    return Interval(values.lo[0].T, values.hi[1].T)
 
 
 def _polygon_images(states: Polygons, parameters: Zonotopes, graph: LocalGraph, sides: int) -> Polygons:

@@ -11,10 +11,10 @@ from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch, CellPairs
-from pwa_reach.propagation.forward import StateMap
 from pwa_reach.propagation.local_graph import LocalGraph
 from pwa_reach.propagation.merging import merged
 from pwa_reach.propagation.refinement import Workers, refine
+from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.solvers.polyhedra import Polyhedra, dot_range
 
 _ROUNDING = 1e-13  # relative to the values, a thinner band is rounding, which no cut shrinks

@@ -17,8 +17,8 @@ from pwa_reach.arithmetic.tolerances import HUGE, NONZERO
 from pwa_reach.expressions.circuit import AffineMap, Circuit
 from pwa_reach.expressions.primitives import Primitive
 from pwa_reach.limits import MAX_MAGNITUDE
+from pwa_reach.propagation.secant_band import secant_band
 from pwa_reach.solvers.polyhedra import dot_range
-from pwa_reach.unary.chords import residual_range
 
 MOST_SYMBOLS = 200  # later nodes add their bands to a plain interval
 
@@ -156,25 +156,9 @@ class _Fitter:
             t = t.clip(*primitive.limits)
         else:
             t = t.clip(self.circuit.domains.lo[slots, None], self.circuit.domains.hi[slots, None])
-        inner, kinks = t.lo + np.array([1 / 3, 2 / 3])[:, None, None] * t.width, np.full(t.lo.shape, np.nan)
-        if primitive.piecewise_affine and primitive.turns:  # cells that end at the kinks make the band exact
-            turns = np.array(primitive.turns)
-            after = np.searchsorted(turns, t.mid)
-            inner = turns[np.clip([after - 1, after], 0, len(turns) - 1)]
-            nearest = np.where(t.mid - inner[0] < inner[1] - t.mid, *inner)
-            kinks = nearest - argument.constant + (argument.terms[..., : self.n] * self.centre).sum(-1)
-        edges = np.stack([t.lo, *np.clip(inner, t.lo, t.hi), t.hi])
-        cells = Interval(edges[:-1], edges[1:])
-        points, (value, first, second) = primitive.image(Interval(edges)), primitive.jet(cells, 2)
-        slope = np.nan_to_num((points.mid[-1] - points.mid[0]) / t.width, posinf=0.0, neginf=0.0)
-        middle = t.mid
-        gaps = points - (Interval(edges) - middle) * slope
-        residual = residual_range(gaps[:-1], gaps[1:], cells, first - slope, second)
-        residual = residual.meet(value - (cells - middle) * slope).hull_along(0)
-        value = value.hull_along(0)
-        flat = ~(residual.width < value.width)
-        slope, residual = np.where(flat, 0.0, slope), value.where(flat, residual)
-        offset = residual + (Interval(argument.constant) - middle) * slope
+        slope, residual, value, kink = secant_band(primitive, t)
+        kinks = kink - argument.constant + (argument.terms[..., : self.n] * self.centre).sum(-1)
+        offset = residual + (Interval(argument.constant) - t.mid) * slope
         self._store(slots, offset, [(slope, argument)], value, argument.terms[..., : self.n], kinks)
 
     def _product(self, slots: Array, left: _Forms, right: _Forms) -> None:
