@@ -1,4 +1,4 @@
-"""The global error bound: branch and bound over the domain, until it is close to an attained error."""
+"""Proves the global error bound: branch and bound over the domain, until it is close to an attained error."""
 
 from __future__ import annotations
 
@@ -14,69 +14,71 @@ from pwa_reach.approximation.proof.box_errors import BoxErrors, BoxEvaluator
 from pwa_reach.approximation.proof.value_tables import tabulated_bound
 from pwa_reach.approximation.sampling import spread_points
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen
+from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.expressions.subdivision import bisect_boxes
 
 # Work is counted in nodes on boxes, about half a microsecond each.
-_WORK = 3_000_000
-_LAYER_COST, _NODE_COST = 1500, 60
-_CHUNK_ENTRIES = 40_000
-_GAP, _LATE_GAP = 0.02, 0.15
-_PROBES = 64
+_WORK = 3_000_000  # a second or two for each trial fit
+_LAYER_COST, _NODE_COST = 1500, 60  # the fixed work of a batch, per layer and per node
+_CHUNK_ENTRIES = 40_000  # nodes times boxes at once, to stay in the processor's cache
+_GAP, _LATE_GAP = 0.02, 0.15  # how far above an attained error a bound may stay, and how much more as work runs out
+_PROBES = 64  # single points per batch: enough to find the tables' floor
 _BINS, _FINE_BINS = 96, 320  # the fine tables take ten times as long, and gain about 4%
 _FAR_OFF = 30  # times the goal: a bound that subdivision has not moved from there only steers the next fit
 _FEW_INPUTS = 3  # subdivision alone resolves the pieces in this many dimensions
 _TRIAL = 0.75  # with this share of the work left, it shows whether subdivision will pay
 _OUTDONE = 1.15  # the rest of the work seldom gains this factor
+_CLOUDS = (1e-2, 2e-3, 4e-4)  # radii, as shares of the domain: each cloud closes in on the last one's worst points
 
 
 @dataclass(frozen=True)
 class ProvedFit:
-    problem: NodeCurves
-    assembly: ComposedFit
-    pwa_map: PwaMap  # the assembly's, with the tightened bound
+    node_curves: NodeCurves
+    composed: ComposedFit
+    pwa_map: PwaMap  # that of `composed`, with the tightened bound
     attained: Array  # per output: the largest error seen at a point
-    worst_points: Array  # where the bound is reached, as rows in the problem's coordinates
+    worst_points: Array  # where the bound is reached, as rows in the nodes' coordinates
     by_tables: bool = False  # whether the value tables gave a bound
 
 
-def polished(proof: ProvedFit) -> ProvedFit:
-    """Spend on the fit that is kept what would be too dear for each trial."""
-    if not proof.by_tables or (proof.pwa_map.error_bound <= proof.attained * (1 + _GAP + _LATE_GAP)).all():
-        return proof
-    coordinates = proof.problem.coordinates
-    evaluator = BoxEvaluator(replace(proof.assembly, pwa_map=coordinates.view(proof.assembly.pwa_map)))
-    bound = np.fmin(tabulated_bound(coordinates, evaluator, _FINE_BINS), proof.pwa_map.error_bound)
-    return replace(proof, pwa_map=replace(proof.pwa_map, error_bound=frozen(bound)))
+def polished(proved: ProvedFit) -> ProvedFit:
+    """Prove a lower bound for the fit that is kept, from finer tables than each trial can afford."""
+    if not proved.by_tables or (proved.pwa_map.error_bound <= proved.attained * (1 + _GAP + _LATE_GAP)).all():
+        return proved
+    coordinates = proved.node_curves.coordinates
+    evaluator = BoxEvaluator(replace(proved.composed, pwa_map=coordinates.view(proved.composed.pwa_map)))
+    bound = np.fmin(tabulated_bound(coordinates, evaluator, _FINE_BINS), proved.pwa_map.error_bound)
+    return replace(proved, pwa_map=replace(proved.pwa_map, error_bound=frozen(bound)))
 
 
-def tighten(problem: NodeCurves, assembly: ComposedFit, goal: Array | float = np.inf) -> ProvedFit:
-    """Lower the network's ``error_bound`` as far as a bounded amount of work can prove."""
-    pwa_map, sampler = problem.coordinates.view(assembly.pwa_map), problem.sampler
+def tighten(node_curves: NodeCurves, composed: ComposedFit, goal: Array | float = np.inf) -> ProvedFit:
+    """Prove ``|f - pwa_map| <= error_bound`` on the whole domain, for as low a bound as limited work allows."""
+    pwa_map, sampler = node_curves.coordinates.view(composed.pwa_map), node_curves.sampler
     nowhere = np.zeros((0, pwa_map.n_inputs))
     size = len(pwa_map.nodes) + pwa_map.n_inputs
-    lone_curve = pwa_map.n_inputs == 1 and len(assembly.fits) == 1  # its own band is already tight
-    if lone_curve or all(fit.curve.is_exact for fit in assembly.fits):
-        return ProvedFit(problem, assembly, assembly.pwa_map, pwa_map.error_bound, nowhere)
-    point_cost = pwa_map.n_inputs + sum(curve.cost for curve in sampler.curves)
-
-    most_points = max(1_000_000 // point_cost, 16)
+    lone_curve = pwa_map.n_inputs == 1 and len(composed.fits) == 1  # its own band is already tight
+    if lone_curve or all(fit.curve.is_exact for fit in composed.fits):
+        return ProvedFit(node_curves, composed, composed.pwa_map, pwa_map.error_bound, nowhere)
+    most_points = max(1_000_000 // (pwa_map.n_inputs + node_curves.cost), 16)
 
     def errors_at(points: Array) -> Array:
         points = points[:most_points]
         return np.asarray(np.nan_to_num(np.abs(sampler.run(points)[1].T - pwa_map.evaluate(points))))
 
+    dimension = int((pwa_map.box.width > 0).sum())
+    budget = work_left = _WORK / max(dimension - _FEW_INPUTS + 1, 1) ** 2  # each further input makes work gain less
     attained = _largest_error(errors_at, pwa_map.box, min(4000, most_points), pwa_map.error_bound)
-    if (pwa_map.error_bound <= attained * (1 + _GAP)).all() or 4 * _NODE_COST * size > _budget(pwa_map):
-        return ProvedFit(problem, assembly, assembly.pwa_map, attained, nowhere)
+    if (pwa_map.error_bound <= attained * (1 + _GAP)).all() or 4 * _NODE_COST * size > budget:
+        return ProvedFit(node_curves, composed, composed.pwa_map, attained, nowhere)
 
-    evaluator = BoxEvaluator(replace(assembly, pwa_map=pwa_map))
+    evaluator = BoxEvaluator(replace(composed, pwa_map=pwa_map))
     tabulated = np.full(len(pwa_map.outputs), np.inf)
-    if _dimension(pwa_map) > _FEW_INPUTS:
-        tabulated = tabulated_bound(problem.coordinates, evaluator, _BINS)
+    if dimension > _FEW_INPUTS:
+        tabulated = tabulated_bound(node_curves.coordinates, evaluator, _BINS)
     overhead = _LAYER_COST * (len(evaluator.layers) + 1) + _NODE_COST * len(pwa_map.nodes)
     per_box = size * (1 + (len(pwa_map.outputs) - 1) / 4)
     smallest_batch = max(int(overhead / per_box), 64)
-    budget = work_left = _budget(pwa_map)
+    chunk = max(_CHUNK_ENTRIES // size, 2 * smallest_batch)
     boxes = pwa_map.box[:, None]
     whole = evaluator(boxes)
     bounds, influence = np.fmin(whole.errors.magnitude, pwa_map.error_bound[:, None]), whole.influence
@@ -101,9 +103,7 @@ def tighten(problem: NodeCurves, assembly: ComposedFit, goal: Array | float = np
         children, parents = _split(boxes[:, chosen], influence[:, chosen], min(smallest_batch, affordable))
         # No splitting gets below what the tables give for a single point, so a few points ride along.
         count, probes = len(parents), Interval(children.mid[:, :: -(-len(parents) // _PROBES)])
-        results = _in_chunks(
-            evaluator, Interval.join([children, probes], 1), max(_CHUNK_ENTRIES // size, 2 * smallest_batch)
-        )
+        results = _in_chunks(evaluator, Interval.join([children, probes], 1), chunk)
         floor = np.maximum(floor, results.errors.magnitude[:, count:].max(axis=1) / (1 + gap / 2))
         child_bounds = np.fmin(results.errors.magnitude[:, :count], bounds[:, chosen[parents]])
         attained = np.maximum(attained, errors_at(children.mid.T).max(axis=0))
@@ -114,14 +114,8 @@ def tighten(problem: NodeCurves, assembly: ComposedFit, goal: Array | float = np
         influence = np.hstack([influence[:, kept], results.influence[:, :count] * splittable])
     bound = np.minimum(np.maximum(settled, bounds.max(axis=1)), np.fmin(tabulated, pwa_map.error_bound))
     worst = boxes.mid.T[np.argsort(-urgency)[:256]]
-    return ProvedFit(
-        problem,
-        assembly,
-        replace(assembly.pwa_map, error_bound=frozen(bound)),
-        attained,
-        worst,
-        bool((tabulated == bound).any()),
-    )
+    tightened = replace(composed.pwa_map, error_bound=frozen(bound))
+    return ProvedFit(node_curves, composed, tightened, attained, worst, bool((tabulated == bound).any()))
 
 
 def _largest_error(errors_at: Callable[[Array], Array], box: Interval, count: int, bound: Array) -> Array:
@@ -130,25 +124,15 @@ def _largest_error(errors_at: Callable[[Array], Array], box: Interval, count: in
     points = spread_points(box, count)
     errors = errors_at(points)
     attained = errors.max(axis=0)
-    for radius in (1e-2, 2e-3, 4e-4):
+    for radius in _CLOUDS:
         if (bound <= attained * (1 + _GAP)).all():
             break
-        worst = points[np.argsort(-(errors / (attained + 1e-300)).max(axis=1))[: count // 64 + 1]]
+        worst = points[np.argsort(-(errors / (attained + NONZERO)).max(axis=1))[: count // 64 + 1]]
         seeds = np.repeat(worst, 16, axis=0)[:count]
         points = np.clip(seeds + radius * box.width * random.normal(size=seeds.shape), box.lo, box.hi)
         errors = errors_at(points)
         attained = np.maximum(attained, errors.max(axis=0))
     return np.asarray(attained)
-
-
-def _budget(pwa_map: PwaMap) -> float:
-    """Each further input makes subdivision gain less."""
-    inputs = _dimension(pwa_map)
-    return _WORK if inputs <= _FEW_INPUTS else _WORK / (inputs - _FEW_INPUTS + 1) ** 2
-
-
-def _dimension(pwa_map: PwaMap) -> int:
-    return int((pwa_map.box.width > 0).sum())
 
 
 def _split(boxes: Interval, influence: Array, at_least: int) -> tuple[Interval, Array]:

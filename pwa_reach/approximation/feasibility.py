@@ -15,29 +15,30 @@ from pwa_reach.limits import check_breakpoints
 from pwa_reach.unary.search.survey import Survey
 
 _MOST_WORK = 300  # operations times inputs; beyond, the search for points costs as much as a trial fit
-_POINTS, _STEPS = 512, 40
-_BINS = 48
+_POINTS, _STEPS = 512, 40  # starts and steps of Newton's method, which is slow at a double root
+_BINS = 48  # as many as a tube's design has
 _NOISY = 1e-9  # of a node's domain: less rounding than this in its argument matters only at a cusp
 _LADDER = 2.0 ** -np.arange(10, 60)  # errors to try, as shares of a node's range
 _SPAN = 3  # a fit within the tolerance of two values can hide a difference of twice that; one more to be safe
+_LEAST_REACH, _MOST_REACH = 1e-13, 1e-4  # of the domain: difference quotients above rounding, yet local
 
 
-def check_noise(problem: NodeCurves, tolerance: Array) -> None:
+def check_noise(node_curves: NodeCurves, tolerance: Array) -> None:
     """Refuse if the rounding of some node's argument moves an output by more than the tolerance."""
-    if _is_small(problem):
-        points = spread_points(problem.coordinates.box, _POINTS)
-        points = points[np.isfinite(problem.sampler.run(points)[1]).all(axis=0)]
-        for index, (curve, noise) in enumerate(zip(problem.curves, _noises(problem.sampler, points))):
+    if node_curves.cost * node_curves.sampler.n_inputs <= _MOST_WORK:
+        points = spread_points(node_curves.coordinates.box, _POINTS)
+        points = points[np.isfinite(node_curves.sampler.run(points)[1]).all(axis=0)]
+        for index, (curve, noise) in enumerate(zip(node_curves.curves, _noises(node_curves.sampler, points))):
             if noise > _NOISY * (curve.hi - curve.lo):
-                _check_floor(problem.sampler, points, index, noise, tolerance)
+                _check_floor(node_curves.sampler, points, index, noise, tolerance)
 
 
-def check_cusps(problem: NodeCurves, tolerance: Array, even: bool) -> None:
+def check_cusps(node_curves: NodeCurves, tolerance: Array, even: bool) -> None:
     """With ``even``, a node has one tolerance and secants; without, a tube that narrows only where it must."""
-    sampler, box = problem.sampler, problem.coordinates.box
-    if not _is_small(problem):
+    sampler, box = node_curves.sampler, node_curves.coordinates.box
+    if node_curves.cost * sampler.n_inputs > _MOST_WORK:
         return
-    for index, curve in enumerate(problem.curves):
+    for index, curve in enumerate(node_curves.curves):
         row = sampler.rows[index]
         if row.copies[0] and row.columns[0] < len(box.lo):
             continue
@@ -49,12 +50,8 @@ def check_cusps(problem: NodeCurves, tolerance: Array, even: bool) -> None:
         if not len(points):
             continue
         _check_floor(sampler, points, index, _noises(sampler, samples)[index], tolerance)
-        earlier = [node for node in problem.free if node < index]
-        check_breakpoints(sum(_least_pieces(problem, points, node, tolerance, even) for node in earlier))
-
-
-def _is_small(problem: NodeCurves) -> bool:
-    return sum(curve.cost for curve in problem.curves) * len(problem.coordinates.box.lo) <= _MOST_WORK
+        earlier = [node for node in node_curves.free if node < index]
+        check_breakpoints(sum(_least_pieces(node_curves, points, node, tolerance, even) for node in earlier))
 
 
 def _noises(sampler: Sampler, points: Array) -> list[float]:
@@ -70,20 +67,20 @@ def _check_floor(sampler: Sampler, points: Array, node: int, noise: float, toler
         raise out_of_reach(tolerance, floor)
 
 
-def _least_pieces(problem: NodeCurves, points: Array, node: int, tolerance: Array, even: bool) -> float:
-    survey = Survey(problem.curves[node])
+def _least_pieces(node_curves: NodeCurves, points: Array, node: int, tolerance: Array, even: bool) -> float:
+    survey = Survey(node_curves.curves[node])
     errors = _LADDER * np.ptp(survey.values)
-    too_large = (_effects(problem.sampler, points, node, errors, False) > _SPAN * tolerance[:, None, None]).any(axis=0)
+    effects = _effects(node_curves.sampler, points, node, errors, False)
+    too_large = (effects > _SPAN * tolerance[:, None, None]).any(axis=0)
     allowed = np.where(too_large, errors[:, None], np.inf).min(axis=0)
     if even:
         return float(survey.mass.sum() / np.sqrt(allowed.min()))
     edges = np.linspace(survey.curve.lo, survey.curve.hi, _BINS + 1)
     radii = np.full(_BINS + 2, np.inf)
-    np.minimum.at(radii, 1 + np.searchsorted(edges[1:-1], problem.sampler.run(points)[0][node]), allowed)
+    np.minimum.at(radii, 1 + np.searchsorted(edges[1:-1], node_curves.sampler.run(points)[0][node]), allowed)
     # A cusp at a lone point costs next to nothing, so a bin counts only where its neighbours hold one too.
     radii = np.lib.stride_tricks.sliding_window_view(np.pad(radii, 1, "edge"), 5).max(axis=1)
-    masses = np.diff(np.interp(edges, survey.t, np.append(0.0, np.cumsum(survey.mass))))
-    return float((masses / np.sqrt(2 * radii)).sum())
+    return float((survey.mass_between(edges) / np.sqrt(2 * radii)).sum())
 
 
 def _effects(sampler: Sampler, points: Array, node: int, errors: Array, of_argument: bool) -> Array:
@@ -99,7 +96,7 @@ def _effects(sampler: Sampler, points: Array, node: int, errors: Array, of_argum
 def _points_at(sampler: Sampler, box: Interval, points: Array, node: int, target: float) -> Array:
     """Newton's method, towards where the node's argument is ``target``."""
     axes = np.vstack([np.zeros(len(box.lo)), np.diag(box.width), -np.diag(box.width)])[:, None]
-    best, least, reach = points, np.full(len(points), np.inf), np.full((len(points), 1), 1e-4)
+    best, least, reach = points, np.full(len(points), np.inf), np.full((len(points), 1), _MOST_REACH)
     for _ in range(_STEPS):
         probes = np.clip(points + axes * reach, box.lo, box.hi)
         gaps = sampler.values(probes.reshape(-1, len(box.lo)))[1][node].reshape(len(axes), -1) - target
@@ -108,5 +105,5 @@ def _points_at(sampler: Sampler, box: Interval, points: Array, node: int, target
         gradient = np.subtract(*np.split(gaps[1:], 2)).T / (2 * reach)
         step = np.nan_to_num(gradient * (gaps[0] / (gradient**2).sum(axis=1))[:, None]).clip(-0.25, 0.25)
         points = np.clip(points - step * box.width, box.lo, box.hi)
-        reach = np.clip(np.abs(step).max(axis=1, keepdims=True) / 100, 1e-13, 1e-4)
+        reach = np.clip(np.abs(step).max(axis=1, keepdims=True) / 100, _LEAST_REACH, _MOST_REACH)
     return best

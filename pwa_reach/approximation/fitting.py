@@ -66,14 +66,17 @@ def approximate(
 
     ranges = analyse(f, domain)
     if tolerance is not None:
-        tolerance = _per_output(tolerance, len(ranges.expression.outputs))
+        count = len(ranges.expression.outputs)
+        if tolerance.ndim > 1 or tolerance.size not in (1, count):
+            raise InputError(f"tol must be one number, or one for each of the {count} output(s); got {tolerance.size}.")
+        tolerance = np.broadcast_to(tolerance, count)
     try:
-        proof = _fit(ranges, method, tolerance, total, node_tol, breakpoint_tol, d3)
+        proved = _fit(ranges, method, tolerance, total, node_tol, breakpoint_tol, d3)
     except LimitError as error:
         asked = [*node_tol.values()] if isinstance(node_tol, Mapping) else node_tol if tol is None else tolerance
         least = None if asked is None else float(as_finite(asked, "node_tol").min(initial=np.inf))
         raise explained(error, ranges, least) from None
-    return _result(polished(proof), method)
+    return _result(polished(proved), method)
 
 
 def _fit(
@@ -85,23 +88,17 @@ def _fit(
         return tube_fits.with_breakpoints(ranges, total)
 
     # The rest works on the nodes that `decompose` prints.
-    problem = NodeCurves(Lowering(ranges).composition())
+    node_curves = NodeCurves(Lowering(ranges).composition())
     if method == "best":
-        return tube_fits.with_node_tolerances(problem, _node_tolerances(node_tol, problem))
-    placer = _paper_method(method, breakpoint_tol, d3, problem)
+        return tube_fits.with_node_tolerances(node_curves, _node_tolerances(node_tol, node_curves))
+    placer = _paper_method(method, breakpoint_tol, d3, node_curves)
     if tolerance is not None:
-        assembly = secant_fits.with_tolerance(problem, placer, tolerance)
+        composed = secant_fits.with_tolerance(node_curves, placer, tolerance)
     elif total is not None:
-        assembly = secant_fits.with_breakpoints(problem, placer, total)
+        composed = secant_fits.with_breakpoints(node_curves, placer, total)
     else:
-        assembly = secant_fits.with_node_tolerances(problem, placer, _node_tolerances(node_tol, problem))
-    return tighten(problem, assembly)
-
-
-def _per_output(tolerance: Array, count: int) -> Array:
-    if tolerance.ndim > 1 or tolerance.size not in (1, count):
-        raise InputError(f"tol must be one number, or one for each of the {count} output(s); got {tolerance.size}.")
-    return np.broadcast_to(tolerance, count)
+        composed = secant_fits.with_node_tolerances(node_curves, placer, _node_tolerances(node_tol, node_curves))
+    return tighten(node_curves, composed)
 
 
 def _by_node(value: Any, name: str, nodes: Sequence[Node]) -> list[Any]:
@@ -113,52 +110,47 @@ def _by_node(value: Any, name: str, nodes: Sequence[Node]) -> list[Any]:
     return [value.get(key) for key in names]
 
 
-def _node_tolerances(node_tol: Any, problem: NodeCurves) -> Array:
-    nodes = problem.nodes
+def _node_tolerances(node_tol: Any, node_curves: NodeCurves) -> Array:
+    nodes = node_curves.nodes
     for value in node_tol.values() if isinstance(node_tol, Mapping) else [node_tol]:
         as_positive_number(value, "node_tol")
     values = _by_node(node_tol, "node_tol", nodes)
-    missing = [nodes[index].name for index in problem.free if values[index] is None]
+    missing = [nodes[index].name for index in node_curves.free if values[index] is None]
     if missing:
         raise InputError(f"node_tol has no entry for {', '.join(missing[:20])}. Give one for each nonlinear node.")
-    return np.array([as_positive_number(values[index], "node_tol") for index in problem.free])
+    return np.array([as_positive_number(values[index], "node_tol") for index in node_curves.free])
 
 
-def _paper_method(method: str, breakpoint_tol: Any, d3: Any, problem: NodeCurves) -> Method:
+def _paper_method(method: str, breakpoint_tol: Any, d3: Any, node_curves: NodeCurves) -> Method:
     if breakpoint_tol is not None:
         return Bisection(as_positive_number(breakpoint_tol, "breakpoint_tol"))
     if d3 is None:
         return PAPER_METHODS[method]
-    given = {
-        curve: as_finite(bound, "d3")
-        for curve, bound in zip(problem.curves, _by_node(d3, "d3", problem.nodes))
-        if bound is not None
-    }
+    stated = zip(node_curves.curves, _by_node(d3, "d3", node_curves.nodes))
+    given = {curve: as_finite(bound, "d3") for curve, bound in stated if bound is not None}
     if any(bound.ndim or bound < 0 for bound in given.values()):
         raise InputError("d3 must be a number of at least 0, or a mapping from node names to such numbers.")
     return Algebraic({curve: float(bound) for curve, bound in given.items()})
 
 
-def _result(proof: ProvedFit, method: str) -> Approximation:
-    problem, assembly, pwa_map = proof.problem, proof.assembly, proof.pwa_map
-    expression = problem.composition.ranges.expression
+def _result(proved: ProvedFit, method: str) -> Approximation:
+    node_curves, composed, pwa_map = proved.node_curves, proved.composed, proved.pwa_map
+    expression = node_curves.composition.ranges.expression
     scalar = expression.scalar_output
-    by_slope = slope_bounds(assembly)
+    by_slope = slope_bounds(composed)
     bound = np.minimum(pwa_map.error_bound, by_slope.outputs)
     nodes = [
-        FittedNode(
-            node.name, node.formula, pwa.knots, pwa.values, count_breakpoints(fit), fit.error, composed, None, None
-        )
-        for node, fit, pwa, composed in zip(problem.nodes, assembly.fits, pwa_map.nodes, by_slope.nodes.tolist())
+        FittedNode(node.name, node.formula, pwa.knots, pwa.values, count_breakpoints(fit), fit.error, error, None, None)
+        for node, fit, pwa, error in zip(node_curves.nodes, composed.fits, pwa_map.nodes, by_slope.nodes.tolist())
     ]
     derivative_bound = None
     if method != "best":
-        by_derivative = derivative_bounds(assembly)
-        slopes = np.array([curve.derivative_bounds[0] for curve in problem.curves]).reshape(-1, 1)
-        weights = problem.sampler.sensitivities(slopes, worst_case=True)[..., 0]
+        by_derivative = derivative_bounds(composed)
+        slopes = np.array([curve.derivative_bounds[0] for curve in node_curves.curves]).reshape(-1, 1)
+        weights = node_curves.sampler.sensitivities(slopes, worst_case=True)[..., 0]
         nodes = [
-            replace(node, derivative_bound=composed, sensitivity=per_output(weight, scalar))
-            for node, composed, weight in zip(nodes, by_derivative.nodes.tolist(), weights)
+            replace(node, derivative_bound=error, sensitivity=per_output(weight, scalar))
+            for node, error, weight in zip(nodes, by_derivative.nodes.tolist(), weights)
         ]
         derivative_bound = per_output(by_derivative.outputs, scalar)
         bound = np.minimum(bound, by_derivative.outputs)

@@ -1,8 +1,8 @@
-"""What every method starts from, and the step that they all end with."""
+"""The curves that every method starts from, and the proved composition of fits that they all end with."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -22,12 +22,13 @@ _CROWD = 500  # with more nodes than this, time counts for more than the last pe
 
 
 class NodeCurves:
-    """A plan's curves. ``free`` lists those to be fitted; the others are PWA already."""
+    """A composition's curves. ``free`` lists those to be fitted; the others are PWA already."""
 
     def __init__(self, composition: Composition) -> None:
         self.composition = composition
-        self.curves = [Curve(unit) for unit in composition.units]
+        self.curves = [Curve(node) for node in composition.nodes]
         self.free = [index for index, curve in enumerate(self.curves) if not curve.is_exact]
+        self.cost = sum(curve.cost for curve in self.curves)
         self.crowded = len(self.curves) > _CROWD
         self.free_curves = [self.curves[index] for index in self.free]
         self.exact = {i: prove(curve, curve.exact_pieces()) for i, curve in enumerate(self.curves) if curve.is_exact}
@@ -57,7 +58,7 @@ class NodeCurves:
 
     def assemble(self, fits: list[Fit]) -> ComposedFit:
         """``fits`` are those of the free curves."""
-        by_index: Mapping[int, Fit] = self.exact | dict(zip(self.free, fits))
+        by_index = self.exact | dict(zip(self.free, fits))
         check_breakpoints(sum(map(count_breakpoints, by_index.values())))
         return assemble(self.composition, [by_index[index] for index in range(len(self.curves))])
 
@@ -82,7 +83,7 @@ def out_of_reach(tolerance: Array, bound: Array) -> LimitError:
     )
 
 
-def check_rounding(tolerance: Array, assembly: ComposedFit) -> None:
+def check_rounding(tolerance: Array, composed: ComposedFit) -> None:
     """Refuse a tolerance that rounding alone exceeds."""
-    if (assembly.pwa_map.drift / 2 >= tolerance).any():
-        raise out_of_reach(tolerance, assembly.pwa_map.drift / 2)
+    if (composed.pwa_map.drift / 2 >= tolerance).any():
+        raise out_of_reach(tolerance, composed.pwa_map.drift / 2)

@@ -13,12 +13,11 @@ _HOPELESS = 1e11  # a sum this many tolerances large would be refused even if no
 
 def explained(error: LimitError, ranges: Ranges, tolerance: float | None) -> LimitError:
     """``tolerance`` is the least one asked for; None if the goal was a number of breakpoints."""
-    unmet = isinstance(error, UnmetError)
     found = find_cancellation(ranges.expression, ranges.box, list(ranges.expression.outputs))
     cause = error.cause if isinstance(error, UnmetError) else str(error).partition(". ")[0]
     if found is not None:
-        costly = unmet and (tolerance is None or found.left / _HOPELESS < tolerance < found.size / _DEMANDING)
-        if costly or found.size > MAX_MAGNITUDE:
+        costly = tolerance is None or found.left / _HOPELESS < tolerance < found.size / _DEMANDING
+        if (costly and isinstance(error, UnmetError)) or found.size > MAX_MAGNITUDE:
             return LimitError(
                 f"{found}, so that {cause}. Rewrite the function so that they cancel on paper, "
                 "or shrink the domain to where they are smaller."

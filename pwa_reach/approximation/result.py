@@ -1,12 +1,10 @@
-"""The result of `approximate`."""
+"""The result of `approximate`: a PWA function with its proved bounds."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from pwa_reach.approximation.graph.graph_set import THICKNESSES, Graph, GraphSet
 from pwa_reach.approximation.graph.pwa_map import PwaMap
@@ -134,14 +132,8 @@ class Approximation:
 
     def _table(self) -> Table:
         rows = [
-            (
-                node.name,
-                node.formula,
-                format_range(*node.breakpoints[[0, -1]]),
-                str(node.n_breakpoints),
-                format_bound(node.error),
-            )
-            for node in self.nodes.values()
+            (n.name, n.formula, format_range(*n.breakpoints[[0, -1]]), str(n.n_breakpoints), format_bound(n.error))
+            for n in self.nodes.values()
         ]
         bound = ", ".join(map(format_bound, self.pwa_map.error_bound))
         title = f"Approximation ({self.method}): {self.n_breakpoints} breakpoints, error bound {bound}"
@@ -155,4 +147,4 @@ class Approximation:
 
 
 def per_output(values: Array, scalar: bool) -> float | Array:
-    return float(values[0]) if scalar else frozen(np.asarray(values))
+    return float(values[0]) if scalar else frozen(values)

@@ -16,6 +16,7 @@ _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 _TO_NEAREST = 0  # FE_TONEAREST, on every platform
+_SPECK = 1e-30  # so far below the spacing at 1 that only directed rounding notices it
 
 
 def quietly(function: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -42,7 +43,7 @@ def quietly(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return guarded
 
 
-def rounds_to_nearest(one: float = 1.0, speck: float = 1e-30) -> bool:
+def rounds_to_nearest(one: float = 1.0, speck: float = _SPECK) -> bool:
     return one + speck == one - speck
 
 

@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
-EPS = 2.0**-52
+EPS = 2.0**-52  # the spacing of floats at 1: one operation errs by half of this, relatively
 TINY = 2.0**-1000  # more than underflow can lose in any sum of products that fits in memory
 
 _LONG = 600  # from this length on, arithmetic is faster than nextafter
-_LEAST_NORMAL, _LARGEST = sys.float_info.min, sys.float_info.max
+_LEAST_NORMAL, _LARGEST = sys.float_info.min, sys.float_info.max  # to step off zero, and back from infinity
 
 
 def down(x: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Constant-time hulls of runs of intervals (a sparse table)."""
+"""Runs of entries in flat arrays: finding them, numbering them, and their exact hulls in constant time."""
 
 from __future__ import annotations
 
@@ -10,9 +10,8 @@ from pwa_reach.arithmetic.intervals import Array, Interval
 class RangeTable:
     def __init__(self, entries: Interval, longest: int | None = None) -> None:
         """``longest`` bounds the length of the runs that will be asked for."""
-        count = len(entries.lo)
+        self._count = count = len(entries.lo)
         levels = (longest or count).bit_length()
-        self._count = count
         self._lo, self._hi = np.empty((levels, count)), np.empty((levels, count))
         self._lo[0], self._hi[0] = entries.lo, entries.hi
         for level in range(1, levels):
@@ -36,3 +35,9 @@ def cells_under(edges: Array, t: Interval) -> tuple[Array, Array]:
     inner = edges[1:-1]
     first = np.searchsorted(inner, t.lo, "right")
     return first, np.maximum(np.searchsorted(inner, t.hi, "left"), first)
+
+
+def spread(counts: Array) -> tuple[Array, Array]:
+    """Repeat each index ``counts`` times; also number the copies of each from zero."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

@@ -8,3 +8,9 @@ UNSCALABLE = 1e-280
 LEAST_WIDTH = 1e-140
 # Stands in for an infinite weight in a search. Sums and squares of a few stay finite.
 HUGE = 1e100
+# The reciprocal of HUGE: stands in for a zero weight in a search. Its square is still a normal float.
+SLIGHT = 1e-100
+# A width or an error that counts as none. Dividing a count of cells or samples by it cannot overflow.
+VANISHING = 1e-290
+# Stands in for an infinite tolerance in a search. It exceeds every value that a node may take.
+LOOSEST = 1e200

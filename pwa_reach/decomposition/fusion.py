@@ -1,4 +1,4 @@
-"""A decomposition with fewer nodes: whole subexpressions of one variable, shared squares, tight domains.
+"""An exact decomposition with fewer nodes: whole subexpressions of one variable, shared squares, tight domains.
 
 An operation's *base* is the one affine form, up to scale and shift, that it is a function of.
 """
@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 
 from pwa_reach.arithmetic.intervals import Interval
@@ -21,7 +22,7 @@ _DEEPEST = 24  # interval derivatives of longer chains grow too loose to prove a
 
 def fused_composition(ranges: Ranges, apart: Callable[[Operation], bool] = lambda operation: False) -> Composition:
     """The operations that ``apart`` names stay nodes of their own."""
-    bases = _Bases(ranges, apart)
+    bases = _OperationBases(ranges, apart)
     termwise: set[Affine] = set()
     unfused: set[Affine] = set()
     while True:
@@ -35,7 +36,7 @@ def fused_composition(ranges: Ranges, apart: Callable[[Operation], bool] = lambd
         unfused |= fusion.failed
 
 
-class _Bases:
+class _OperationBases:
     def __init__(self, ranges: Ranges, apart: Callable[[Operation], bool]) -> None:
         expression = ranges.expression
         self._supports = ranges.supports
@@ -51,7 +52,7 @@ class _Bases:
             inner = [source for source in operation.slots if self.of.get(source) == base]
             self.of[slot] = base
             self.depth[slot] = 1 + max((self.depth[source] for source in inner), default=0)
-            bends = len(varying) > 1 if operation.primitive is None else not operation.primitive.piecewise_affine
+            bends = len(varying) > 1 if operation.primitive is None else not operation.is_kinked
             if bends or not self.curved.isdisjoint(inner):
                 self.curved.add(slot)
 
@@ -70,7 +71,7 @@ class _Bases:
 
 
 class _Fusion(Lowering):
-    def __init__(self, ranges: Ranges, bases: _Bases, termwise: set[Affine], unfused: set[Affine]) -> None:
+    def __init__(self, ranges: Ranges, bases: _OperationBases, termwise: set[Affine], unfused: set[Affine]) -> None:
         super().__init__(ranges)
         self.bases, self.termwise, self.unfused = bases, termwise, unfused
         self.sums: dict[Affine, set[Affine]] = defaultdict(set)
@@ -122,29 +123,24 @@ class _Fusion(Lowering):
     def _lower_sum(self, base: Affine, terms: Affine) -> list[tuple[Fraction, InexactAffine]]:
         alone = len(terms.terms) == 1 and next(iter(terms.terms)) in self.lowered
         factor, terms = terms.normalised()
-        if alone or self.bases.curved.isdisjoint(terms.terms):
-            if not self.bases.curved.isdisjoint(terms.terms):
-                self.sums[base].add(terms)
+        straight = self.bases.curved.isdisjoint(terms.terms)
+        if not straight:
+            self.sums[base].add(terms)
+        if alone or straight:
             return [(factor * weight, self.lowered[slot]) for slot, weight in terms.terms.items()]
-        self.sums[base].add(terms)
         if terms not in self._curves:
             self._curves[terms] = self._curve(base, terms)
         return [(factor, self._curves[terms])]
 
     def _curve(self, base: Affine, terms: Affine) -> InexactAffine:
         argument, domain = self._lowered_bases[base], self.range(base)
-        if not argument.form.terms or domain[0] == domain[1]:
-            return self._give_up(base, terms)  # a constant after all, which plain lowering folds
-        function = self._function_of(base, terms)
-        try:
+        if argument.form.terms and domain[0] != domain[1]:  # else a constant after all, which plain lowering folds
+            function = self._function_of(base, terms)
             # The fit covers the whole float domain, which can be wider than what the base attains.
-            inner = Ranges(function, Interval([domain[0]], [domain[1]]))
-        except PwaError:
-            return self._give_up(base, terms)
-        return self.add(terms, UnaryNode(function, argument, domain, self.expression.describe(terms), inner.domains))
-
-    def _give_up(self, base: Affine, terms: Affine) -> InexactAffine:
-        """Have the plan made again without fusing ``base``; a coarse enclosure lets this pass finish."""
+            with suppress(PwaError):
+                inner = Ranges(function, Interval([domain[0]], [domain[1]])).domains
+                return self.add(terms, UnaryNode(function, argument, domain, self.expression.describe(terms), inner))
+        # Have the composition made again without fusing this base; a coarse enclosure lets this pass finish.
         self.failed.add(base)
         return InexactAffine.between(*self.ranges.exact.of(terms))
 
@@ -154,8 +150,5 @@ class _Fusion(Lowering):
         # Forms here read the base's slots only as a multiple of the base, so the pivot can stand for it all.
         values = dict.fromkeys(base.terms, Affine()) | {pivot: builder.inputs[0]}
         for slot in self.expression.ancestors([terms], stop=base.terms):
-            operation = self.expression.operation(slot)
-            values[slot] = builder.apply(
-                operation, [form.substituted(values.__getitem__) for form in operation.arguments]
-            )
+            values[slot] = builder.copy(self.expression.operation(slot), values)
         return builder.finish([terms.substituted(values.__getitem__)], True)

@@ -1,4 +1,4 @@
-"""From an expression to unary nodes and affine forms alone: one node per elementary operation."""
+"""From an expression to unary nodes and affine forms alone, exactly: one node per elementary operation."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from pwa_reach.expressions.primitives import IDENTITY, SQUARE, Primitive
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.limits import MAX_MAGNITUDE
 
-_LONGEST_CHAIN = 8
+_LONGEST_CHAIN = 8  # products that hand their forms on before one gets a node, which keeps the rows short
+_LEAST_RADIUS = 1e-200  # a narrower factor cannot be scaled up within the floats; widening keeps the enclosure
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,10 @@ class UnaryNode:
 
 @dataclass(frozen=True)
 class Composition:
-    """Inputs fill the first slots and units the rest; each unit reads earlier slots only."""
+    """Inputs fill the first slots and nodes the rest; each node reads earlier slots only."""
 
     ranges: Ranges
-    units: tuple[UnaryNode, ...]
+    nodes: tuple[UnaryNode, ...]
     outputs: tuple[InexactAffine, ...]
 
     @property
@@ -76,7 +77,7 @@ class Lowering:
     def __init__(self, ranges: Ranges) -> None:
         self.ranges = ranges
         self.expression = ranges.expression
-        self.units: list[UnaryNode] = []
+        self.nodes: list[UnaryNode] = []
         self.lowered = {slot: InexactAffine(Affine.slot(slot)) for slot in range(self.expression.n_inputs)}
         self._known: dict[object, InexactAffine] = {}
         self._handed_on: dict[int, int] = {}
@@ -103,9 +104,8 @@ class Lowering:
         return self.ranges.plain(form)
 
     def lower(self, form: Affine) -> InexactAffine:
-        return InexactAffine.combine(
-            ((weight, self.lowered[slot]) for slot, weight in form.terms.items()), form.constant
-        )
+        parts = ((weight, self.lowered[slot]) for slot, weight in form.terms.items())
+        return InexactAffine.combine(parts, form.constant)
 
     def lower_operation(self, slot: int, operation: Operation) -> InexactAffine:
         span = self.ranges.exact.spans[slot]
@@ -137,14 +137,14 @@ class Lowering:
             slope = (primitive.exact(upper) - primitive.exact(lower)) / (upper - lower)
             return InexactAffine.combine([(slope, argument)], primitive.exact(lower) - slope * lower)
         function = Expression(("t",), (Operation(primitive, (Affine.slot(0),)),), (Affine.slot(1),), True)
-        # Blurred arguments may look alike and still differ.
+        # Inexact arguments may look alike and still differ.
         key = object() if argument.slack else (primitive.identity, argument.form)
         return self.add(key, UnaryNode(function, argument, domain, text))
 
-    def add(self, key: object, unit: UnaryNode) -> InexactAffine:
+    def add(self, key: object, node: UnaryNode) -> InexactAffine:
         if key not in self._known:
-            self._known[key] = InexactAffine(Affine.slot(self.expression.n_inputs + len(self.units)))
-            self.units.append(unit)
+            self._known[key] = InexactAffine(Affine.slot(self.expression.n_inputs + len(self.nodes)))
+            self.nodes.append(node)
         return self._known[key]
 
     def _product(self, left: Affine, right: Affine) -> InexactAffine:
@@ -185,26 +185,26 @@ class Lowering:
     def _checked_range(self, form: Affine, lowered: InexactAffine) -> tuple[float, float]:
         lower, upper = self._range_of(form, lowered)
         _check_size((lower, upper), self.expression.describe(form))
-        # A width that small cannot be scaled up within the floats; widening keeps the enclosure.
-        return (lower, upper) if lower == upper or upper - lower > 1e-200 else (lower - 1e-200, upper + 1e-200)
+        if lower == upper or upper - lower > _LEAST_RADIUS:
+            return lower, upper
+        return lower - _LEAST_RADIUS, upper + _LEAST_RADIUS
 
     def _pruned(self, outputs: list[InexactAffine]) -> Composition:
         first = self.expression.n_inputs
         live = {slot for output in outputs for slot in output.form.terms} | set(range(first))
-        for slot in reversed(range(first, first + len(self.units))):
+        for slot in reversed(range(first, first + len(self.nodes))):
             if slot in live:
-                live.update(self.units[slot - first].argument.form.terms)
+                live.update(self.nodes[slot - first].argument.form.terms)
         slots = {old: new for new, old in enumerate(sorted(live))}
 
         def moved(value: InexactAffine) -> InexactAffine:
             return InexactAffine(value.form.renumbered(slots), value.slack)
 
-        units = [
-            replace(unit, argument=moved(unit.argument)) for slot, unit in enumerate(self.units, first) if slot in live
-        ]
-        for unit in units:
-            _check_size(unit.domain, f"the argument of {unit.text}")
-        return Composition(self.ranges, tuple(units), tuple(map(moved, outputs)))
+        kept = [node for slot, node in enumerate(self.nodes, first) if slot in live]
+        nodes = [replace(node, argument=moved(node.argument)) for node in kept]
+        for node in nodes:
+            _check_size(node.domain, f"the argument of {node.text}")
+        return Composition(self.ranges, tuple(nodes), tuple(map(moved, outputs)))
 
 
 def _check_size(ends: tuple[float, float], text: str) -> None:

@@ -1,8 +1,8 @@
-"""The decomposition as users see it: named affine and unary nodes with their intervals."""
+"""The decomposition as users see it: named affine and unary nodes with their proved intervals."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -23,7 +23,8 @@ from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.printing import Table, format_range
 from pwa_reach.reading.transcript import Variable, read_function
 
-_DERIVATIVE_CELLS = 256
+_DERIVATIVE_CELLS = 256  # over the whole domain at once, interval derivatives are loose
+_UNBOUNDED = 1e300  # a bound this large comes from a pole that outward rounding has just missed
 
 
 @dataclass(frozen=True)
@@ -39,24 +40,24 @@ class Node:
     formula: str
     domain: tuple[float, float]
     range: tuple[float, float]
-    _unit: UnaryNode | None = field(default=None, repr=False, compare=False)
+    _unary: UnaryNode | None = field(default=None, repr=False, compare=False)
 
     @property
-    def unit(self) -> UnaryNode:
-        if self._unit is None:
+    def unary(self) -> UnaryNode:
+        if self._unary is None:
             raise InputError(f"{self.name} is an {self.kind} node, which is exact. Choose a unary node.")
-        return self._unit
+        return self._unary
 
     @property
     def derivative_bounds(self) -> tuple[float, ...]:
         """Bounds on a unary node's ``|f'|``, ``|f''|`` and ``|f'''|`` over its domain; inf where unbounded."""
-        return derivative_bounds(self.unit)
+        return derivative_bounds(self.unary)
 
     @quietly
     def __call__(self, t: Any) -> Array:
         """A unary node's function at ``t``, in plain floats."""
         points = as_floats(t, "t")
-        return Circuit(self.unit.function)(points.reshape(1, -1)).reshape(points.shape)
+        return Circuit(self.unary.function)(points.reshape(1, -1)).reshape(points.shape)
 
 
 class Decomposition(Sequence[Node]):
@@ -84,11 +85,14 @@ class Decomposition(Sequence[Node]):
     def __len__(self) -> int:
         return len(self.nodes)
 
-    def __iter__(self) -> Iterator[Node]:
-        return iter(self.nodes)
-
     def __getitem__(self, key: Any) -> Any:
-        return find_node(self.nodes, key) if isinstance(key, str) else self.nodes[key]
+        if not isinstance(key, str):
+            return self.nodes[key]
+        for node in self.nodes:
+            if node.name == key:
+                return node
+        known = ", ".join(node.name for node in self.nodes[:20])
+        raise InputError(f"there is no node {key!r} here. Choose one of {known or 'none'}.")
 
     def _table(self) -> Table:
         rows = [
@@ -96,23 +100,14 @@ class Decomposition(Sequence[Node]):
             for n in self
         ]
         title = f"Decomposition: {len(self.unary_nodes)} unary node(s)"
-        return Table(
-            title, ("node", "kind", "formula", "domain", "range"), rows, self._composition.ranges.expression.assumptions
-        )
+        notes = self._composition.ranges.expression.assumptions
+        return Table(title, ("node", "kind", "formula", "domain", "range"), rows, notes)
 
     def __repr__(self) -> str:
         return self._table().text()
 
     def _repr_html_(self) -> str:
         return self._table().html()
-
-
-def find_node(nodes: Sequence[Any], name: str) -> Any:
-    for node in nodes:
-        if node.name == name:
-            return node
-    known = ", ".join(node.name for node in nodes[:20])
-    raise InputError(f"there is no node {name!r} here. Choose one of {known or 'none'}.")
 
 
 @quietly
@@ -139,31 +134,32 @@ def analyse(f: Any, domain: Any) -> Ranges:
 
 
 @quietly
-def derivative_bounds(unit: UnaryNode) -> tuple[float, ...]:
-    assert unit.primitive is not None
-    whole = unit.primitive.jet(Interval(*unit.domain), 3)[1:]
-    edges = np.linspace(*unit.domain, _DERIVATIVE_CELLS + 1).clip(*unit.domain)
-    parts = unit.primitive.jet(Interval(edges[:-1], edges[1:]), 3)[1:]
+def derivative_bounds(unary: UnaryNode) -> tuple[float, ...]:
+    """Prove bounds on the size of a primitive's first three derivatives over the node's domain."""
+    assert unary.primitive is not None
+    whole = unary.primitive.jet(Interval(*unary.domain), 3)[1:]
+    edges = np.linspace(*unary.domain, _DERIVATIVE_CELLS + 1).clip(*unary.domain)
+    parts = unary.primitive.jet(Interval(edges[:-1], edges[1:]), 3)[1:]
     bounds = [float(min(a.magnitude, b.magnitude.max())) for a, b in zip(whole, parts)]
-    if unit.primitive.piecewise_affine:  # a kink on the edge of two cells is inside neither
+    if unary.primitive.piecewise_affine:  # a kink on the edge of two cells is inside neither
         bounds[1:] = [float(bound.magnitude) for bound in whole[1:]]
-    return tuple(np.inf if bound > 1e300 else bound for bound in bounds)
+    return tuple(np.inf if bound > _UNBOUNDED else bound for bound in bounds)
 
 
 def name_nodes(composition: Composition) -> tuple[Node, ...]:
-    """Number the nodes w1, w2, ...: the inputs, each unit after its affine argument, then the outputs."""
+    """Number the nodes w1, w2, ...: the inputs, each unary node after its affine argument, then the outputs."""
     expression, box = composition.ranges.expression, composition.ranges.box
     nodes: list[Node] = []
     affine_names: dict[Affine, str] = {}
 
-    def add(kind: str, formula: str, domain: tuple[float, float], unit: UnaryNode | None = None) -> str:
+    def add(kind: str, formula: str, domain: tuple[float, float], unary: UnaryNode | None = None) -> str:
         span = domain
-        if unit is not None and unit.primitive is not None:
-            span = float_image(unit.primitive, *domain)
-        elif unit is not None:
-            image = Circuit(unit.function, unit.inner_domains).enclose(Interval([[domain[0]]], [[domain[1]]]))[0]
+        if unary is not None and unary.primitive is not None:
+            span = float_image(unary.primitive, *domain)
+        elif unary is not None:
+            image = Circuit(unary.function, unary.inner_domains).enclose(Interval([[domain[0]]], [[domain[1]]]))[0]
             span = (image.lo.item(), image.hi.item())
-        nodes.append(Node(f"w{len(nodes) + 1}", kind, formula, domain, span, unit))
+        nodes.append(Node(f"w{len(nodes) + 1}", kind, formula, domain, span, unary))
         return nodes[-1].name
 
     def name_of(value: InexactAffine, span: tuple[float, float]) -> str:
@@ -176,10 +172,10 @@ def name_nodes(composition: Composition) -> tuple[Node, ...]:
     slot_names = [
         add("input", name, (lo, hi)) for name, lo, hi in zip(expression.names, box.lo.tolist(), box.hi.tolist())
     ]
-    for unit in composition.units:
-        argument = name_of(unit.argument, unit.domain)
-        formula = unit.text if unit.primitive is None else describe(unit.function.operations[0], [argument])
-        slot_names.append(add("unary", formula, unit.domain, unit))
+    for unary in composition.nodes:
+        argument = name_of(unary.argument, unary.domain)
+        formula = unary.text if unary.primitive is None else describe(unary.function.operations[0], [argument])
+        slot_names.append(add("unary", formula, unary.domain, unary))
     for output, form in zip(composition.outputs, expression.outputs):
         name_of(output, composition.ranges.plain(form))
     return tuple(nodes)

@@ -11,9 +11,9 @@ from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.operations import Expression
 
-_SAMPLES = 64
+_SAMPLES = 64  # large terms are large on much of the domain, so a few points find them
 _LEAST_RATIO = 1e3  # terms this much larger than their sum need thirty times its breakpoints
-_MOST_NAMED = 4
+_MOST_NAMED = 4  # keeps the message short
 
 
 @dataclass(frozen=True)

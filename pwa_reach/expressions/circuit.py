@@ -1,6 +1,6 @@
-"""An expression arranged for arrays: like operations of one depth are evaluated together.
+"""An expression arranged for arrays, as floats to search with and as enclosures to prove with.
 
-Values are stored as ``(slot, batch...)``.
+Like operations of one depth are evaluated together. Values are stored as ``(slot, batch...)``.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.primitives import Primitive
 
 STAGE_SIZE = 256  # keeps the dense blocks small when many operations read different slots
-_CHUNK_ENTRIES = 2_000_000
+_CHUNK_ENTRIES = 2_000_000  # slots times points at once: bounds the memory
 
 
 class AffineMap:

@@ -1,4 +1,4 @@
-"""Plain interval propagation in rational arithmetic.
+"""Proved ranges by plain interval propagation in rational arithmetic.
 
 It rounds only at transcendental functions, so it can prove that an argument touches the edge of a
 primitive's domain without crossing it, as in ``sqrt(1 - x^2)`` on [-1, 1].
@@ -19,8 +19,8 @@ from pwa_reach.limits import MAX_OPERATIONS
 
 Span = tuple[Fraction, Fraction]
 
-_LARGEST = 10**300
-_MOST_BITS = 320
+_LARGEST = 10**300  # ranges must stay finite as floats, with room for sums
+_MOST_BITS = 320  # longer fractions are slow, so they are rounded outward
 
 
 def outward(span: Span) -> tuple[float, float]:
@@ -39,7 +39,7 @@ class ExactRanges:
         self.expression = expression
         self.spans: list[Span] = [(Fraction(lo), Fraction(hi)) for lo, hi in zip(box.lo.tolist(), box.hi.tolist())]
 
-    def propagate(self, settle: Callable[[int, Span], Span]) -> ExactRanges:
+    def propagate(self, settle: Callable[[int, Span], Span]) -> None:
         for slot, operation in self.expression.numbered():
             if operation.primitive is None:
                 span = self._product(operation)
@@ -54,7 +54,6 @@ class ExactRanges:
                 lower, upper = outward(span)
                 span = Fraction(lower), Fraction(upper)
             self.spans.append(span)
-        return self
 
     def of(self, form: Affine) -> Span:
         lower = upper = form.constant

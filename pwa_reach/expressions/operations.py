@@ -12,10 +12,10 @@ from pwa_reach.expressions.affine import ONE, Affine
 from pwa_reach.expressions.primitives import IDENTITY, SQUARE, Primitive, power
 from pwa_reach.limits import MAX_MAGNITUDE, MAX_OPERATIONS
 
-_LONGEST_TEXT = 100
-_MOST_BITS = 1500
-_DEEPEST_SUM = 32
-_LARGEST = int(MAX_MAGNITUDE) ** 2
+_LONGEST_TEXT = 100  # characters: nested formulas would grow exponentially
+_MOST_BITS = 1500  # longer fractions make exact arithmetic slow
+_DEEPEST_SUM = 32  # terms, and levels, from which on copying a sum costs more than a slot
+_LARGEST = int(MAX_MAGNITUDE) ** 2  # the product of two values within the limit
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ class Operation:
     @property
     def slots(self) -> set[int]:
         return {slot for argument in self.arguments for slot in argument.terms}
+
+    @property
+    def is_kinked(self) -> bool:
+        return self.primitive is not None and self.primitive.piecewise_affine
 
     @property
     def whole_exponent(self) -> int:
@@ -159,18 +163,22 @@ class Builder:
             return self.product(*arguments)
         return self.unary(operation.primitive, arguments[0])
 
+    def copy(self, operation: Operation, values: Mapping[int, Affine]) -> Affine:
+        return self.apply(operation, [form.substituted(values.__getitem__) for form in operation.arguments])
+
     def inline(self, expression: Expression, inputs: Sequence[Affine]) -> list[Affine]:
         """Copy ``expression`` in, applied to ``inputs``, and return its outputs."""
         values: dict[int, Affine] = dict(enumerate(inputs))
         for slot, operation in expression.numbered():
-            values[slot] = self.apply(operation, [form.substituted(values.__getitem__) for form in operation.arguments])
+            values[slot] = self.copy(operation, values)
         return [self.shallow(self.compact(form.substituted(values.__getitem__))) for form in expression.outputs]
 
     def compact(self, form: Affine) -> Affine:
         """Give a form its own slot once its coefficients grow long, so that long chains stay cheap."""
         if max(map(_bits, [form.constant, *form.terms.values()])) <= _MOST_BITS // 2:
             return form
-        _check_size(form.terms, form.constant)
+        if any(abs(value) > _LARGEST for value in (form.constant, *form.terms.values())):
+            raise LimitError("a constant in the function is beyond the range of floats. Rescale the function.")
         return self._add(("identity", form), Operation(IDENTITY, (form,)))
 
     def shallow(self, form: Affine) -> Affine:
@@ -206,8 +214,3 @@ class Builder:
 
 def _bits(value: Fraction) -> int:
     return max(value.numerator.bit_length(), value.denominator.bit_length())
-
-
-def _check_size(terms: Mapping[int, Fraction], constant: Fraction) -> None:
-    if any(abs(value) > _LARGEST for value in (constant, *terms.values())):
-        raise LimitError("a constant in the function is beyond the range of floats. Rescale the function.")

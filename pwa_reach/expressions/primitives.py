@@ -1,4 +1,4 @@
-"""The table of unary primitives. Adding a function is one entry in `ELEMENTARY`."""
+"""The table of unary primitives and their proved enclosures. Adding a function is one entry in `ELEMENTARY`."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from flint import arb
 
 from pwa_reach.arithmetic.elementary import PI, Image, at_points, monotone, wave
 from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval
+from pwa_reach.arithmetic.range_tables import cells_under
 
 Derivatives = Callable[[Interval, Interval], Iterator[Interval]]
 
@@ -303,6 +304,7 @@ def polyline(name: str, kinks: tuple[float, ...], values: tuple[float, ...], lef
     exact_slopes = [Fraction(left), *inner, Fraction(right)]
     slopes = Interval.join([Interval.of(slope)[None] for slope in exact_slopes])
     knots, heights = np.array(kinks), np.array(values)
+    edges = np.array([-np.inf, *kinks, np.inf])
 
     def exact(t: Fraction) -> Fraction:
         piece = bisect.bisect_right(xs, t)
@@ -313,23 +315,19 @@ def polyline(name: str, kinks: tuple[float, ...], values: tuple[float, ...], lef
         beyond = left * np.minimum(t - knots[0], 0) + right * np.maximum(t - knots[-1], 0)
         return np.asarray(np.interp(t, knots, heights) + beyond)
 
-    def pieces(t: Interval) -> tuple[Array, Array]:
-        first = np.searchsorted(knots, t.lo, "right")
-        return first, np.maximum(np.searchsorted(knots, t.hi, "left"), first)
-
     def on_piece(t: Array, piece: Array) -> Interval:
         anchor = np.maximum(piece - 1, 0)
         sloped: Interval = (Interval(t) - knots[anchor]) * slopes[piece] + heights[anchor]
         return sloped.where((slopes.magnitude[piece] > 0) & (t != knots[anchor]), Interval(heights[anchor]))
 
     def image(t: Interval) -> Interval:
-        first, last = pieces(t)
+        first, last = cells_under(edges, t)
         ends = on_piece(t.lo, first).hull(on_piece(t.hi, last))
         crossed = _hull_of_slices(Interval(heights), first, np.maximum(last, first + 1))
         return ends.hull(crossed).where(first < last, ends)
 
     def derivatives(t: Interval, value: Interval) -> Iterator[Interval]:
-        first, last = pieces(t)
+        first, last = cells_under(edges, t)
         yield _hull_of_slices(slopes, first, last + 1)
         yield from [_constant(0.0, t).where(first == last, WHOLE_LINE)] * 2
 

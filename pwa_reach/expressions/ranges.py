@@ -12,13 +12,13 @@ from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.cancellation import find_cancellation
 from pwa_reach.expressions.exact_ranges import ExactRanges, Span, narrowed, outward
 from pwa_reach.expressions.operations import Expression
-from pwa_reach.expressions.subdivision import Search, search_range
+from pwa_reach.expressions.subdivision import RangeSearch, search_range
 from pwa_reach.printing import format_range
 
 # Work is counted in operations on one box, about 2 microseconds each.
-_WORK_TO_PROVE = 1_200_000
-_WORK_TO_TIGHTEN = 600_000
-_WORK_PER_FORM = 40_000
+_WORK_TO_PROVE = 1_200_000  # the larger share, as the alternative is a refusal
+_WORK_TO_TIGHTEN = 600_000  # a tighter range only saves breakpoints
+_WORK_PER_FORM = 40_000  # so that one form cannot use it all up
 
 
 class Ranges:
@@ -99,11 +99,11 @@ class Ranges:
             f"{format_range(*outward(span))}. {remedy}"
         )
 
-    def _search(self, form: Affine, acceptable: Callable[[Interval], Array] | None) -> Search:
+    def _search(self, form: Affine, acceptable: Callable[[Interval], Array] | None) -> RangeSearch:
         required = acceptable is not None
         budget = self._work_left[required] if required else min(self._work_left[required], _WORK_PER_FORM)
         if budget < 1000:
-            return Search(WHOLE_LINE, Interval(np.inf, -np.inf), 0.0)
+            return RangeSearch(WHOLE_LINE, Interval(np.inf, -np.inf), 0.0)
         slots = [*range(self.expression.n_inputs), *self.expression.ancestors([form])]
         search = search_range(self.expression.restricted([form]), self.domains[slots], self.box, budget, acceptable)
         self._work_left[required] -= search.work + 40 * len(slots)

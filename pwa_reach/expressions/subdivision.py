@@ -1,4 +1,4 @@
-"""Tight ranges by subdividing the input box, for expressions in which a variable occurs twice."""
+"""Proves tight ranges by subdividing the input box, for expressions in which a variable occurs twice."""
 
 from __future__ import annotations
 
@@ -8,18 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval
+from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.exact_ranges import ExactRanges, narrowed, outward
 from pwa_reach.expressions.operations import Expression
 
-_STAGE_COST = 150  # the fixed cost of a stage, in units of one operation on one box
-_MOST_ROUNDS = 120
-_EXACT_BOXES = 4
-_SLACK = 0.01
+_STAGE_COST = 150  # the fixed cost of a stage, counted in operations on one box
+_MOST_ROUNDS = 120  # enough to halve two sides down to neighbouring floats
+_EXACT_BOXES = 4  # per round: rational arithmetic is slow
+_SLACK = 0.01  # of the range: a tighter one saves hardly any breakpoints
+_NOISE = 1e-12  # of the values' size: subdivision cannot get below rounding
+_FLAT = 1e-250  # a derivative this small is a zero that was rounded outward
 
 
 @dataclass(frozen=True)
-class Search:
+class RangeSearch:
     bounds: Interval  # proved
     attained: Interval  # values that the expression takes, up to rounding
     work: float
@@ -38,9 +41,8 @@ def monotone_faces(boxes: Interval, gradient: Interval) -> Interval:
     """The faces of ``boxes`` that hold the minimum, then those that hold the maximum, joined on axis 1."""
     rising, falling = gradient.lo >= 0, (gradient.hi <= 0) & (gradient.lo < 0)
     low, high = Interval(boxes.lo), Interval(boxes.hi)
-    return Interval.join(
-        [low.where(rising, high.where(falling, boxes)), high.where(rising, low.where(falling, boxes))], 1
-    )
+    least, most = low.where(rising, high.where(falling, boxes)), high.where(rising, low.where(falling, boxes))
+    return Interval.join([least, most], 1)
 
 
 def search_range(
@@ -49,7 +51,7 @@ def search_range(
     box: Interval,
     budget: float,
     acceptable: Callable[[Interval], Array] | None = None,
-) -> Search:
+) -> RangeSearch:
     """Bound the single output to within 1% of its range, and until ``acceptable`` holds on every part."""
     circuit = Circuit(expression, domains)
     per_box = circuit.n_slots * (1 + expression.n_inputs / 4)
@@ -67,7 +69,7 @@ def search_range(
         mean_value = centres + ((faces - faces.mid) * Interval.join([gradient.T] * 2, 1)).sum(0)
         value = value.meet(Interval(mean_value.lo[:count], mean_value.hi[count:]))
         attained = attained.hull(Interval(centres.hi.min(), centres.lo.max()))
-        margin = _SLACK * max(float(attained.width), 0.0) + 1e-12 * float(attained.magnitude)
+        margin = _SLACK * max(float(attained.width), 0.0) + _NOISE * float(attained.magnitude)
         unsettled = np.zeros(count, dtype=bool)
         if acceptable is not None:
             if attained.lo <= attained.hi and not acceptable(attained):
@@ -85,13 +87,13 @@ def search_range(
         if not unsettled.any():
             break
         boxes = _refined(boxes[:, unsettled], gradient[unsettled].T.magnitude, box)
-    return Search(settled.hull(pending), attained, work)
+    return RangeSearch(settled.hull(pending), attained, work)
 
 
 def _refined(boxes: Interval, steepness: Array, whole: Interval) -> Interval:
     for _ in range(1 if boxes.lo.shape[1] > 32 else 3):  # small batches cost no less than larger ones
         smear = np.where(boxes.width > 0, steepness * boxes.width, 0.0)
-        relative = boxes.width / np.maximum(whole.width[:, None], 1e-300) * (steepness > 1e-250)
+        relative = boxes.width / np.maximum(whole.width[:, None], NONZERO) * (steepness > _FLAT)
         axes = np.where(np.isfinite(smear).all(axis=0), smear.argmax(axis=0), relative.argmax(axis=0))
         boxes, steepness = bisect_boxes(boxes, axes), np.tile(steepness, 2)
     return boxes

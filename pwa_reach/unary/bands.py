@@ -11,9 +11,10 @@ from pwa_reach.unary.chords import subdivide
 from pwa_reach.unary.curve import Curve, Pieces
 from pwa_reach.unary.partition import Partition
 
-_MOST_ROUNDS = 40
-_DETAIL = 0.08
+_MOST_ROUNDS = 40  # enough to close in on a cusp, as a round cuts a cell into as many as eight
+_DETAIL = 0.08  # of a piece's error: finer cells barely lower a composition's bound
 _MOST_WORK = 600_000  # cells times operations
+_NEARLY_EXACT = 1e-3  # of the largest error: a piece that is nearly exact need not be known more closely
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,8 @@ class Fit:
     bulges: Interval  # and differs from it by this much on each cell
 
     @property
-    def first_cells(self) -> Array:
-        return np.searchsorted(self.edges, self.pieces.knots[:-1])
-
-    @property
     def bands(self) -> Interval:
-        starts = self.first_cells
+        starts = np.searchsorted(self.edges, self.pieces.knots[:-1])
         return Interval(np.minimum.reduceat(self.residuals.lo, starts), np.maximum.reduceat(self.residuals.hi, starts))
 
     @property
@@ -43,7 +40,7 @@ class Fit:
 
 
 def prove(curve: Curve, pieces: Pieces, accuracy: float = 2e-3, detailed: bool = True, detail: float = _DETAIL) -> Fit:
-    """Refine until each piece's bound is within ``accuracy`` of an error that the piece attains.
+    """Enclose curve minus pieces on the whole domain, to within ``accuracy`` of an error that each piece attains.
 
     ``detailed`` cells also show where in a piece the error lies, which a composition's proof needs,
     to within ``detail`` of the piece's error.
@@ -54,7 +51,7 @@ def prove(curve: Curve, pieces: Pieces, accuracy: float = 2e-3, detailed: bool =
     parts = 1 if curve.is_exact else 2 if not detailed else int(np.clip(20_000 / (len(knots) * curve.cost), 6, 16))
     partition = Partition(curve, subdivide(knots, np.full(len(knots) - 1, parts)))
     # A mere Lipschitz constant needs very many cells. Elsewhere that many would only be chasing rounding.
-    worthwhile = _MOST_WORK if curve.unit.function.assumptions else 5000 + 300 * len(knots)
+    worthwhile = _MOST_WORK if curve.node.function.assumptions else 5000 + 300 * len(knots)
     most_cells = max(min(_MOST_WORK // curve.cost, worthwhile), 2 * len(partition))
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         edges = partition.edges
@@ -63,8 +60,7 @@ def prove(curve: Curve, pieces: Pieces, accuracy: float = 2e-3, detailed: bool =
         residuals = partition.residuals(left, right, pieces.slopes[piece])
         seen = np.maximum(abs(partition.points[:-1] - left).lo, abs(partition.points[1:] - right).lo)
         attained = np.maximum.reduceat(seen, np.searchsorted(edges, knots[:-1]))
-        # A piece that is nearly exact need not be known to many digits.
-        allowed = np.maximum(attained * accuracy, attained.max() * min(accuracy, 1e-3))[piece]
+        allowed = np.maximum(attained * accuracy, attained.max() * min(accuracy, _NEARLY_EXACT))[piece]
         allowed += 4 * (partition.noise + left.width + right.width)
         loose = residuals.magnitude > attained[piece] + allowed
         at_edges = (partition.points - Interval.join([left, right[-1:]])).mid

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import EPS, TINY, Array, Interval, inflate, up
+from pwa_reach.arithmetic.range_tables import spread
 
 
 def residual_range(left: Interval, right: Interval, cells: Interval, slope: Interval, curvature: Interval) -> Interval:
@@ -18,6 +19,7 @@ def residual_range(left: Interval, right: Interval, cells: Interval, slope: Inte
 
 
 def _peak(left: Array, right: Array, width: Array, slope: Interval, concavity: Array) -> Array:
+    """Bound ``r`` from above on a cell, given bounds on it at the ends, ``r'`` in ``slope``, and ``-r''``."""
     gap = np.abs(right - left) * (1 - 2 * EPS)  # rounded down, as a larger gap lowers both bounds
     top = np.maximum(left, right)
     # r is under its chord plus 4 s u (1 - u), for u in [0, 1]. That peaks s (1 - gap / 4s)^2 above the top.
@@ -34,7 +36,6 @@ def _peak(left: Array, right: Array, width: Array, slope: Interval, concavity: A
 
 def subdivide(edges: Array, parts: Array) -> Array:
     """The distinct edges after cutting each cell into ``parts`` equal ones."""
-    cell = np.repeat(np.arange(len(parts)), parts)
-    share = (np.arange(len(cell)) - (np.cumsum(parts) - parts)[cell]) / parts[cell]
-    inner = np.minimum(edges[cell] + share * (edges[cell + 1] - edges[cell]), edges[cell + 1])
+    cell, rank = spread(parts)
+    inner = np.minimum(edges[cell] + rank / parts[cell] * (edges[cell + 1] - edges[cell]), edges[cell + 1])
     return np.unique(np.append(inner, edges[-1]))

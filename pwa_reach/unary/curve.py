@@ -1,4 +1,4 @@
-"""A function of one variable on an interval, and a piecewise affine fit to it."""
+"""A function of one variable on an interval, to search or to prove with, and a piecewise affine fit to it."""
 
 from __future__ import annotations
 
@@ -35,14 +35,14 @@ class Pieces:
 
 
 class Curve:
-    """A unit's function: fast floats for searching, and enclosures for proving."""
+    """A node's function: fast floats for searching, and enclosures for proving."""
 
-    def __init__(self, unit: UnaryNode) -> None:
-        self.unit = unit
-        self.lo, self.hi = unit.domain
-        self.primitive = unit.primitive
-        self.cost = len(unit.function.operations)
-        self._circuit = Circuit(unit.function, unit.inner_domains) if self.primitive is None else None
+    def __init__(self, node: UnaryNode) -> None:
+        self.node = node
+        self.lo, self.hi = node.domain
+        self.primitive = node.primitive
+        self.cost = len(node.function.operations)
+        self._circuit = Circuit(node.function, node.inner_domains) if self.primitive is None else None
 
     @property
     def is_exact(self) -> bool:
@@ -50,11 +50,11 @@ class Curve:
 
     @property
     def has_kinks(self) -> bool:
-        return any(op.primitive is not None and op.primitive.piecewise_affine for op in self.unit.function.operations)
+        return any(operation.is_kinked for operation in self.node.function.operations)
 
     @cached_property
     def derivative_bounds(self) -> tuple[float, ...]:
-        return derivative_bounds(self.unit)
+        return derivative_bounds(self.node)
 
     def __call__(self, t: Array) -> Array:
         if self._circuit is not None:
@@ -83,6 +83,9 @@ class Curve:
         _, second = islice(self.primitive.derivatives(Interval(t), Interval(self(t))), 2)
         return second.magnitude
 
+    def even_knots(self, pieces: int) -> Array:
+        return np.unique(np.linspace(self.lo, self.hi, pieces + 1).clip(self.lo, self.hi))
+
     def secants(self, knots: Array) -> Pieces:
         return self.checked(knots, self.at(knots).mid)
 
@@ -100,12 +103,12 @@ class Curve:
 
     def too_large(self) -> LimitError:
         return LimitError(
-            f"{self.unit.text} or its slope passes the limit of {MAX_MAGNITUDE:g} on the domain. "
+            f"{self.node.text} or its slope passes the limit of {MAX_MAGNITUDE:g} on the domain. "
             "Shrink the domain or rescale the function."
         )
 
     def unresolvable(self) -> LimitError:
         return UnmetError(
-            f"the accuracy asked of {self.unit.text} is below what floating point resolves on its domain",
+            f"the accuracy asked of {self.node.text} is below what floating point resolves on its domain",
             "or shift and rescale the variables",
         )

@@ -8,6 +8,8 @@ from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.unary.chords import residual_range, subdivide
 from pwa_reach.unary.curve import Curve
 
+_ROUNDING = 4e-16  # of a value: about two spacings, which even an exact one loses in a difference
+
 
 class Partition:
     """``points`` encloses the curve at the ``edges``; ``jets`` encloses it and two derivatives between them."""
@@ -28,7 +30,7 @@ class Partition:
     @property
     def noise(self) -> Array:
         """How closely rounding lets each cell's values be known."""
-        width = self.points.width + 4e-16 * self.points.magnitude
+        width = self.points.width + _ROUNDING * self.points.magnitude
         return np.asarray(np.maximum(width[:-1], width[1:]))
 
     def refine(self, parts: Array) -> bool:

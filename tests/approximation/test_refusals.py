@@ -38,10 +38,10 @@ def test_cancellation_is_not_blamed_for_a_tolerance(text, domain, tol):
         pr.approximate(text, domain, tol=tol)
 
 
-@pytest.mark.parametrize(("limit", "remedy"), [("problem", "Split it"), ("limits", "fewer breakpoints")])
+@pytest.mark.parametrize(("limit", "remedy"), [("node_curves", "Split it"), ("limits", "fewer breakpoints")])
 def test_a_refused_size_recommends_neither_a_size_nor_a_tolerance(limit, remedy, monkeypatch):
     monkeypatch.setattr(
-        {"problem": node_curves, "limits": limits}[limit], "MAX_BREAKPOINTS", 3 if limit == "problem" else 9
+        {"node_curves": node_curves, "limits": limits}[limit], "MAX_BREAKPOINTS", 3 if limit == "node_curves" else 9
     )
     with pytest.raises(pr.LimitError, match=f"^(?!.*(breakpoints=|tolerance)).*{remedy}"):
         pr.approximate("x*y", SQUARE, breakpoints=20)

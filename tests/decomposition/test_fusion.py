@@ -1,4 +1,4 @@
-"""Both kinds of plan must be the user's function exactly, with every argument inside its node's domain."""
+"""Both kinds of composition must be the user's function exactly, with every argument inside its node's domain."""
 
 from fractions import Fraction
 
@@ -35,21 +35,21 @@ def run_expression(expression, values):
     return value_of(expression.outputs[0], values)
 
 
-def assert_plan_equals(plan, point, truth):
+def assert_composition_equals(composition, point, truth):
     values = [Fraction(value) for value in point]
-    for unit in plan.units:
-        argument = value_of(unit.argument.form, values)
+    for node in composition.nodes:
+        argument = value_of(node.argument.form, values)
         margin = ORACLE_ROUNDING * (1 + abs(argument))
-        assert unit.domain[0] <= argument + margin
-        assert argument - margin <= unit.domain[1]
+        assert node.domain[0] <= argument + margin
+        assert argument - margin <= node.domain[1]
         with mpmath.workdps(100):
-            values.append(run_expression(unit.function, [argument]))
-    for output, value in zip(plan.outputs, truth, strict=True):
+            values.append(run_expression(node.function, [argument]))
+    for output, value in zip(composition.outputs, truth, strict=True):
         assert abs(value_of(output.form, values) - value) <= output.slack + ORACLE_ROUNDING * (1 + abs(value))
 
 
 @quietly
-def test_random_plans_equal_their_functions():
+def test_random_compositions_equal_their_functions():
     checked = 0
     for seed in range(120):
         case = ExpressionCase(np.random.default_rng([99, seed]))
@@ -57,11 +57,12 @@ def test_random_plans_equal_their_functions():
             ranges = analyse(lambda *x, case=case: case.formula.numpy(x), case.box)
         except pr.PwaError:
             continue
-        for plan in (Lowering(ranges).composition(), fused_composition(ranges)):
-            if not any(unit.argument.slack for unit in plan.units):  # else the plan is a relation, not a function
+        for composition in (Lowering(ranges).composition(), fused_composition(ranges)):
+            # With slack, the composition is a relation, not a function.
+            if not any(node.argument.slack for node in composition.nodes):
                 checked += 1
                 for point in sample_box(case.rng, case.box, 2)[-4:].tolist():
-                    assert_plan_equals(plan, point, case.formula.exact(point, 100))
+                    assert_composition_equals(composition, point, case.formula.exact(point, 100))
     assert checked > 160
 
 
@@ -73,9 +74,9 @@ def test_a_long_chain_of_products_keeps_short_forms_and_its_value(planner):
             y = x * y + Fraction(1, 8)
         return y
 
-    plan = planner(analyse(chain, [(0.1, 0.9), (0, 1)]))
-    assert max(len(unit.argument.form.terms) for unit in plan.units) < 30
-    assert_plan_equals(plan, [0.3, 0.7], [chain(Fraction(0.3), Fraction(0.7))])
+    composition = planner(analyse(chain, [(0.1, 0.9), (0, 1)]))
+    assert max(len(node.argument.form.terms) for node in composition.nodes) < 30
+    assert_composition_equals(composition, [0.3, 0.7], [chain(Fraction(0.3), Fraction(0.7))])
 
 
 @quietly
@@ -91,7 +92,7 @@ def test_a_long_chain_of_products_keeps_short_forms_and_its_value(planner):
 )
 def test_squares_are_shared_and_subexpressions_fitted_whole(f, domain, plain, fused):
     ranges = analyse(f, domain)
-    assert (len(Lowering(ranges).composition().units), len(fused_composition(ranges).units)) == (plain, fused)
+    assert (len(Lowering(ranges).composition().nodes), len(fused_composition(ranges).nodes)) == (plain, fused)
 
 
 @pytest.mark.parametrize("method", ["best", "bisection"])

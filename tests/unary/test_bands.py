@@ -16,7 +16,7 @@ CURVES = {"sin": (-4, 5), "sqrt": (0, 2), "cbrt": (0, 1), "exp": (-3, 3), "tanh"
 @quietly
 def test_bands_hold_any_fit_and_are_tight(name):
     random = np.random.default_rng(1)
-    curve = Curve(pr.decompose(f"{name}(x)", CURVES[name])["w2"].unit)
+    curve = Curve(pr.decompose(f"{name}(x)", CURVES[name])["w2"].unary)
     knots = np.sort(np.append(CURVES[name], random.uniform(*CURVES[name], 5)))
     values = curve(knots) + random.normal(size=7) * 0.02
     bands = prove(curve, Pieces(knots, values)).bands
@@ -38,6 +38,6 @@ def test_the_band_of_a_parabola_is_its_exact_error_rounded_up():
 
 @quietly
 def test_knots_that_miss_part_of_the_domain_are_refused():
-    curve = Curve(pr.decompose("sin(x)", (0, 2))["w2"].unit)
+    curve = Curve(pr.decompose("sin(x)", (0, 2))["w2"].unary)
     with pytest.raises(pr.PwaError):
         prove(curve, Pieces(np.array([0.0, 1.0]), np.zeros(2)))

@@ -1,4 +1,4 @@
-"""The graph set as a mixed-integer form: one binary per piece, and size linear in the breakpoints."""
+"""The graph set as a mixed-integer form that holds all of it: one binary per piece, and linear size."""
 
 from __future__ import annotations
 

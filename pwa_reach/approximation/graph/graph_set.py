@@ -1,4 +1,4 @@
-"""The graph set of an approximation, and the images and preimages that it gives."""
+"""The graph set of an approximation, and the proved outer images and preimages that it gives."""
 
 from __future__ import annotations
 

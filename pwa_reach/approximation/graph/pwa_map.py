@@ -15,8 +15,9 @@ from functools import cached_property
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, down, inflate, up
+from pwa_reach.arithmetic.tolerances import VANISHING
 
-_CHUNK_ENTRIES = 2_000_000
+_CHUNK_ENTRIES = 2_000_000  # slots times points at once: bounds the memory
 _CHUNK_POINTS = 16_384  # fits the processor's cache
 
 
@@ -37,11 +38,8 @@ class Row:
     def errors(self, errors: Array) -> Array:
         """From the slots' ``(slot, 2, ...)`` up and down errors to this row's ``(2, ...)``."""
         used = errors[self.columns]
-        total = (
-            np.tensordot(np.maximum(self.weights, 0), used, 1)
-            + np.tensordot(np.maximum(-self.weights, 0), used, 1)[::-1]
-        )
-        return np.asarray(inflate(total + self.slack, len(self.columns) + 2))
+        rising, falling = (np.tensordot(np.maximum(weights, 0), used, 1) for weights in (self.weights, -self.weights))
+        return np.asarray(inflate(rising + falling[::-1] + self.slack, len(self.columns) + 2))
 
 
 @dataclass(frozen=True)
@@ -67,10 +65,7 @@ class PwaNode:
 
     @cached_property
     def edges(self) -> Array:
-        """The knots, with the outer two moved out to cover ``reach``."""
-        return np.concatenate(
-            [[min(self.knots[0], self.reach[0])], self.knots[1:-1], [max(self.knots[-1], self.reach[1])]]
-        )
+        return reaching(self.knots, *self.reach)
 
     def piece(self, t: Array) -> Array:
         if t.size < 1000 or self._buckets is None:
@@ -97,7 +92,7 @@ class PwaNode:
     def _buckets(self) -> tuple[Array, int, Array] | None:
         """A lookup table that replaces binary search, unless the knots are too crowded for it."""
         count = min(4096 + 8 * len(self.knots), 64 * len(self.knots))
-        if not self.knots[-1] - self.knots[0] > 1e-290:
+        if not self.knots[-1] - self.knots[0] > VANISHING:
             return None
         crowd = np.bincount(self._bucket(self.knots[1:-1], count), minlength=count)
         table = np.cumsum(crowd) - crowd, int(crowd.max()), np.append(self.knots[1:-1], np.inf)
@@ -124,7 +119,7 @@ class PwaMap:
         return np.concatenate([self.execute(chunk)[0] for chunk in self.chunks(points)])
 
     def enclose(self, points: Array, thickness: str) -> Interval:
-        """The graph set's section over each point."""
+        """The graph set's section over each point. It holds the true value, unless the thickness is ``"none"``."""
         parts = []
         for chunk in self.chunks(points):
             values, pieces = self.execute(chunk)
@@ -158,3 +153,8 @@ class PwaMap:
         for slot, (node, piece) in enumerate(zip(self.nodes, pieces), self.n_inputs):
             errors[slot] = node.errors(piece, node.argument.errors(errors))
         return np.asarray(np.minimum(np.stack([row.errors(errors) for row in self.outputs], 2), self.error_bound))
+
+
+def reaching(knots: Array, lower: float | Array, upper: float | Array) -> Array:
+    """The knots, with the outer two moved out to cover ``[lower, upper]``."""
+    return np.concatenate([[min(knots[0], lower)], knots[1:-1], [max(knots[-1], upper)]])

@@ -1,4 +1,4 @@
-"""Listing the regions on which the approximation is affine, as polytopes over (x, y)."""
+"""Listing the regions on which the approximation is affine, as polytopes over (x, y) proved to cover its graph set."""
 
 from __future__ import annotations
 
@@ -6,18 +6,19 @@ import numpy as np
 
 from pwa_reach.approximation.graph.pwa_map import PwaMap, PwaNode, Row
 from pwa_reach.arithmetic.intervals import Array, Interval, inflate, rounding, underflow
-from pwa_reach.arithmetic.range_tables import cells_under
+from pwa_reach.arithmetic.range_tables import cells_under, spread
 from pwa_reach.geometry.cells import Cells, too_many_regions
 from pwa_reach.limits import MAX_REGIONS
-from pwa_reach.solvers.polyhedra import Polyhedra, dot_range, spread
+from pwa_reach.solvers.polyhedra import Polyhedra, dot_range
 from pwa_reach.solvers.simplex import extents
 
-_MOST_ENTRIES = 40_000_000
-_SAMPLES = 8192
+_MOST_ENTRIES = 40_000_000  # floats in all regions' rows: bounds the memory
+_SAMPLES = 8192  # points share regions often enough to count up to the limit
+_UNBOUNDED = 1e308  # a side this far out is an infinite one that rounding has moved
 
 
 def estimate_regions(pwa_map: PwaMap, window: Interval) -> float:
-    """From how often random points share a region (Chao's estimator)."""
+    """An unproved count, from how often random points share a region (Chao's estimator)."""
     size = max(min(_SAMPLES, 20_000_000 // (pwa_map.n_inputs + len(pwa_map.nodes))), 1024)
     random = np.random.default_rng(0)
     points = window.lo + random.random((size, pwa_map.n_inputs)) * window.width
@@ -45,9 +46,8 @@ def list_regions(pwa_map: PwaMap, window: Interval, thickness: str) -> Cells:
     heights = dot_range(rows, polyhedra.box) + bands
     outputs = len(pwa_map.outputs)
     polyhedra = polyhedra.padded(polyhedra.rows.shape[1], pwa_map.n_inputs + outputs)
-    polyhedra = polyhedra.with_rows(
-        np.concatenate([-rows, np.broadcast_to(np.eye(outputs), (count, outputs, outputs))], 2), bands
-    )
+    identity = np.broadcast_to(np.eye(outputs), (count, outputs, outputs))
+    polyhedra = polyhedra.with_rows(np.concatenate([-rows, identity], 2), bands)
     box = Interval.join([polyhedra.box[:, : pwa_map.n_inputs], heights], 1)
     return Cells(Polyhedra(polyhedra.rows, polyhedra.bounds, box), polyhedra.n_variables)
 
@@ -71,10 +71,9 @@ class _Regions:
         used = np.searchsorted(self.slots, row.columns)
         linear = self.linear[:, used]
         offset = (self.offsets[:, used] * row.weights).sum(1) + row.offset
-        noise = rounding(
-            (np.abs(row.weights) @ np.abs(linear) * self.polyhedra.box.magnitude).sum(axis=1), len(used) + 1
-        )
-        return row.weights @ linear, offset.widen(noise + underflow(self.polyhedra.box.magnitude))
+        sizes = self.polyhedra.box.magnitude
+        noise = rounding((np.abs(row.weights) @ np.abs(linear) * sizes).sum(axis=1), len(used) + 1)
+        return row.weights @ linear, offset.widen(noise + underflow(sizes))
 
     def cut(self, node: PwaNode) -> None:
         linear, offset = self.affine(node.argument)
@@ -97,14 +96,12 @@ class _Regions:
         sides = sides.where((offset.lo == 0) & (offset.hi == 0), sides - offset)
         self.polyhedra = _constrained(self.polyhedra[parent], linear, sides)
 
-        slope = (Interval(node.values[piece + 1]) - node.values[piece]) / (
-            Interval(node.knots[piece + 1]) - node.knots[piece]
-        )
+        rise, run = (Interval(ends[piece + 1]) - ends[piece] for ends in (node.values, node.knots))
+        slope, sizes = rise / run, self.polyhedra.box.magnitude
         mid, radius = slope.mid_radius()
-        noise = (radius + rounding(np.abs(mid), 1)) * (np.abs(linear) * self.polyhedra.box.magnitude).sum(axis=1)
-        offset = (slope * (offset - node.knots[piece]) + node.values[piece]).widen(
-            inflate(noise + underflow(self.polyhedra.box.magnitude), self.n_inputs + 3)
-        )
+        noise = (radius + rounding(np.abs(mid), 1)) * (np.abs(linear) * sizes).sum(axis=1)
+        offset = slope * (offset - node.knots[piece]) + node.values[piece]
+        offset = offset.widen(inflate(noise + underflow(sizes), self.n_inputs + 3))
         time = self.pieces.shape[1]
         live = self.last_use[self.slots] > time
         self.slots = np.append(self.slots[live], self.n_inputs + time)
@@ -122,11 +119,9 @@ def _constrained(polyhedra: Polyhedra, linear: Array, sides: Interval) -> Polyhe
     ends = sides[index].where(weight == 1, sides[index] / weight)
     box[index, axis] = ends.clip(box.lo[index, axis], box.hi[index, axis])
     polyhedra = Polyhedra(polyhedra.rows, polyhedra.bounds, box)
-    general = ~single & ((sides.lo > -1e308) | (sides.hi < 1e308))
+    below, above = ~single & (sides.lo > -_UNBOUNDED), ~single & (sides.hi < _UNBOUNDED)
+    general = below | above
     if not general.any():
         return polyhedra
-    sides = Interval(
-        np.where(general & (sides.lo > -1e308), sides.lo, -np.inf),
-        np.where(general & (sides.hi < 1e308), sides.hi, np.inf),
-    )
+    sides = Interval(np.where(below, sides.lo, -np.inf), np.where(above, sides.hi, np.inf))
     return polyhedra.with_rows((linear * general[:, None])[:, None], sides[:, None]).compacted()

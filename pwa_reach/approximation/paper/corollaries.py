@@ -1,4 +1,4 @@
-"""The paper's composition bounds: a node errs by its own error plus a slope times its argument's error."""
+"""Proves the paper's composition bounds: a node errs by its own error plus a slope times its argument's error."""
 
 from __future__ import annotations
 
@@ -11,34 +11,30 @@ from pwa_reach.arithmetic.intervals import Array, inflate
 
 
 @dataclass(frozen=True)
-class Bounds:
-    nodes: Array
+class PropagatedErrors:
+    nodes: Array  # bounds on the absolute error of each
     outputs: Array
 
 
-def slope_bounds(assembly: ComposedFit) -> Bounds:
+def slope_bounds(composed: ComposedFit) -> PropagatedErrors:
     """Corollary 2, with the fits' largest slopes. Theorem 2 is the case of one piece per node."""
-    own = np.array([fit.error for fit in assembly.fits]) + assembly.value_rounding
-    return _propagate(assembly, own, fit_slopes(assembly), 1.0)
+    own = np.array([fit.error for fit in composed.fits]) + composed.value_rounding
+    return _propagate(composed, own, composed.slopes, 1.0)
 
 
-def derivative_bounds(assembly: ComposedFit) -> Bounds:
+def derivative_bounds(composed: ComposedFit) -> PropagatedErrors:
     """Corollary 4, with the functions' largest derivatives. Corollary 3 is the case of one secant per node."""
-    slopes, derivatives = fit_slopes(assembly), np.array([fit.curve.derivative_bounds[0] for fit in assembly.fits])
-    errors = np.array([fit.error for fit in assembly.fits])
-    exact = np.array([fit.curve.is_exact for fit in assembly.fits], dtype=bool)
+    slopes, derivatives = composed.slopes, np.array([fit.curve.derivative_bounds[0] for fit in composed.fits])
+    errors = np.array([fit.error for fit in composed.fits])
+    exact = np.array([fit.curve.is_exact for fit in composed.fits], dtype=bool)
     # Rounding goes through the fits' slopes, so that it alone never makes the bound infinite.
-    fitting = _propagate(assembly, errors * ~exact, np.maximum(derivatives, slopes), 0.0)
-    noise = _propagate(assembly, errors * exact + assembly.value_rounding, slopes, 1.0)
-    return Bounds(inflate(fitting.nodes + noise.nodes, 1), inflate(fitting.outputs + noise.outputs, 1))
+    fitting = _propagate(composed, errors * ~exact, np.maximum(derivatives, slopes), 0.0)
+    noise = _propagate(composed, errors * exact + composed.value_rounding, slopes, 1.0)
+    return PropagatedErrors(inflate(fitting.nodes + noise.nodes, 1), inflate(fitting.outputs + noise.outputs, 1))
 
 
-def fit_slopes(assembly: ComposedFit) -> Array:
-    return np.array([fit.pieces.slopes.magnitude.max() for fit in assembly.fits])
-
-
-def _propagate(assembly: ComposedFit, own: Array, slopes: Array, slack_share: float) -> Bounds:
-    pwa_map = assembly.pwa_map
+def _propagate(composed: ComposedFit, own: Array, slopes: Array, slack_share: float) -> PropagatedErrors:
+    pwa_map = composed.pwa_map
     errors = np.zeros(pwa_map.n_inputs + len(own))
     totals = []
     for index, row in enumerate([*(node.argument for node in pwa_map.nodes), *pwa_map.outputs]):
@@ -48,4 +44,4 @@ def _propagate(assembly: ComposedFit, own: Array, slopes: Array, slack_share: fl
             totals.append(total)
         elif total or own[index]:
             errors[pwa_map.n_inputs + index] = inflate(own[index] + (slopes[index] * total if total else 0.0), 3)
-    return Bounds(errors[pwa_map.n_inputs :], np.array(totals))
+    return PropagatedErrors(errors[pwa_map.n_inputs :], np.array(totals))

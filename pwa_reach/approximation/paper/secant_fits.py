@@ -1,4 +1,4 @@
-"""Building an approximation as the paper does: secants on each elementary node."""
+"""Building an approximation as the paper does: a search for secants on each elementary node, each then proved."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from pwa_reach.approximation.paper.allocation import allocate
 from pwa_reach.approximation.paper.corollaries import derivative_bounds, slope_bounds
 from pwa_reach.approximation.proof.assembly import ComposedFit
 from pwa_reach.arithmetic.intervals import Array, rounding
+from pwa_reach.arithmetic.tolerances import HUGE, LOOSEST
 from pwa_reach.errors import InputError
 from pwa_reach.limits import check_breakpoints
 from pwa_reach.unary.bands import Fit, prove
@@ -22,80 +23,77 @@ from pwa_reach.unary.search.marching import Method, Placement
 from pwa_reach.unary.search.staircase import place_within_limit
 from pwa_reach.unary.search.uniform import Uniform
 
-_ACCURACY = 1e-6
+_ACCURACY = 1e-6  # of the bands: fine enough that the proof does not change the paper's counts
 _MARGIN = 1 - 4 * _ACCURACY  # room for the proof's overestimate
-_MOST_ATTEMPTS = 8
-_MOST_RETRIED_BREAKPOINTS = 2000
+_MOST_ATTEMPTS = 8  # a tolerance that so many ever tighter fits miss is out of reach
+_MOST_RETRIED_BREAKPOINTS = 2000  # beyond, another fit costs too much, and the bands' bound will do
 
 
-def with_node_tolerances(problem: NodeCurves, method: Method, tolerances: Array) -> ComposedFit:
-    curves = problem.free_curves
+def with_node_tolerances(node_curves: NodeCurves, method: Method, tolerances: Array) -> ComposedFit:
+    curves = node_curves.free_curves
     placements = place_within_limit(method, curves, tolerances * _MARGIN)
-    return problem.assemble([_within(method, *lane) for lane in zip(curves, placements, tolerances.tolist())])
+    return node_curves.assemble([_within(method, *lane) for lane in zip(curves, placements, tolerances.tolist())])
 
 
-def with_breakpoints(problem: NodeCurves, method: Method, breakpoints: int) -> ComposedFit:
+def with_breakpoints(node_curves: NodeCurves, method: Method, breakpoints: int) -> ComposedFit:
     """Problem P2."""
-    pieces = problem.pieces_within(breakpoints)
-    if not problem.free:
-        return problem.assemble([])
+    pieces = node_curves.pieces_within(breakpoints)
+    if not node_curves.free:
+        return node_curves.assemble([])
 
     def spend(previous: ComposedFit | None) -> ComposedFit:
-        placements = allocate(method, problem.free_curves, _weights(problem, previous), pieces)
-        return problem.assemble([_proved(*lane) for lane in zip(problem.free_curves, placements)])
+        placements = allocate(method, node_curves.free_curves, _weights(node_curves, previous), pieces)
+        return node_curves.assemble([_proved(*lane) for lane in zip(node_curves.free_curves, placements)])
 
     # Weights that come from a fit's slopes need a few rounds to settle.
-    return spend(None) if _has_finite_weights(problem) else spend(spend(spend(None)))
+    return spend(None) if _has_finite_weights(node_curves) else spend(spend(spend(None)))
 
 
-def with_tolerance(problem: NodeCurves, method: Method, tolerance: Array) -> ComposedFit:
+def with_tolerance(node_curves: NodeCurves, method: Method, tolerance: Array) -> ComposedFit:
     """Problem P1. Where Corollary 4 is infinite, Corollary 2 takes its place, and failing that the bands."""
-    finite = _has_finite_weights(problem)
-    check_noise(problem, tolerance)
+    finite = _has_finite_weights(node_curves)
+    check_noise(node_curves, tolerance)
     if not finite and not isinstance(method, Algebraic):  # which refuses a cusp itself
-        check_cusps(problem, tolerance, even=True)
+        check_cusps(node_curves, tolerance, even=True)
     share = np.ones(len(tolerance))
-    assembly, placed = None, 0
+    composed, placed = None, 0
     for attempt in range(_MOST_ATTEMPTS if finite else 2 * _MOST_ATTEMPTS):
-        weights = _weights(problem, assembly) / (tolerance * share * _MARGIN)
-        if len(problem.free) <= 1:
-            assembly = with_node_tolerances(problem, method, np.minimum(1 / weights.max(axis=1), 1e200) / _MARGIN)
+        weights = _weights(node_curves, composed) / (tolerance * share * _MARGIN)
+        if len(node_curves.free) <= 1:
+            composed = with_node_tolerances(node_curves, method, np.minimum(1 / weights.max(axis=1), LOOSEST) / _MARGIN)
         else:
             # Corollary 2's weights change with each fit, so an exact allocation would be wasted on them.
-            lanes = zip(problem.free_curves, allocate(method, problem.free_curves, weights, None, exact=finite))
-            assembly = problem.assemble(
+            lanes = zip(node_curves.free_curves, allocate(method, node_curves.free_curves, weights, None, exact=finite))
+            composed = node_curves.assemble(
                 [_within(method, curve, run, run.tolerance * 1.001 + _noise(curve, run)) for curve, run in lanes]
             )
-        bound = (derivative_bounds if finite else slope_bounds)(assembly).outputs
-        placed += sum(len(fit.pieces.knots) for fit in assembly.fits)
+        bound = (derivative_bounds if finite else slope_bounds)(composed).outputs
+        placed += sum(len(fit.pieces.knots) for fit in composed.fits)
         if not finite and (attempt >= _MOST_ATTEMPTS or placed > _MOST_RETRIED_BREAKPOINTS):
-            bound = np.minimum(bound, assembly.pwa_map.error_bound)
+            bound = np.minimum(bound, composed.pwa_map.error_bound)
         if (bound <= tolerance).all():
-            return assembly
-        check_rounding(tolerance, assembly)
+            return composed
+        check_rounding(tolerance, composed)
         check_breakpoints(0 if finite else placed)
         # With Corollary 2 the weights change too, and they carry most of the correction.
         share *= np.minimum(tolerance / bound, 1.0) * 0.9995 if finite else 0.9
     raise out_of_reach(tolerance, bound)
 
 
-def _has_finite_weights(problem: NodeCurves) -> bool:
-    return bool(np.isfinite(problem.weights(lambda curve: curve.derivative_bounds[0])).all())
+def _has_finite_weights(node_curves: NodeCurves) -> bool:
+    return bool(np.isfinite(node_curves.weights(lambda curve: curve.derivative_bounds[0])).all())
 
 
-def _weights(problem: NodeCurves, previous: ComposedFit | None) -> Array:
+def _weights(node_curves: NodeCurves, previous: ComposedFit | None) -> Array:
     """Corollary 4's weights. An unbounded derivative gives way to the slope of the previous fit."""
     fits = {} if previous is None else {fit.curve: fit.pieces for fit in previous.fits}
 
     def slope(curve: Curve) -> float:
         if np.isfinite(curve.derivative_bounds[0]):
             return curve.derivative_bounds[0]
-        pieces = fits.get(curve) or curve.secants(
-            np.unique(np.linspace(curve.lo, curve.hi, 9).clip(curve.lo, curve.hi))
-        )
-        return float(pieces.slopes.magnitude.max())
+        return float((fits.get(curve) or curve.secants(curve.even_knots(8))).slopes.magnitude.max())
 
-    return np.asarray(np.minimum(problem.weights(slope), 1e100))
+    return np.asarray(np.minimum(node_curves.weights(slope), HUGE))
 
 
 def _noise(curve: Curve, placement: Placement) -> float:
@@ -116,7 +114,7 @@ def _within(method: Method, curve: Curve, placement: Placement, tolerance: float
             return fit
         if isinstance(method, Algebraic) and curve in method.given and fit.error > 1.01 * tolerance:
             raise InputError(
-                f"d3={method.given[curve]:g} is too small for {curve.unit.text}. Leave d3 out to have it found."
+                f"d3={method.given[curve]:g} is too small for {curve.node.text}. Leave d3 out to have it found."
             )
         knots = fit.pieces.knots
         if attempt == 0 and fit.error < 1.2 * tolerance:

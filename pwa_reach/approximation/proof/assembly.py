@@ -1,4 +1,4 @@
-"""Joining the nodes' fits into a network, and carrying signed bands through it piece by piece."""
+"""Joining the nodes' fits into a `PwaMap`, and proving its signed bands piece by piece."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pwa_reach.approximation.graph.pwa_map import PwaMap, PwaNode, Row
+from pwa_reach.approximation.graph.pwa_map import PwaMap, PwaNode, Row, reaching
 from pwa_reach.arithmetic.intervals import Array, Interval, float_above, frozen, inflate, rounding
 from pwa_reach.arithmetic.range_tables import RangeTable, cells_under
 from pwa_reach.decomposition.lowering import Composition, InexactAffine
@@ -15,24 +15,27 @@ from pwa_reach.expressions.circuit import AffineMap
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.unary.bands import Fit
 
-_NEGLIGIBLE = 1e-9
+NEGLIGIBLE_SHIFT = 1e-9  # of a node's domain: so small an error in its argument is not worth following closely
 
 
 @dataclass(frozen=True)
 class ComposedFit:
-    """A network whose ``error_bound`` is not yet tightened, with what it was built from."""
+    """A map whose ``error_bound`` is not yet tightened, with what it was built from."""
 
     pwa_map: PwaMap
     fits: Sequence[Fit]
     value_rounding: Array  # per node: how far an execution may round its value
+    slopes: Array  # per node: a bound on the size of its fit's slopes
 
 
 def assemble(composition: Composition, fits: Sequence[Fit]) -> ComposedFit:
+    """Prove each node's bands and ranges for all executions, and from them a first bound on each output's error."""
     first, count = composition.n_inputs, composition.n_inputs + len(fits)
     executed = Interval(np.zeros(count), np.zeros(count))
     executed[:first] = composition.ranges.box
     sizes, errors, drifts = executed.magnitude, np.zeros((count, 2)), np.zeros(count)
     nodes, value_rounding = [], []
+    slopes = np.array([fit.pieces.slopes.magnitude.max() for fit in fits])
     alike: dict[object, tuple[PwaNode, float]] = {}  # the terms of a long sum often differ only in their rows
 
     def link(value: InexactAffine) -> tuple[Row, Interval, float]:
@@ -45,33 +48,32 @@ def assemble(composition: Composition, fits: Sequence[Fit]) -> ComposedFit:
         drift = inflate(np.abs(row.weights) @ drifts[row.columns] + slack, len(row.columns) + 1)
         return row, span.widen(slack) if slack else span, float(drift)
 
-    for slot, (unit, fit) in enumerate(zip(composition.units, fits), first):
-        row, span, drift = link(unit.argument)
+    for slot, (unary, fit) in enumerate(zip(composition.nodes, fits), first):
+        row, span, drift = link(unary.argument)
         incoming = row.errors(errors)
-        reach = span.meet(Interval(*unit.domain) + Interval(-incoming[0], incoming[1]))
+        reach = span.meet(Interval(*unary.domain) + Interval(-incoming[0], incoming[1]))
         key = id(fit), float(reach.lo), float(reach.hi), incoming.tobytes()
         node, noise = alike[key] = alike.get(key) or _node(row, fit, reach, incoming)
         nodes.append(replace(node, argument=row))
         value_rounding.append(noise)
         executed[slot], errors[slot] = Interval(*node.range), node.cap
         sizes[slot] = inflate(max(map(abs, node.range)) + max(node.cap), 1)
-        drifts[slot] = min(inflate(noise + fit.pieces.slopes.magnitude.max() * drift, 2), 2 * sizes[slot])
+        drifts[slot] = min(inflate(noise + slopes[slot - first] * drift, 2), 2 * sizes[slot])
         if not sizes[slot] <= 4 * MAX_MAGNITUDE:
             raise fit.curve.too_large()
 
     rows, spans, output_drifts = zip(*map(link, composition.outputs))
-    bounds = [row.errors(errors).max() for row in rows]
+    bounds, apart = frozen([row.errors(errors).max() for row in rows]), frozen(2 * np.array(output_drifts))
     ranges = Interval.join([span[None] for span in spans])
-    pwa_map = PwaMap(
-        composition.ranges.box, tuple(nodes), rows, ranges, frozen(bounds), frozen(2 * np.array(output_drifts))
-    )
-    return ComposedFit(pwa_map, fits, np.array(value_rounding))
+    pwa_map = PwaMap(composition.ranges.box, tuple(nodes), rows, ranges, bounds, apart)
+    return ComposedFit(pwa_map, fits, np.array(value_rounding), slopes)
 
 
 def _node(row: Row, fit: Fit, reach: Interval, incoming: Array) -> tuple[PwaNode, float]:
+    """Prove the bands of a node whose argument errs by ``incoming``. Also bounds the rounding of its value."""
     pieces = fit.pieces
     knots, count = pieces.knots, len(pieces.knots) - 1
-    edges = np.concatenate([[min(knots[0], reach.lo)], knots[1:-1], [max(knots[-1], reach.hi)]])
+    edges = reaching(knots, reach.lo, reach.hi)
     ends = pieces.enclose(edges[[0, -1]], np.array([0, count - 1]))
     values = Interval(pieces.values).hull_along(0).hull(ends.hull_along(0))
     noise = float(rounding(3 * values.magnitude, 6))
@@ -97,7 +99,7 @@ def _node(row: Row, fit: Fit, reach: Interval, incoming: Array) -> tuple[PwaNode
     usable = all_gains.max(axis=1) <= MAX_MAGNITUDE
     best = np.where(usable, np.fmin(worst.sum(axis=1), np.inf), np.inf).argmin(axis=0)
     band, gains, errors = (table[best, :, own_piece].T for table in (all_bands, all_gains, worst))
-    if incoming.max() <= _NEGLIGIBLE * (knots[-1] - knots[0]):  # spare the mixed-integer form some variables
+    if incoming.max() <= NEGLIGIBLE_SHIFT * (knots[-1] - knots[0]):  # spare the mixed-integer form some variables
         band, gains = errors, np.zeros_like(gains)
 
     true_values = Interval(pieces.values).hull_along(0) + fit.residuals.hull_along(0)

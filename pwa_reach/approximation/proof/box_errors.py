@@ -1,4 +1,4 @@
-"""Enclosing the composed error over sub-boxes of the domain, from tables alone.
+"""Proved enclosures of the composed error over sub-boxes of the domain, from tables alone.
 
 With true argument t and executed argument s, a node errs by ``(f - fit)(t) + slope * (t - s)``, where
 ``slope`` is the fit's mean slope between the two. A forward pass finds where s and t lie, and so encloses
@@ -15,15 +15,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwa_reach.approximation.graph.pwa_map import Row
-from pwa_reach.approximation.proof.assembly import ComposedFit
+from pwa_reach.approximation.proof.assembly import NEGLIGIBLE_SHIFT, ComposedFit
 from pwa_reach.arithmetic.intervals import Array, Interval, inflate, rounding
 from pwa_reach.arithmetic.range_tables import RangeTable, cells_under
+from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.expressions.circuit import STAGE_SIZE
 
 _MOST_TRACKED_INPUTS = 8  # beyond, following each input through the nodes costs more than it gains
 
 
-class _Block:
+class _RowBlock:
     """Rows as one dense matrix, applied to midpoints and radii."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
@@ -48,17 +49,17 @@ class BoxErrors:
 
 
 class BoxEvaluator:
-    def __init__(self, assembly: ComposedFit) -> None:
-        self.pwa_map = pwa_map = assembly.pwa_map
-        self.fits = fits = assembly.fits
-        self.noise = assembly.value_rounding[:, None]
+    def __init__(self, composed: ComposedFit) -> None:
+        self.pwa_map = pwa_map = composed.pwa_map
+        self.fits = fits = composed.fits
+        self.noise = composed.value_rounding[:, None]
         depths, layers = [0] * pwa_map.n_inputs, defaultdict(list)
         for index, node in enumerate(pwa_map.nodes):
             depths.append(1 + max(depths[slot] for slot in node.argument.columns))
             layers[depths[-1]].append(index)
         groups = [layers[d][i : i + STAGE_SIZE] for d in sorted(layers) for i in range(0, len(layers[d]), STAGE_SIZE)]
-        self.layers = [(np.array(group), _Block([pwa_map.nodes[i].argument for i in group])) for group in groups]
-        self.outputs = _Block(pwa_map.outputs)
+        self.layers = [(np.array(group), _RowBlock([pwa_map.nodes[i].argument for i in group])) for group in groups]
+        self.outputs = _RowBlock(pwa_map.outputs)
         self.tracked = pwa_map.n_inputs if pwa_map.n_inputs <= _MOST_TRACKED_INPUTS else 0
 
         def stacked(pairs: Sequence[tuple[float, float]]) -> Interval:
@@ -85,7 +86,7 @@ class BoxEvaluator:
         self.residual_table = RangeTable(self.residuals, max(cells))
 
     def __call__(self, boxes: Interval) -> BoxErrors:
-        """``boxes`` has shape ``(inputs, count)``."""
+        """Enclose true minus executed outputs at the domain's points in each of ``boxes`` ``(inputs, count)``."""
         n_inputs, count = boxes.lo.shape
         slots = n_inputs + len(self.fits)
         # Executed values twice over: as ranges, and as centre + gradient @ u + rest, for u in [-1, 1]^n.
@@ -98,14 +99,12 @@ class BoxEvaluator:
         else:
             rest[:n_inputs] = radius[:n_inputs]
 
-        def argument_of(block: _Block) -> tuple[Interval, Array, Array, Array]:
+        def argument_of(block: _RowBlock) -> tuple[Interval, Array, Array, Array]:
             used = gradient[block.columns]
             size = np.abs(centre[block.columns]) + np.abs(used).sum(axis=1)
             terms = len(block.columns) + self.tracked + 4
-            new_rest = block.sizes @ (rest[block.columns] + rounding(size, terms)) + rounding(
-                np.abs(block.offset), terms
-            )
-            new_rest = inflate(new_rest + block.slack, terms)
+            carried = block.sizes @ (rest[block.columns] + rounding(size, terms))
+            new_rest = inflate(carried + rounding(np.abs(block.offset), terms) + block.slack, terms)
             new_centre = block.matrix @ centre[block.columns] + block.offset
             new_gradient = np.tensordot(block.matrix, used, 1)
             span = Interval.around(new_centre, inflate(np.abs(new_gradient).sum(axis=1) + new_rest, terms))
@@ -123,7 +122,7 @@ class BoxEvaluator:
             executed, true = executed.clip(reach.lo, reach.hi), true.clip(domain.lo, domain.hi)
             value, slope, pieces = self._fit_over(nodes, executed)
             residual = self._residual_over(nodes, true).widen(noise)
-            if (shift.magnitude > 1e-9 * domain.width).any():
+            if (shift.magnitude > NEGLIGIBLE_SHIFT * domain.width).any():
                 true_value, _, true_pieces = self._fit_over(nodes, true)
                 between = np.minimum(pieces[0], true_pieces[0]), np.maximum(pieces[1], true_pieces[1])
                 mean_slope = self.slope_table.hull(*between).meet((true_value - value) / shift)
@@ -143,10 +142,8 @@ class BoxEvaluator:
             size = np.abs(at_middle) + np.abs(k) * (np.abs(t_centre - middle) + np.abs(t_gradient).sum(axis=1))
             rest[here] = inflate(np.abs(k) * t_rest + k_radius * half_width + 2 * noise + rounding(size, 4), 6)
             useless = ~(rest[here] < radius[here])
-            centre[here], rest[here] = (
-                np.where(useless, mid[here], centre[here]),
-                np.where(useless, radius[here], rest[here]),
-            )
+            centre[here] = np.where(useless, mid[here], centre[here])
+            rest[here] = np.where(useless, radius[here], rest[here])
             gradient[here] = np.where(useless[:, None], 0.0, gradient[here])
 
         errors = self.outputs.enclose(error_mid, error_radius)
@@ -172,6 +169,7 @@ class BoxEvaluator:
         return [(at_true, slope), (at_executed.where(inside, at_true), derivative.where(inside, slope))]
 
     def _backward(self, output: int, tape: list[tuple[Interval, Interval]], doubt: Array) -> Interval:
+        """Enclose one output's error as the sum of residuals times sensitivities; adds their widths to ``doubt``."""
         n_inputs = self.pwa_map.n_inputs
         mid, radius = np.zeros((2, *doubt.shape))
         mid[self.outputs.columns] = self.outputs.matrix[output, :, None]
@@ -196,9 +194,8 @@ class BoxEvaluator:
         n_inputs = self.pwa_map.n_inputs
         for nodes, block in self.layers[::-1]:
             widths = radius[block.columns]
-            doubt[block.columns] += widths * (
-                block.sizes.T @ (doubt[nodes + n_inputs] / (block.sizes @ widths + 1e-300))
-            )
+            per_width = doubt[nodes + n_inputs] / (block.sizes @ widths + NONZERO)
+            doubt[block.columns] += widths * (block.sizes.T @ per_width)
         # Some uncertainty never shrinks, so without the last factor one side could be halved for ever.
         share = np.sqrt(radius[:n_inputs] / self.pwa_map.box.width[:, None])
         return np.asarray(np.nan_to_num(doubt[:n_inputs] * share, posinf=0.0))
@@ -208,13 +205,13 @@ class BoxEvaluator:
         return pairs[:, 0] + self.knot_offsets[nodes], pairs[:, 1] + self.knot_offsets[nodes]
 
     def _residual_over(self, nodes: Array, t: Interval) -> Interval:
+        """Enclose curve minus fit over ``t``."""
         pairs = np.array([cells_under(self.fits[node].edges, t[i]) for i, node in enumerate(nodes)])
         first, last = pairs[:, 0] + self.cell_offsets[nodes], pairs[:, 1] + self.cell_offsets[nodes]
         head = self._residual_within(first, t.lo, np.minimum(t.hi, self.edges.take(first + 1)))
         tail = self._residual_within(last, np.maximum(t.lo, self.edges.take(last)), t.hi)
-        between = self.residual_table.hull(
-            np.minimum(first + 1, last), np.maximum(last - 1, np.minimum(first + 1, last))
-        )
+        second = np.minimum(first + 1, last)
+        between = self.residual_table.hull(second, np.maximum(last - 1, second))
         ends = head.hull(tail)
         return ends.hull(between).where(last > first + 1, ends)
 

@@ -14,7 +14,7 @@ import numpy as np
 from pwa_reach.approximation.graph.pwa_map import PwaMap, Row
 from pwa_reach.arithmetic.intervals import Interval, frozen, inflate, rounding
 from pwa_reach.decomposition.lowering import Composition
-from pwa_reach.expressions.affine import ONE, Affine
+from pwa_reach.expressions.affine import ONE, ZERO, Affine
 from pwa_reach.expressions.circuit import AffineMap
 from pwa_reach.limits import MAX_MAGNITUDE
 
@@ -24,12 +24,12 @@ _MOST_FORMS = 8  # in more dimensions than this, neither samples nor subdivision
 class Coordinates:
     """``box`` holds the coordinates of every point of the domain, and perhaps of other points too.
 
-    ``arguments`` and ``outputs`` are the plan's forms, with the coordinates in the first slots.
+    ``arguments`` and ``outputs`` are the composition's forms, with the coordinates in the first slots.
     """
 
     def __init__(self, composition: Composition) -> None:
         self.box, self.forms = composition.ranges.box, list[Affine]()  # no forms: the coordinates are the inputs
-        self.arguments = [unit.argument.form for unit in composition.units]
+        self.arguments = [node.argument.form for node in composition.nodes]
         self.outputs = [output.form for output in composition.outputs]
         first = composition.n_inputs
         read = {
@@ -39,14 +39,14 @@ class Coordinates:
             if (part := _on_inputs(form, first)).terms
         }
         most = min(int((self.box.width > 0).sum()) - 1, _MOST_FORMS)
-        basis = _Basis(sorted(read, key=lambda form: len(form.terms)), most)
+        basis = _IndependentForms(sorted(read, key=lambda form: len(form.terms)), most)
         if not 0 < len(basis.forms) <= most:
             return
         separate = basis.separated()
         if sum(len(form.terms) for form in separate) == len({slot for form in separate for slot in form.terms}):
-            basis = _Basis(separate, most)  # no two share an input, so the box holds no other points
+            basis = _IndependentForms(separate, most)  # no two share an input, so the box holds no other points
         count = len(basis.forms)
-        slots = {-1 - j: j for j in range(count)} | {first + j: count + j for j in range(len(composition.units))}
+        slots = {-1 - j: j for j in range(count)} | {first + j: count + j for j in range(len(composition.nodes))}
         arguments = [basis.rewritten(form) for form in self.arguments]
         if any(slot not in slots for form in arguments for slot in form.terms):
             return
@@ -59,7 +59,7 @@ class Coordinates:
         self.outputs = [(form - _on_inputs(form, first)).renumbered(slots) for form in self.outputs]
 
     def view(self, pwa_map: PwaMap) -> PwaMap:
-        """A network of the coordinates. Its executions include those of ``pwa_map``, with the same errors."""
+        """A map of the coordinates. Its executions include those of ``pwa_map``, with the same errors."""
         if not self.forms:
             return pwa_map
         sizes = self.box.magnitude
@@ -72,12 +72,11 @@ class Coordinates:
             return Row(frozen(linear.columns, int), frozen(linear.matrix[0]), old.offset, float(slack))
 
         nodes = (replace(node, argument=row(form, node.argument)) for node, form in zip(pwa_map.nodes, self.arguments))
-        return replace(
-            pwa_map, box=self.box, nodes=tuple(nodes), outputs=tuple(map(row, self.outputs, pwa_map.outputs))
-        )
+        outputs = tuple(map(row, self.outputs, pwa_map.outputs))
+        return replace(pwa_map, box=self.box, nodes=tuple(nodes), outputs=outputs)
 
 
-class _Basis:
+class _IndependentForms:
     """The first independent ones of some forms, up to one more than ``most``. Slot ``-1 - j`` names the j-th."""
 
     def __init__(self, candidates: Iterable[Affine], most: int) -> None:
@@ -92,7 +91,8 @@ class _Basis:
                 return
             pivot = max(rest.terms, key=lambda slot: abs(rest.terms[slot]))
             zero = (self.rewritten(form) - Affine.slot(-len(self.forms))).scaled(1 / rest.terms[pivot])
-            self._zeros = {key: _without(other, pivot, zero) for key, other in self._zeros.items()} | {pivot: zero}
+            self._zeros = {key: old - zero.scaled(old.terms.get(pivot, ZERO)) for key, old in self._zeros.items()}
+            self._zeros[pivot] = zero
 
     def rewritten(self, form: Affine) -> Affine:
         """The same value, exactly, from the basis as far as that goes."""
@@ -102,10 +102,6 @@ class _Basis:
     def separated(self) -> list[Affine]:
         """The basis of the same forms in reduced echelon form."""
         return [_on_inputs(zero, None) for zero in self._zeros.values()]
-
-
-def _without(form: Affine, pivot: int, zero: Affine) -> Affine:
-    return form - zero.scaled(form.terms[pivot]) if pivot in form.terms else form
 
 
 def _on_inputs(form: Affine, end: int | None) -> Affine:

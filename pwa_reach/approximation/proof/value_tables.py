@@ -1,4 +1,4 @@
-"""An error bound whose cost grows with the nodes, not with the inputs: each error is tabulated against its value.
+"""Proves an error bound whose cost grows with the nodes, not the inputs: each error is tabulated against its value.
 
 A product reads its factors only through their values. So a table of each factor's error at each true value gives
 the product's table from a grid of two dimensions, however many inputs lie behind. Operands are taken to be
@@ -26,7 +26,7 @@ _UNARY_PARTS = 16  # a grid of one dimension can afford finer cells
 
 
 @dataclass(frozen=True)
-class _Table:
+class _Entries:
     """At each point of the domain, some entry holds both the true value and that minus the executed one."""
 
     values: Interval
@@ -49,14 +49,14 @@ class _Step:
 
 def tabulated_bound(coordinates: Coordinates, evaluator: BoxEvaluator, bins: int) -> Array:
     """A bound on each output's error, from tables of at most ``bins`` entries; infinite if they are too many."""
-    tables = _Tables(coordinates, evaluator, bins)
+    tables = _Tabulator(coordinates, evaluator, bins)
     if tables.steps > _MOST_STEPS:
         return np.full(len(coordinates.outputs), np.inf)
     lanes = zip(coordinates.outputs, evaluator.pwa_map.outputs)
     return np.array([tables.error_of(form).widen(row.slack).magnitude for form, row in lanes])
 
 
-class _Tables:
+class _Tabulator:
     def __init__(self, coordinates: Coordinates, evaluator: BoxEvaluator, bins: int) -> None:
         self.coordinates, self.evaluator = coordinates, evaluator
         self.first, self.box = len(coordinates.box.lo), coordinates.box
@@ -77,25 +77,25 @@ class _Tables:
         step = self.step(direction)
         return (self._grid(step).errors.hull_along(0) + self.error_of(step.rest)) * Interval.of(factor)
 
-    def of(self, form: Affine) -> _Table:
+    def of(self, form: Affine) -> _Entries:
         shift = Interval.of(form.constant)
         if not form.terms:
-            return _Table(shift[None], Interval(np.zeros(1)))
+            return _Entries(shift[None], Interval(np.zeros(1)))
         factor, direction = form.direction()
         table, scale = self._of_direction(direction), Interval.of(factor)
-        return _Table(table.values * scale + shift, table.errors * scale)
+        return _Entries(table.values * scale + shift, table.errors * scale)
 
     def _reads_nodes(self, form: Affine) -> bool:
         return max(form.terms, default=0) >= self.first
 
-    def _tabulate(self, form: Affine) -> _Table:
+    def _tabulate(self, form: Affine) -> _Entries:
         if not self._reads_nodes(form):
             terms = [(self.box[slot] * Interval.of(weight))[None] for slot, weight in form.terms.items()]
-            return _Table(_parts(Interval.join(terms).sum(0)[None], self.bins), Interval(np.zeros(self.bins)))
+            return _Entries(_parts(Interval.join(terms).sum(0)[None], self.bins), Interval(np.zeros(self.bins)))
         step = self.step(form)
         table = _binned(self._grid(step), self.bins)
         left, right = _pairs(table, self.of(step.rest))
-        total = _Table(left.values + right.values, left.errors + right.errors)
+        total = _Entries(left.values + right.values, left.errors + right.errors)
         return _binned(total, self.bins) if step.rest.terms else total
 
     def _step(self, form: Affine) -> _Step:
@@ -117,12 +117,12 @@ class _Tables:
         nodes, weights = tuple(slot - self.first for slot in slots), tuple(form.terms[slot] for slot in slots)
         return _Step(nodes, weights, tuple(sources), tuple(linear), rest)
 
-    def _grid(self, step: _Step) -> _Table:
+    def _grid(self, step: _Step) -> _Entries:
         """The step without its rest, on each combination of its sources' entries."""
         tables = [self.of(source) for source in step.sources]
         if len(tables) == 1:
             errors = tables[0].errors.rearranged(lambda ends: np.repeat(ends, _UNARY_PARTS))
-            tables = [_Table(_parts(tables[0].values, _UNARY_PARTS), errors)]
+            tables = [_Entries(_parts(tables[0].values, _UNARY_PARTS), errors)]
         else:
             tables = list(_pairs(*tables))
         middles, radii = np.array([table.values.mid_radius() for table in tables]).swapaxes(0, 1)
@@ -148,7 +148,7 @@ class _Tables:
         # The true value is the fit's at the middle, plus its slope from there, plus the residual.
         value = (value + own[0]).widen(inflate(sum(gain.magnitude * r for gain, r in zip(gains[0], radii)), 2))
         first, second = (sum((g * t.errors for g, t in zip(row, tables)), part) for row, part in zip(gains, own))
-        return _Table(value[possible], first.meet(second)[possible])
+        return _Entries(value[possible], first.meet(second)[possible])
 
 
 def _parts(cells: Interval, count: int) -> Interval:
@@ -158,16 +158,16 @@ def _parts(cells: Interval, count: int) -> Interval:
     return Interval(edges[:, :-1].ravel(), edges[:, 1:].ravel())
 
 
-def _pairs(left: _Table, right: _Table) -> tuple[_Table, _Table]:
+def _pairs(left: _Entries, right: _Entries) -> tuple[_Entries, _Entries]:
     rows, columns = np.indices((len(left.values.lo), len(right.values.lo))).reshape(2, -1)
-    return _Table(left.values[rows], left.errors[rows]), _Table(right.values[columns], right.errors[columns])
+    return _Entries(left.values[rows], left.errors[rows]), _Entries(right.values[columns], right.errors[columns])
 
 
-def _binned(table: _Table, count: int) -> _Table:
+def _binned(table: _Entries, count: int) -> _Entries:
     """Each entry's errors go to every bin that its values reach."""
     whole = table.values.hull_along(0)[None]
     if not np.isfinite(whole.width).all():
-        return _Table(whole, table.errors.hull_along(0)[None])
+        return _Entries(whole, table.errors.hull_along(0)[None])
     bins = _parts(whole, count)
     first, last = cells_under(np.append(bins.lo, whole.hi), table.values)
     # By (first, last), then over all that start no later than a bin and end no earlier.
@@ -177,4 +177,4 @@ def _binned(table: _Table, count: int) -> _Table:
     ends = np.minimum.accumulate(np.minimum.accumulate(ends.reshape(2, count, count), 1)[..., ::-1], 2)[..., ::-1]
     lower, negated = ends.diagonal(axis1=1, axis2=2)
     reached = lower < np.inf
-    return _Table(bins[reached], Interval(lower, -negated)[reached])
+    return _Entries(bins[reached], Interval(lower, -negated)[reached])

@@ -1,4 +1,4 @@
-"""Method 2 (Algorithm 2): each breakpoint from Theorem 1's closed-form bound on the secant's error."""
+"""Method 2 (Algorithm 2): a search for each breakpoint, from Theorem 1's closed-form bound on the secant's error."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Algebraic:
         bound = self.given[curve] if curve in self.given else curve.derivative_bounds[2]
         if not np.isfinite(bound) or not np.isfinite(curve.derivative_bounds[1]):
             raise InputError(
-                f'method="algebraic" needs bounded second and third derivatives, which {curve.unit.text} '
+                f'method="algebraic" needs bounded second and third derivatives, which {curve.node.text} '
                 'is not known to have on its domain. Use method="best" or "bisection", or shrink the domain.'
             )
         return bound

@@ -1,4 +1,4 @@
-"""Method 1 (Algorithm 1): each breakpoint by bisection on the secant's error."""
+"""Method 1 (Algorithm 1): a search for each breakpoint, by bisection on the secant's error."""
 
 from __future__ import annotations
 
@@ -20,8 +20,7 @@ class Bisection:
     """``breakpoint_tol`` is the paper's delta_x; without it, bisection runs to ``precision`` of the piece."""
 
     breakpoint_tol: float | None = None
-    precision: float = 1e-7
-    samples: int = 11
+    precision: float = 1e-7  # below the accuracy of the proof
 
     def place(self, curves: Sequence[Curve], tolerances: Array, most: Array) -> list[Placement]:
         function, ends = curves[0], np.array([curve.hi for curve in curves])
@@ -29,7 +28,7 @@ class Bisection:
             curves,
             tolerances,
             most,
-            lambda lanes, a, b: np.sqrt(secant_error(function, a, b, self.samples) / tolerances[lanes]),
+            lambda lanes, a, b: np.sqrt(secant_error(function, a, b) / tolerances[lanes]),
             lambda lanes, a: self._bisect(function, a, ends[lanes], tolerances[lanes]),
         )
 
@@ -46,7 +45,7 @@ class Bisection:
             if not moving.any():
                 return lower
             cuts = np.minimum(lower + shares * (upper - lower), upper)
-            errors = secant_error(function, starts, cuts[1:-1].ravel(), self.samples)
+            errors = secant_error(function, starts, cuts[1:-1].ravel())
             fits = errors.reshape(-1, len(a)) <= tolerance
             index = np.zeros(len(a), dtype=int)
             for level in reversed(range(depth)):

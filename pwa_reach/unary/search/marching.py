@@ -1,4 +1,4 @@
-"""The outer loop that both of the paper's algorithms share: step from breakpoint to breakpoint.
+"""The outer loop that both of the paper's searches share: step from breakpoint to breakpoint.
 
 Many runs advance together as *lanes*, one per pair of a curve and a tolerance. All the curves of one call
 are the same primitive, on domains of their own.
@@ -14,6 +14,8 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.unary.curve import Curve
+
+LEAST_USE = 1e-3  # a straight curve uses no pieces at all, which would scale the next guess to zero
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The staircase of breakpoints against tolerance, and its inverse: the least tolerance for a count."""
+"""The staircase of breakpoints against tolerance, and its inverse: a search for the least tolerance for a count."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ from pwa_reach.limits import MAX_BREAKPOINTS, check_breakpoints
 from pwa_reach.unary.curve import Curve
 from pwa_reach.unary.search.algebraic import Algebraic
 from pwa_reach.unary.search.bisection import Bisection
-from pwa_reach.unary.search.marching import Method, Placement
+from pwa_reach.unary.search.marching import LEAST_USE, Method, Placement
 from pwa_reach.unary.search.survey import Survey
 from pwa_reach.unary.search.uniform import Uniform
 
 PAPER_METHODS: dict[str, Method] = {"bisection": Bisection(), "algebraic": Algebraic(), "uniform": Uniform()}
 
-_MOST_PASSES = 16
+_MOST_PASSES = 16  # after that, any tolerance that works will do
 _CLOSE = 4e-4  # relative distance to a step's edge that counts as being on it
 
 
@@ -36,7 +36,7 @@ def staircase(node: Node, tolerances: Any, *, method: str = "bisection") -> Arra
     if not isinstance(node, Node):
         raise InputError('staircase needs a node of a decomposition, such as decompose(f, domain)["w2"].')
     chosen = PAPER_METHODS[as_choice(method, "method", tuple(PAPER_METHODS))]
-    levels, curve = as_positive(tolerances, "tolerances"), Curve(node.unit)
+    levels, curve = as_positive(tolerances, "tolerances"), Curve(node.unary)
     if curve.is_exact:
         return np.full(levels.shape, len(curve.exact_pieces().knots))
     placements = place_within_limit(chosen, [curve] * levels.size, levels.ravel())
@@ -91,12 +91,8 @@ def least_tolerances(method: Method, curves: Sequence[Curve], pieces: Array, gue
         order = np.log(trial[lanes] / last_trial[lanes]) / np.log(last_used[lanes] / used)
         order = np.where((order > 1) & (order < 5), order, 2.0)
         last_trial[lanes], last_used[lanes] = trial[lanes], used
-        aim = (
-            trial[lanes]
-            * np.maximum(used, 1e-3) ** order
-            * (1 + _CLOSE / 2)
-            * (4.0 if attempt >= _MOST_PASSES else 1.0)
-        )
+        haste = 4.0 if attempt >= _MOST_PASSES else 1.0
+        aim = trial[lanes] * np.maximum(used, LEAST_USE) ** order * (1 + _CLOSE / 2) * haste
         bracketed = (fails[lanes] > 0) & (works[lanes] < np.inf)
         astray = bracketed & ~((aim > fails[lanes]) & (aim < works[lanes]) & (attempt < 5 or attempt % 2 == 0))
         trial[lanes] = np.where(astray, np.sqrt(fails[lanes]) * np.sqrt(works[lanes]), aim)

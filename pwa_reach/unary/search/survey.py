@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import EPS, Array, Interval
+from pwa_reach.arithmetic.tolerances import VANISHING
 from pwa_reach.limits import MAX_BREAKPOINTS, MAX_MAGNITUDE, check_breakpoints
 from pwa_reach.unary.chords import subdivide
 from pwa_reach.unary.curve import Curve
@@ -15,10 +16,10 @@ from pwa_reach.unary.partition import Partition
 Profile = Callable[[Array], Array]  # the error allowed at each place
 
 _START = 61  # a prime, so that the first grid rarely aligns with a period or a symmetry
-_EVEN_CELLS = 48
-_MOST_ROUNDS = 60
+_EVEN_CELLS = 48  # of equal error, in the first table: enough to estimate a count
+_MOST_ROUNDS = 60  # enough to halve a cell down to neighbouring floats
 _FLOAT_WORK = 40_000_000  # points times operations
-_PROVED_WORK = 300_000
+_PROVED_WORK = 300_000  # cells times operations; an enclosure costs about a hundred floats
 _NARROW = 1e-13  # only a cusp draws cells this narrow, relative to the size of the argument
 _BEYOND_DOUBT = 8  # no line has a band this much thinner than the chord's
 
@@ -29,7 +30,7 @@ class Survey:
     def __init__(self, curve: Curve) -> None:
         self.curve = curve
         self._partition: Partition | None = None
-        self._tabulate(np.unique(np.linspace(curve.lo, curve.hi, _START + 1).clip(curve.lo, curve.hi)))
+        self._tabulate(curve.even_knots(_START))
         self._refine(lambda: np.full(len(self.bends), (self.mass.sum() / _EVEN_CELLS) ** 2), 2048)
 
     @property
@@ -40,6 +41,9 @@ class Survey:
     def mass(self) -> Array:
         """Per cell: the secants that it needs, times the root of their tolerance."""
         return np.asarray(np.sqrt(np.abs(self.bends)))
+
+    def mass_between(self, edges: Array) -> Array:
+        return np.asarray(np.diff(np.interp(edges, self.t, np.append(0.0, np.cumsum(self.mass)))))
 
     def secants_needed(self, tolerance: float) -> float:
         """An estimate, or an error if the tolerance is out of reach."""
@@ -68,7 +72,7 @@ class Survey:
             steepest = int(np.abs(slopes).argmax())
             lower, upper = t[max(steepest - 1, 0)], t[min(steepest + 2, len(t) - 1)]
             finer = np.unique(np.linspace(lower, upper, 256).clip(lower, upper))
-            if t[steepest + 1] - t[steepest] <= max(width, 1e-290) or len(finer) <= 4:
+            if t[steepest + 1] - t[steepest] <= max(width, VANISHING) or len(finer) <= 4:
                 return Interval(t[steepest], t[steepest + 1])
             t, slopes = finer, np.diff(self.curve(finer)) / np.diff(finer)
 
@@ -115,7 +119,7 @@ class Survey:
         left, right = np.nan_to_num(self.curve(probes) - chords, posinf=0.0, neginf=0.0) * (4 / 3)
         bends = np.where(np.abs(left) > np.abs(right), left, right)
         sizes = np.abs(self.values)
-        self.noise = 8 * EPS * np.maximum(sizes[:-1], sizes[1:]) + 1e-290
+        self.noise = 8 * EPS * np.maximum(sizes[:-1], sizes[1:]) + VANISHING
         if self._partition is not None:
             cell = np.searchsorted(self._partition.edges, t[:-1], "right") - 1
             self.noise = np.maximum(self.noise, np.nan_to_num(self._partition.noise[cell], posinf=0.0))

@@ -1,4 +1,4 @@
-"""The continuous PWA function with the fewest pieces inside a tube around a curve.
+"""A search for the continuous PWA function with the fewest pieces inside a tube around a curve.
 
 Pieces need not touch the curve. The tube is sampled at the points of the survey's table.
 """
@@ -11,13 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.arithmetic.tolerances import SLIGHT
 from pwa_reach.expressions.primitives import SQUARE
 from pwa_reach.limits import check_breakpoints
 from pwa_reach.unary.curve import Pieces
-from pwa_reach.unary.search.gates import Gates
+from pwa_reach.unary.search.gates import corners_through
 from pwa_reach.unary.search.survey import Survey
 
-_MOST_PASSES = 12
+_MOST_PASSES = 12  # after that, any tube that works will do
+_EVEN = 1e-6  # radii that differ by less than this share give the same pieces
+_LEAST_LOAD = 1e-9  # per piece: those between kinks have none, and it is divided by
+_LOG_LIMIT = 660  # radii, and their multiples in a search, stay normal floats
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Tube:
         return np.asarray(np.exp(np.interp(t, self.t, self.log_radius)))
 
     def scaled(self, factor: float) -> Tube:
-        return Tube(self.t, np.clip(self.log_radius + np.log(factor), -660, 660))
+        return Tube(self.t, np.clip(self.log_radius + np.log(factor), -_LOG_LIMIT, _LOG_LIMIT))
 
     def pieces_per_cell(self, survey: Survey) -> Array:
         return np.asarray(survey.mass / np.sqrt(2 * self(survey.middles)))
@@ -73,7 +77,7 @@ def narrowest_fit(survey: Survey, tube: Tube, count: int, hasty: bool = False) -
         return _parabola(survey, count)
 
     def matched(tube: Tube) -> Tube:
-        return tube.scaled(max(tube.pieces_needed(survey) / count, 1e-100) ** 2)
+        return tube.scaled(max(tube.pieces_needed(survey) / count, SLIGHT) ** 2)
 
     most = 2048 + 32 * count
     survey.find_spikes(matched(tube), 1024 + 8 * count)
@@ -102,14 +106,13 @@ def _fineness(count: float) -> float:
 
 
 def _is_even_parabola(survey: Survey, tube: Tube) -> bool:
-    return survey.curve.primitive is SQUARE and np.ptp(tube.log_radius) < 1e-6
+    return survey.curve.primitive is SQUARE and np.ptp(tube.log_radius) < _EVEN
 
 
 def _parabola(survey: Survey, count: int) -> Pieces:
     """Equal pieces, lowered by half the secant's error, are exactly optimal."""
-    curve = survey.curve
-    knots = np.unique(np.linspace(curve.lo, curve.hi, count + 1).clip(curve.lo, curve.hi))
-    return curve.checked(knots, knots**2 - np.diff(knots).max() ** 2 / 8)
+    knots = survey.curve.even_knots(count)
+    return survey.curve.checked(knots, knots**2 - np.diff(knots).max() ** 2 / 8)
 
 
 def _thread(survey: Survey, tube: Tube) -> tuple[Pieces, float]:
@@ -119,12 +122,12 @@ def _thread(survey: Survey, tube: Tube) -> tuple[Pieces, float]:
     # The curve leaves its chords between the points; give up that much of the tube.
     above = np.clip(np.maximum(bends[:-1], bends[1:]), 0.0, 0.9 * radius)
     below = np.clip(-np.minimum(bends[:-1], bends[1:]), 0.0, 0.9 * radius)
-    corners = Gates(t, survey.values - radius + above, survey.values + radius - below).corners()
+    corners = corners_through(t, survey.values - radius + above, survey.values + radius - below)
     knots, values = np.array(corners).T
     inner = (knots > np.maximum.accumulate(np.append(t[0], knots[:-1]))) & (knots < t[-1])
     inner[[0, -1]] = True
     knots, values = knots[inner], values[inner]
     load = np.interp(knots, t, np.append(0.0, np.cumsum(survey.mass / np.sqrt(2 * radius[:-1]))))
     full = len(knots) - 2
-    typical = max(load[-2] / full, 1e-9) if full else 1.0
+    typical = max(load[-2] / full, _LEAST_LOAD) if full else 1.0
     return survey.curve.checked(knots, values), full + min((load[-1] - load[-2]) / typical, 1.0)

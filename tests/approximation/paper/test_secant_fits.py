@@ -56,7 +56,7 @@ def test_allocation_agrees_with_an_integer_program(goal):
     pick = cp.Variable(errors.shape, boolean=True)
     count, error = cp.sum(pick @ (pieces + 1)), cp.sum(cp.multiply(pick, errors))
     cost, limit = (count, error <= goal["tol"]) if "tol" in goal else (error, count <= goal["breakpoints"])
-    optimum = cp.NodeCurves(cp.Minimize(cost), [limit, cp.sum(pick, axis=1) == 1]).solve(solver="HIGHS")
+    optimum = cp.Problem(cp.Minimize(cost), [limit, cp.sum(pick, axis=1) == 1]).solve(solver="HIGHS")
     approx = pr.approximate(signal, FIELD, method="bisection", **goal)
     assert (approx.n_breakpoints if "tol" in goal else approx.derivative_bound) == pytest.approx(optimum, rel=1e-3)
 

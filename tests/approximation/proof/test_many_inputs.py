@@ -38,13 +38,14 @@ def test_a_cusp_behind_a_few_forms_is_cheap_and_held(f, size, tol, most):
 def test_the_view_holds_each_argument():
     box = [(1e6, 1e6 + 1), (0, 1), (0, 1)]
     with np.errstate(all="ignore"):
-        problem = NodeCurves(
+        node_curves = NodeCurves(
             fused_composition(
                 analyse("sin(x/3 - y) + cos(z + y) + sin(x/7 + 4*y/7 + z)", dict(zip("xyz", box, strict=True)))
             )
         )
-        network = problem.assemble([prove(c, c.secants(np.array([c.lo, c.hi]))) for c in problem.curves]).pwa_map
-        view = problem.coordinates.view(network)
+        fits = [prove(c, c.secants(np.array([c.lo, c.hi]))) for c in node_curves.curves]
+        pwa_map = node_curves.assemble(fits).pwa_map
+        view = node_curves.coordinates.view(pwa_map)
 
     def exact(row, values):
         return sum(Fraction(w) * values[c] for w, c in zip(row.weights, row.columns, strict=True)) + Fraction(
@@ -54,9 +55,9 @@ def test_the_view_holds_each_argument():
     assert view.n_inputs == 2
     for point in draw(np.random.default_rng(0), box, 40).tolist():
         x = [*map(Fraction, point)]
-        z = [sum(weight * x[slot] for slot, weight in form.terms.items()) for form in problem.coordinates.forms]
+        z = [sum(weight * x[slot] for slot, weight in form.terms.items()) for form in node_curves.coordinates.forms]
         assert all(lo <= value <= hi for lo, value, hi in zip(view.box.lo, z, view.box.hi, strict=True))
-        for new, old in zip(view.nodes, network.nodes, strict=True):
+        for new, old in zip(view.nodes, pwa_map.nodes, strict=True):
             assert abs(exact(new.argument, z) - exact(old.argument, x)) <= new.argument.slack < 1e-8
 
 
@@ -81,10 +82,10 @@ def test_a_chain_of_products_is_bounded_closely(size):
 @pytest.mark.parametrize("bins", [3, 200])
 def test_the_tables_alone_bound_the_error(f, size, slack, bins):
     with np.errstate(all="ignore"):
-        proof = tube_fits.with_breakpoints(analyse(f, [(-1, 1)] * size), 40)
-        (bound,) = tabulated_bound(proof.problem.coordinates, BoxEvaluator(proof.assembly), bins)
+        proved = tube_fits.with_breakpoints(analyse(f, [(-1, 1)] * size), 40)
+        (bound,) = tabulated_bound(proved.node_curves.coordinates, BoxEvaluator(proved.composed), bins)
     points = np.random.default_rng(0).uniform(-1.05, 1.05, (300_000, size)).clip(-1, 1)
-    error = np.abs(f(*points.T) - proof.pwa_map.evaluate(points)[:, 0]).max()
+    error = np.abs(f(*points.T) - proved.pwa_map.evaluate(points)[:, 0]).max()
     assert error <= bound <= error * (slack if bins > 100 else 30)
 
 
