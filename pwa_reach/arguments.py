@@ -120,8 +120,9 @@ def as_box(value: Any, name: str, *, bounded: bool = True) -> Interval:
         if bounded and max(-lower, upper) > MAX_MAGNITUDE:
             raise InputError(f"{where} must be finite. Give bounds of size at most {MAX_MAGNITUDE:g}.")
     # Large integers, fractions and long doubles round on the way to floats: keep the box around them.
-    given = np.array([_plain(end) for end in np.asarray(pairs, dtype=object).flat], dtype=object).reshape(-1, 2)
-    rounded = ends.astype(object)
+    # NumPy would compare its integers with floats after rounding them; Python compares exactly.
+    plain = [int(end) if isinstance(end, numbers.Integral) else end for end in np.asarray(pairs, dtype=object).flat]
+    given, rounded = np.array(plain, dtype=object).reshape(-1, 2), ends.astype(object)
     lower = np.where(rounded[:, 0] > given[:, 0], down(ends[:, 0]), ends[:, 0])
     upper = np.where(rounded[:, 1] < given[:, 1], up(ends[:, 1]), ends[:, 1])
     return Interval(frozen(lower), frozen(upper))
@@ -155,8 +156,3 @@ def _may_be_corners(value: Any) -> bool:
         return False
     arrays = [end for end in value if isinstance(end, np.ndarray) and end.shape == (2,)]
     return len(arrays) == 2 or any(map(is_marked, arrays))
-
-
-def _plain(number: Any) -> Any:
-    # NumPy would compare its integers with floats after rounding them; Python compares exactly.
-    return int(number) if isinstance(number, numbers.Integral) else number

@@ -9,6 +9,7 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array
 
+# NumPy's functions that pass a mark on, by how their result follows the coordinates.
 _ENTRYWISE = {np.clip, np.round, np.around, np.copy, np.where, np.nan_to_num}
 _REDUCING = {np.min, np.max, np.amin, np.amax, np.nanmin, np.nanmax, np.mean, np.median, np.sum}
 _EXTENDING = {np.append, np.concatenate, np.hstack}
@@ -107,8 +108,8 @@ def is_marked(value: Any) -> bool:
 
 def are_corners(value: Any) -> bool:
     """Whether ``value`` is known to be ``(lower, upper)``, and not a list of pairs."""
-    if isinstance(value, Bounds) or is_marked(value):
-        return isinstance(value, Bounds) or (value.ndim == 2 and len(value) == 2)
+    if isinstance(value, Bounds) or (is_marked(value) and value.ndim == 2 and len(value) == 2):
+        return True
     if not isinstance(value, list | tuple) or len(value) != 2:
         return False
     # More than two entries cannot be a pair, so there one mark is enough.

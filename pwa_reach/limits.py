@@ -2,17 +2,17 @@
 
 from pwa_reach.errors import LimitError
 
-MAX_BREAKPOINTS = 100_000
-MAX_REGIONS = 200_000
-MAX_OPERATIONS = 20_000
-MAX_TRACED_WORK = 200_000
-MAX_INPUTS = 10_000
-MAX_TEXT_LENGTH = 500_000
-MAX_NESTING = 10_000
-MAX_FILE_BYTES = 256 * 2**20
-MAX_STEPS = 1_000_000
-MAX_BACKWARD_STEPS = 200
-MAX_CELLS = 100_000
+MAX_BREAKPOINTS = 100_000  # each is placed and proved, and costs a binary
+MAX_REGIONS = 200_000  # each is a dense matrix
+MAX_OPERATIONS = 20_000  # each is visited in Python, on every pass
+MAX_TRACED_WORK = 200_000  # so that tracing an endless loop stops
+MAX_INPUTS = 10_000  # cells are dense in the coordinates
+MAX_TEXT_LENGTH = 500_000  # bounds the time of parsing
+MAX_NESTING = 10_000  # bounds the work on brackets, and on the parts of a derived set
+MAX_FILE_BYTES = 256 * 2**20  # a file is parsed in memory
+MAX_STEPS = 1_000_000  # a run keeps the set of every step
+MAX_BACKWARD_STEPS = 200  # bounds the work of one backward set
+MAX_CELLS = 100_000  # every step maps them all
 
 # Products of two admitted values stay finite, which the rounding arguments rely on.
 MAX_MAGNITUDE = 1e150

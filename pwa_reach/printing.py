@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
 
-_MOST_ROWS = 60
+_MOST_ROWS = 60  # about a screen; a longer table shows its two ends
 
 
 @dataclass(frozen=True)

@@ -38,23 +38,13 @@ def affine_image(
     if not (np.abs(np.concatenate([size, rows.data])) <= MAX_MAGNITUDE).all():
         raise InputError(f"this set's numbers must be finite and at most {MAX_MAGNITUDE:g} in size. Rescale it.")
     extent = Interval.around(centre + generators @ mid, abs(generators) @ radius + rounding(size, 2 * width + 2))
-    form = MixedIntegerForm(
-        sparse.block_array(
-            [[sparse.eye_array(dim), -generators], [sparse.csr_array((len(bounds.lo), dim)), rows]]
-        ).tocsr(),
-        Interval.join([Interval(centre), bounds]),
-        Interval.join([Interval(centre).where(abs(generators).sum(axis=1) == 0, extent), box]),
-        np.arange(dim),
-        (),
-    )
+    matrix = sparse.block_array([[sparse.eye_array(dim), -generators], [sparse.csr_array((len(bounds.lo), dim)), rows]])
+    ranges = Interval.join([Interval(centre).where(abs(generators).sum(axis=1) == 0, extent), box])
+    form = MixedIntegerForm(matrix.tocsr(), Interval.join([Interval(centre), bounds]), ranges, np.arange(dim), ())
     if not n_binaries:
         convex = MixedIntegerSet(form)
         return Set(CellUnion(convex.cells) if convex.listable else convex)
     return Set(MixedIntegerSet(_with_binaries(form, n_binaries)))
-
-
-def empty_set(dim: int) -> Set:
-    return Set(CellUnion.empty(dim))
 
 
 def _with_binaries(form: MixedIntegerForm, n_binaries: int) -> MixedIntegerForm:

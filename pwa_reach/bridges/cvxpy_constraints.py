@@ -1,4 +1,4 @@
-"""A set as constraints of the user's own cvxpy problem."""
+"""A set as constraints of the user's own cvxpy problem, proved to admit all of it."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from pwa_reach.solvers.mixed_integer import MixedIntegerForm, empty_form
 ENCODINGS = ("incremental", "logarithmic")
 
 _NEGLIGIBLE = 2.0**-29  # HiGHS drops entries up to 1e-9 without widening their rows
+_LEAST_POWER, _MOST_POWER = -40, 500  # of two: for a divisor, and for any scale, so that products stay finite
 
 
 @quietly
@@ -29,23 +30,24 @@ def to_cvxpy(S: Any, z: Any, *, encoding: str = "incremental") -> list[Any]:
     with ``"logarithmic"``. The constraints hold all of ``S``; a solver's answer is as good as its tolerances.
     """
     import cvxpy
+    from scipy.sparse import eye_array
 
     source, encoding = as_outgoing(S), as_choice(encoding, "encoding", ENCODINGS)
     point, form = _as_vector(z, source.dim), source.representation.form
-    if (form.box.lo > form.box.hi).any():
+    if form.box.empty.any():
         form = empty_form(source.dim)
     if not form.choices and len(form.box.lo) == source.dim:
-        ordered = point[np.argsort(form.visible)]
-        return _within(ordered, form.box) + _within_rows(form.matrix, ordered, form.bounds)
+        ordered, axes = point[np.argsort(form.visible)], eye_array(source.dim, format="csr")
+        return _within(axes, ordered, form.box) + _within(form.matrix, ordered, form.bounds)
 
     centre, exponent, box, matrix, bounds = _normalised(form)
     variables = cvxpy.Variable(len(centre), bounds=[box.lo, box.hi])
     # z = centre + 2^exponent * variable, divided so that neither side's weight is small enough to be dropped.
     powers = exponent[form.visible]
-    divisor = np.ldexp(1.0, np.where(powers > 0, powers // 2, np.maximum(powers, -40)))
+    divisor = np.ldexp(1.0, np.where(powers > 0, powers // 2, np.maximum(powers, _LEAST_POWER)))
     offset = cvxpy.multiply(1 / divisor, point - centre[form.visible])
     constraints = [offset == cvxpy.multiply(np.ldexp(1 / divisor, powers), variables[form.visible])]
-    constraints += _within_rows(matrix, variables, bounds)
+    constraints += _within(matrix, variables, bounds)
     if form.choices:
         encode = _incremental if encoding == "incremental" else _logarithmic
         options = np.concatenate(form.choices)
@@ -79,7 +81,7 @@ def _normalised(form: MixedIntegerForm) -> tuple[Array, Array, Interval, Any, In
     """Variables of about unit range, ``v = centre + 2^exponent * t``: the box and the rows of ``t``."""
     finite, width = form.box.finite, form.box.width
     centre = np.where(finite & (form.box.magnitude > 2 * width), form.box.mid, 0.0)
-    exponent = np.where(finite & (width > 0), np.frexp(width)[1] - 1, 0).clip(-500, 500)
+    exponent = np.where(finite & (width > 0), np.frexp(width)[1] - 1, 0).clip(-_MOST_POWER, _MOST_POWER)
     box = Interval(
         directed_scaling(directed_sum(form.box.lo, -centre, down), -exponent, down),
         directed_scaling(directed_sum(form.box.hi, -centre, up), -exponent, up),
@@ -88,13 +90,7 @@ def _normalised(form: MixedIntegerForm) -> tuple[Array, Array, Interval, Any, In
     return centre, exponent, box, *rescaled_rows(form, centre, radius, box, _NEGLIGIBLE)
 
 
-def _within(values: Any, bounds: Interval) -> list[Any]:
-    from scipy.sparse import eye_array
-
-    return _within_rows(eye_array(len(bounds.lo), format="csr"), values, bounds)
-
-
-def _within_rows(matrix: Any, values: Any, bounds: Interval) -> list[Any]:
+def _within(matrix: Any, values: Any, bounds: Interval) -> list[Any]:
     from scipy.sparse import vstack
 
     fixed = bounds.lo == bounds.hi

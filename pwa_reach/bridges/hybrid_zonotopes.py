@@ -1,4 +1,4 @@
-"""Between our mixed-integer form and the matrices of a hybrid zonotope."""
+"""The matrices of a hybrid zonotope that is proved to hold a mixed-integer form."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def hybrid_zonotope(form: MixedIntegerForm) -> HybridZonotope:
     """An outer enclosure of the form, larger only by rounding: a factor per variable and per inequality."""
     from scipy import sparse
 
-    if (form.box.lo > form.box.hi).any():
+    if form.box.empty.any():
         return _empty(len(form.visible))
     if not form.box.magnitude.max() <= 2 * MAX_MAGNITUDE:
         raise InputError(
@@ -49,7 +49,7 @@ def hybrid_zonotope(form: MixedIntegerForm) -> HybridZonotope:
     reach = row_sums(entries.row, np.abs(entries.data), matrix.shape[0]).hi
     binding = np.flatnonzero((bounds.lo > -reach) | (bounds.hi < reach))
     bounds = bounds.meet(Interval(-reach, reach))
-    if (bounds.lo > bounds.hi).any():
+    if bounds.empty.any():
         return _empty(len(form.visible))
     matrix, (b, slack) = matrix[binding].tocsc(), _centre_and_radius(bounds[binding])
     if not np.isfinite(slack).all():
@@ -82,6 +82,5 @@ def _empty(dim: int) -> HybridZonotope:
     """One factor, which would have to be 2."""
     from scipy.sparse import csc_array
 
-    return HybridZonotope(
-        csc_array((dim, 1)), csc_array((dim, 0)), np.zeros(dim), csc_array([[1.0]]), csc_array((1, 0)), np.array([2.0])
-    )
+    factor, binaries = csc_array((dim, 1)), csc_array((dim, 0))
+    return HybridZonotope(factor, binaries, np.zeros(dim), csc_array([[1.0]]), csc_array((1, 0)), np.array([2.0]))

@@ -1,4 +1,4 @@
-"""Sets to and from pypolycontain, whose vectors are columns."""
+"""Sets to and from pypolycontain, whose vectors are columns. Either way, no point is lost."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from pwa_reach.arguments import as_finite
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, Interval
-from pwa_reach.bridges.affine_images import affine_image, empty_set
+from pwa_reach.bridges.affine_images import affine_image
 from pwa_reach.bridges.outgoing import as_outgoing
 from pwa_reach.errors import InputError
 from pwa_reach.geometry.cells import Cells
@@ -31,12 +31,11 @@ def to_pypolycontain(S: Any, *, lifted: bool = False) -> list[Any]:
     source = as_outgoing(S)
     if not isinstance(lifted, bool | np.bool_):
         raise InputError(f"lifted must be True or False; got {lifted!r}.")
+    shown = source
     if lifted:
         polyhedra = source.representation.cells.polyhedra
-        polytopes = Set(CellUnion(Cells(polyhedra, polyhedra.n_variables))).polytopes()
-    else:
-        polytopes = source.polytopes()
-    package = import_pypolycontain()
+        shown = Set(CellUnion(Cells(polyhedra, polyhedra.n_variables)))
+    polytopes, package = shown.polytopes(), import_pypolycontain()
     theirs = [package.H_polytope(part.H.copy(), part.h[:, None].copy()) for part in polytopes]
     if lifted:
         return [package.AH_polytope(np.zeros((source.dim, 1)), np.eye(source.dim, part.n), part) for part in theirs]
@@ -69,8 +68,7 @@ def read_pypolycontain(value: Any) -> Set:
         ones = np.ones(generators.shape[1])
         return affine_image(as_finite(value.x, "the zonotope's x").ravel(), generators, Interval(-ones, ones))
     if "V_polytope" in kinds:
-        vertices = _matrix([np.ravel(vertex) for vertex in value.list_of_vertices], "the V_polytope's vertices")
-        return _hull(vertices)
+        return _hull(_matrix([np.ravel(vertex) for vertex in value.list_of_vertices], "the V_polytope's vertices"))
     if "AH_polytope" in kinds:
         return _image(as_finite(value.t, "the AH_polytope's t").ravel(), _matrix(value.T, "its T"), _polytope(value.P))
     raise InputError(
@@ -95,9 +93,8 @@ def _hull(vertices: Array) -> Set:
     weights, total = Interval(0 * ones, ones), Interval(np.ones(1))
     cells = affine_image(np.zeros(vertices.shape[1]), vertices.T, weights, ones[None], total).representation.cells
     # Without its row the weights' box says little about the point; the vertices' own box is exact.
-    return Set(
-        CellUnion(Cells(cells.polyhedra.with_box(slice(cells.dim), Interval(vertices).hull_along(0)), cells.dim))
-    )
+    polyhedra = cells.polyhedra.with_box(slice(cells.dim), Interval(vertices).hull_along(0))
+    return Set(CellUnion(Cells(polyhedra, cells.dim)))
 
 
 def _image(shift: Array, matrix: Array, polytope: Polytope) -> Set:
@@ -114,5 +111,5 @@ def _image(shift: Array, matrix: Array, polytope: Polytope) -> Set:
         )
     polyhedra = polytope.representation.cells.polyhedra
     if not len(polyhedra):
-        return empty_set(len(shift))
+        return Set(CellUnion.empty(len(shift)))
     return affine_image(shift, matrix, polyhedra.box[0], polyhedra.rows[0], polyhedra.bounds[0])

@@ -1,4 +1,4 @@
-"""Sets to and from ZonoOpt."""
+"""Sets to and from ZonoOpt. Either way, the new set is proved to hold the old."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ import numpy as np
 from pwa_reach.arguments import as_finite
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
-from pwa_reach.bridges.affine_images import affine_image, empty_set
+from pwa_reach.bridges.affine_images import affine_image
 from pwa_reach.bridges.hybrid_zonotopes import hybrid_zonotope
 from pwa_reach.bridges.outgoing import as_outgoing
 from pwa_reach.errors import InputError, PwaError
 from pwa_reach.sets.public import Set, as_set
+from pwa_reach.sets.stored import CellUnion
 
 
 class _MissingExtraError(PwaError, ImportError):
@@ -46,11 +47,11 @@ def read_zonoopt(value: Any) -> Set:
     kinds = {kind.__name__ for kind in type(value).__mro__}
     if kinds & {"Box", "Interval"}:
         ends = np.column_stack([value.lower(), value.upper()])
-        return empty_set(len(ends)) if value.is_empty() else as_set(ends, "the zonoopt box")
+        return Set(CellUnion.empty(len(ends))) if value.is_empty() else as_set(ends, "the zonoopt box")
     if "HybZono" not in kinds:
         raise InputError(f"a zonoopt {type(value).__name__} is not a set. Give a Zono, ConZono, HybZono, Point or Box.")
     if value.is_empty_set():
-        return empty_set(value.get_n())
+        return Set(CellUnion.empty(value.get_n()))
     centre = as_finite(value.get_c(), "the zonoopt set's c").ravel()
     offsets = as_finite(value.get_b(), "the zonoopt set's b").ravel()
     ones = np.ones(value.get_nG())

@@ -18,12 +18,12 @@ from pwa_reach.cli.summaries import Result, summary_json, summary_text
 from pwa_reach.cli.text_domains import read_domain
 from pwa_reach.decomposition.named_nodes import decompose
 from pwa_reach.errors import InputError, PwaError
+from pwa_reach.plotting.figures import PICTURES, save_picture
 from pwa_reach.storage.files import as_path, check_writable, naming
 from pwa_reach.storage.saving import ENDINGS, load, save
 
-FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141  # the last two as shells report those signals
 
-_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _OPTION = re.compile(r"--([a-z][-a-z]*(=.*)?)?|-h|-o(.+\.(json|mat|csv))?", re.IGNORECASE | re.DOTALL)
 _SHIELD = "\0"  # no real argument holds it; put before "-x^2", it keeps argparse from seeing an option
 
@@ -78,7 +78,7 @@ def _run(argv: Sequence[str]) -> int:
 def _approximate(options: argparse.Namespace) -> str:
     expression, domain = _function(options)
     outputs = [_destination(name, ENDINGS) for name in options.output]
-    picture = None if options.plot is None else _destination(options.plot, _PICTURES)
+    picture = None if options.plot is None else _destination(options.plot, PICTURES)
     takes_polytopes = {path for path in outputs if path.suffix.lower() != ".json"}
     takes_graph = {path for path in takes_polytopes if options.polytopes or path.suffix.lower() == ".mat"}
     if options.polytopes and not takes_polytopes:
@@ -100,15 +100,13 @@ def _decompose(options: argparse.Namespace) -> str:
 
 
 def _show(options: argparse.Namespace) -> str:
-    picture = None if options.plot is None else _destination(options.plot, _PICTURES)
+    picture = None if options.plot is None else _destination(options.plot, PICTURES)
     result = load(options.file)
     return _finish(result, options, [], picture, result)
 
 
 def _finish(result: Result, options: argparse.Namespace, written: list[Path], picture: Path | None, shown: Any) -> str:
     if picture is not None:
-        from pwa_reach.plotting import save_picture
-
         save_picture(shown, picture)
         written = [*written, picture]
     if options.json:
@@ -131,9 +129,7 @@ def _destination(name: str, endings: Sequence[str]) -> Path:
     """Checked before the work starts, so that a slip costs no time."""
     path = as_path(name)
     with naming("write", path):
-        if path.suffix.lower() not in endings:
-            raise InputError(f"its ending names no format. Use {', '.join(endings)}.")
-        check_writable(path)
+        check_writable(path, endings)
     return path
 
 
@@ -163,24 +159,23 @@ def _node_tolerances(text: str) -> float | dict[str, float]:
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # Without abbreviations, a later option can never change what an old script means.
+        verbatim = argparse.RawDescriptionHelpFormatter
+        super().__init__(**settings, epilog=_EXAMPLES, formatter_class=verbatim, allow_abbrev=False)
+
     def error(self, message: str) -> NoReturn:
         cleaned = message.replace(_SHIELD, "").replace("\\x00", "")
         raise InputError(f"{cleaned}. See '{self.prog} --help'.")
 
 
 def _parser() -> argparse.ArgumentParser:
-    # Without abbreviations, a later option can never change what an old script means.
-    style: dict[str, Any] = {
-        "epilog": _EXAMPLES,
-        "formatter_class": argparse.RawDescriptionHelpFormatter,
-        "allow_abbrev": False,
-    }
-    parser = _Parser("pwa-reach", description="Piecewise affine approximations with proved error bounds.", **style)
+    parser = _Parser(prog="pwa-reach", description="Piecewise affine approximations with proved error bounds.")
     parser.add_argument("--version", action="version", version=f"pwa-reach {__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
 
     def command(name: str, run: Any, purpose: str) -> Any:
-        added = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", **style)
+        added = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
         added.set_defaults(command=run)
         return added
 
@@ -188,9 +183,8 @@ def _parser() -> argparse.ArgumentParser:
     split = command("decompose", _decompose, "list a function's affine and unary nodes with their intervals")
     show = command("show", _show, "describe a saved approximation, set or run")
     for each in (fit, split):
-        each.add_argument(
-            "expression", nargs="*", type=_word, metavar="EXPR", help='in quotes: "x.^2 + ln(y)", or "[x*y, x+y]"'
-        )
+        quoted = 'in quotes: "x.^2 + ln(y)", or "[x*y, x+y]"'
+        each.add_argument("expression", nargs="*", type=_word, metavar="EXPR", help=quoted)
         each.add_argument(
             "--domain", required=True, nargs="+", action="extend", type=_word, metavar="x=LO:HI",
             help="a range for each variable, in the order of the coordinates: x=1:3 y=-pi/2:pi, or x=[-1,1]",
@@ -208,7 +202,7 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--polytopes", action="store_true", help="write the graph set to .mat and .csv as H-polytopes")
     show.add_argument("file", type=_word, metavar="FILE", help="a .json file written by -o or by pwa_reach.save")
     for each in (fit, show):
-        each.add_argument("--plot", type=_word, metavar="PNG", help=f"draw it to a file: {', '.join(_PICTURES)}")
+        each.add_argument("--plot", type=_word, metavar="PNG", help=f"draw it to a file: {', '.join(PICTURES)}")
     for each in (fit, split, show):
         each.add_argument("--json", action="store_true", help="print one JSON object in place of the table")
     return parser

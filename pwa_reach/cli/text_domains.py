@@ -1,4 +1,4 @@
-"""Domains as people type them: ``x=-pi:pi, y=[0, 1/3]``."""
+"""Domains as people type them: ``x=-pi:pi, y=[0, 1/3]``. Computed ends are rounded outward."""
 
 from __future__ import annotations
 

@@ -5,19 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, down, up
+from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.solvers.exact_cells import ORDINARY, ORDINARY_ROW, needs_exact, tightened
 from pwa_reach.solvers.highs import Solver
 from pwa_reach.solvers.polyhedra import Polyhedra, dot_range
 from pwa_reach.solvers.simplex import extents
 
+_SECONDS = 5.0  # for each guess of a side
+_SIZE_MARGIN, _UNIT_MARGIN = 1e-6, 1e-9  # a trial box must clear a flat polytope by more than the solver errs
+
 
 def boxed(H: Array, h: Array) -> Polyhedra:
     """``H z <= h`` as one cell, or none if it is proved empty. Sides without a proved bound are infinite."""
     H, h = _levelled(H, h)
     box, general = _axis_bounds(H, h)
-    bounds = Interval(np.full((1, general.sum()), -np.inf), h[None, general])
-    polyhedra = Polyhedra(H[None, general], bounds, box[None])
+    polyhedra = Polyhedra.at_most(H[None, general], h[None, general], box[None])
     if box.empty.any():
         return polyhedra[:0]
     if not box.finite.all() and general.any():
@@ -48,9 +51,9 @@ def _axis_bounds(H: Array, h: Array) -> tuple[Interval, Array]:
 
 
 def _with_proved_box(polyhedra: Polyhedra) -> Polyhedra:
-    """Bound one polytope; returned unchanged if that fails."""
+    """Prove a box around one polytope, which is returned unchanged if that fails."""
     dim = polyhedra.n_variables
-    row_scale = np.abs(polyhedra.rows[0]).max(axis=1, initial=1e-300)
+    row_scale = np.abs(polyhedra.rows[0]).max(axis=1, initial=NONZERO)
     bounds = polyhedra.bounds[0].rearranged(lambda ends: ends / row_scale)
     sizes = np.abs(bounds.hi[np.isfinite(bounds.hi) & (bounds.hi != 0)])
     unit = float(np.median(sizes)) if len(sizes) else 1.0
@@ -60,7 +63,7 @@ def _with_proved_box(polyhedra: Polyhedra) -> Polyhedra:
     corners = []
     for direction in np.vstack([np.eye(dim), -np.eye(dim)]):
         solver.set_objective(direction)
-        guess = solver.solve(5.0)
+        guess = solver.solve(_SECONDS)
         if guess.point is None:
             return polyhedra
         corners.append(guess.point * unit)
@@ -71,10 +74,9 @@ def _with_proved_box(polyhedra: Polyhedra) -> Polyhedra:
     # Loosened to hold the anchor, the polytope is convex and not empty. So if its part within a trial
     # box stays clear of that box's sides, there is no other part.
     loosened = polyhedra.bounds.hull(dot_range(polyhedra.rows, Interval(anchor[None])))
-    margin = np.ptp(points, axis=0) + 1e-6 * np.abs(points).max() + 1e-9 * unit
+    margin = np.ptp(points, axis=0) + _SIZE_MARGIN * np.abs(points).max() + _UNIT_MARGIN * unit
     trial = Interval(points.min(axis=0) - margin, points.max(axis=0) + margin).hull(Interval(anchor))
-    found = extents(np.eye(dim)[None], Polyhedra(polyhedra.rows, loosened, polyhedra.box.meet(trial))).meet(
-        polyhedra.box
-    )
+    within_trial = Polyhedra(polyhedra.rows, loosened, polyhedra.box.meet(trial))
+    found = extents(np.eye(dim)[None], within_trial).meet(polyhedra.box)
     clear = (found.lo > trial.lo).all() and (found.hi < trial.hi).all() and found.magnitude.max() <= MAX_MAGNITUDE
     return Polyhedra(polyhedra.rows, polyhedra.bounds, found) if clear else polyhedra

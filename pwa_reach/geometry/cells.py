@@ -1,6 +1,6 @@
 """A union of convex cells, each the shadow of a polytope on its first ``dim`` variables.
 
-Projection and intersection only rearrange the data, so they are exact.
+Projection and intersection only rearrange the data, so they are exact. Every query is proved, and errs outward.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.errors import LimitError
 from pwa_reach.geometry.outlines import outline
 from pwa_reach.geometry.polygons import Polygons
@@ -20,7 +21,7 @@ from pwa_reach.solvers.exact_cells import beyond_floats, exact_supports, needs_e
 from pwa_reach.solvers.polyhedra import Polyhedra, dot_range, spread
 from pwa_reach.solvers.simplex import maximise, proved_empty
 
-_CHUNK_ENTRIES = 4_000_000
+_CHUNK_ENTRIES = 4_000_000  # bounds the memory of one batch
 _FEW_DIRECTIONS = 1000  # exact arithmetic takes them one by one
 
 
@@ -54,7 +55,7 @@ class Cells:
         by_rows = not self.lifted and boxes.lo is boxes.hi
         for cell, query in _overlaps(self.boxes, boxes, self.polyhedra.rows[:1].size):
             # One cell is enough, so try each box's most central cell before the others.
-            distance = np.abs(boxes[query].mid - self.boxes[cell].mid) / (self.boxes.width[cell] + 1e-300)
+            distance = np.abs(boxes[query].mid - self.boxes[cell].mid) / (self.boxes.width[cell] + NONZERO)
             order = np.argsort(distance.sum(axis=1))
             first = order[np.unique(query[order], return_index=True)[1]]
             for pairs in (first, np.setdiff1d(order, first)):
@@ -62,21 +63,23 @@ class Cells:
                 polyhedra = self.polyhedra[cell[pairs]].with_box(slice(self.dim), boxes[query[pairs]])
                 if by_rows:
                     values = dot_range(polyhedra.rows, polyhedra.box).meet(polyhedra.bounds)
-                    missed = (values.lo > values.hi).any(axis=1)
+                    missed = values.empty.any(axis=1)
                 else:
-                    missed = _empty(polyhedra)
+                    missed = proved_empty(polyhedra)
+                    if (exact := needs_exact(polyhedra) & ~missed).any():
+                        missed[exact] = exact_supports(np.zeros((1, polyhedra.n_variables)), polyhedra[exact])[:, 0] < 0
                 found[query[pairs][~missed]] = True
         return found
 
     def supports(self, directions: Array) -> Array:
+        """A proved upper bound along each direction. Cells whose boxes cannot raise it are skipped."""
         if not len(self) or not len(directions):
             return np.full(len(directions), -np.inf)
         objectives = np.pad(directions, ((0, 0), (0, self.polyhedra.n_variables - self.dim)))
         ceilings = dot_range(directions[None], self.boxes).hi
         # A box side is a float, so the bound along an axis needs no allowance for rounding.
-        for index in np.flatnonzero(
-            (np.abs(directions).sum(axis=1) == 1) & (np.count_nonzero(directions, axis=1) == 1)
-        ):
+        along_axis = (np.abs(directions).sum(axis=1) == 1) & (np.count_nonzero(directions, axis=1) == 1)
+        for index in np.flatnonzero(along_axis):
             axis = np.abs(directions[index]).argmax()
             ceilings[:, index] = self.boxes.hi[:, axis] if directions[index, axis] > 0 else -self.boxes.lo[:, axis]
         exact = needs_exact(self.polyhedra) if len(directions) <= _FEW_DIRECTIONS else beyond_floats(self.polyhedra)
@@ -151,7 +154,8 @@ class Cells:
         return [(rows[keep], offsets[keep]) for rows, offsets, keep in zip(H, h, needed)]
 
     def polygons(self) -> Polygons:
-        return Polygons.of_polyhedra(self.explicit())
+        polyhedra = self.explicit()
+        return Polygons.of_boxes(polyhedra.box).constrain(polyhedra.rows, polyhedra.bounds)[0]
 
     def simplified(self) -> Cells:
         """Fold each hidden variable that occurs in at most one row per cell into that row's bounds."""
@@ -176,13 +180,6 @@ def too_many_regions() -> LimitError:
     )
 
 
-def _empty(polyhedra: Polyhedra) -> Array:
-    empty = proved_empty(polyhedra)
-    if (exact := needs_exact(polyhedra) & ~empty).any():
-        empty[exact] = exact_supports(np.zeros((1, polyhedra.n_variables)), polyhedra[exact])[:, 0] < 0
-    return empty
-
-
 def _overlaps(first: Interval, second: Interval, cost: int) -> Iterator[tuple[Array, Array]]:
     """The index pairs of overlapping boxes, in chunks, by a sweep along the first coordinate."""
     order = np.argsort(second.lo[:, 0])
@@ -193,9 +190,8 @@ def _overlaps(first: Interval, second: Interval, cost: int) -> Iterator[tuple[Ar
         owner, rank = spread(counts[members])
         ours, theirs = members[owner], order[starts[members[owner]] + rank]
         for axis in reversed(range(first.lo.shape[1])):
-            touch = (first.lo[ours, axis] <= second.hi[theirs, axis]) & (
-                first.hi[ours, axis] >= second.lo[theirs, axis]
-            )
+            touch = first.lo[ours, axis] <= second.hi[theirs, axis]
+            touch &= first.hi[ours, axis] >= second.lo[theirs, axis]
             ours, theirs = ours[touch], theirs[touch]
         chunk = max(_CHUNK_ENTRIES // (cost + first.lo.shape[1]), 1)
         for start in range(0, len(ours), chunk):

@@ -12,8 +12,8 @@ from pwa_reach.solvers.branching import BranchAndBound
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm
 from pwa_reach.solvers.polyhedra import Polyhedra
 
-_SECONDS = 4.0
-_MOST_ENTRIES = 30_000_000
+_SECONDS = 4.0  # past this, branch and bound answers sooner than a list would
+_MOST_ENTRIES = 30_000_000  # bounds the memory of the cells, which are dense
 
 
 def enumerate_cells(form: MixedIntegerForm) -> Cells:

@@ -11,10 +11,12 @@ from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.solvers.polyhedra import Polyhedra, packed
 from pwa_reach.solvers.simplex import maximise
 
-_FLAT = 1e-9  # relative to the cell's size
-_MOST_ROUNDS = 14
-_MOST_HULL_DIMENSIONS = 6
-_FACET_BUDGET = 20_000
+_FLAT = 1e-9  # relative to the cell's size; a smaller bulge is the LP's error
+_MOST_ROUNDS = 14  # each can double the number of facets
+_MOST_HULL_DIMENSIONS = 6  # above, a hull has too many facets to compute
+_FACET_BUDGET, _LEAST_BUDGET = 20_000, 150  # for all the cells and for each one, since a facet takes an LP
+_ROUNDING = 1e-14  # of a coordinate's size: a narrower width is only rounding
+LEAST_SCALE = 1e-150  # for a coordinate that is always zero; its reciprocal's square is still finite
 
 
 def outline(polyhedra: Polyhedra, dim: int) -> Polyhedra:
@@ -34,13 +36,12 @@ def outline(polyhedra: Polyhedra, dim: int) -> Polyhedra:
     if dim == 2:
         owner, normals, offsets = _edges(polyhedra, points, box)
     else:
-        budget = max(_FACET_BUDGET // len(polyhedra), 150)
+        budget = max(_FACET_BUDGET // len(polyhedra), _LEAST_BUDGET)
         found = [facets(polyhedra[i : i + 1], dim, points[i], budget)[:2] for i in range(len(polyhedra))]
         owner = np.repeat(np.arange(len(polyhedra)), [len(offsets) for _, offsets in found])
         normals, offsets = map(np.concatenate, zip(*found))
     upper = packed(owner, len(polyhedra), offsets, np.inf)
-    result = Polyhedra(packed(owner, len(polyhedra), normals), Interval(np.full(upper.shape, -np.inf), upper), box)
-    return result[(upper > -np.inf).all(axis=1)]
+    return Polyhedra.at_most(packed(owner, len(polyhedra), normals), upper, box)[(upper > -np.inf).all(axis=1)]
 
 
 def _probe(polyhedra: Polyhedra, directions: Array, dim: int) -> tuple[Array, Array]:
@@ -61,7 +62,7 @@ def _edges(polyhedra: Polyhedra, corners: Array, box: Interval) -> tuple[Array, 
     """All planar cells at once: a chord between support points is an edge, or is split at a further point."""
     owner = np.repeat(np.arange(len(polyhedra)), 4)
     start, end = corners.reshape(-1, 2), np.roll(corners, -1, axis=1).reshape(-1, 2)
-    scale = box.width + 1e-14 * box.magnitude + 1e-150
+    scale = box.width + _ROUNDING * box.magnitude + LEAST_SCALE
     found = [(owner[:0], start[:0], np.zeros(0))]
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         chord = (end - start) / scale[owner]
@@ -83,10 +84,10 @@ def _edges(polyhedra: Polyhedra, corners: Array, box: Interval) -> tuple[Array, 
 
 
 def facets(cell: Polyhedra, dim: int, points: Array, budget: int) -> tuple[Array, Array, Array | None]:
-    """Normals and offsets around one cell, and its vertices if the search was completed."""
+    """Normals and proved offsets around one cell, and its vertices if the search was completed."""
     from scipy.spatial import ConvexHull, QhullError
 
-    scale = np.ptp(points, axis=0) + 1e-14 * np.abs(points).max(axis=0) + 1e-150
+    scale = np.ptp(points, axis=0) + _ROUNDING * np.abs(points).max(axis=0) + LEAST_SCALE
 
     def probe(directions: Array) -> tuple[Array, Array, Array]:
         normals = directions / scale
@@ -121,11 +122,8 @@ def facets(cell: Polyhedra, dim: int, points: Array, budget: int) -> tuple[Array
         new_normals, new_offsets, found = probe(planes[:, :-1] @ whiten)
         beyond = (((found - centre) / scale @ whiten.T) * planes[:, :-1]).sum(axis=1) + planes[:, -1] > 10 * _FLAT
         if not beyond.any():
-            return (
-                np.vstack([normals[across], new_normals]),
-                np.append(offsets[across], new_offsets),
-                points[hull.vertices],
-            )
+            normals, offsets = np.vstack([normals[across], new_normals]), np.append(offsets[across], new_offsets)
+            return normals, offsets, points[hull.vertices]
         loose[1:] = [(new_normals, new_offsets)]
         points = np.vstack([points[hull.vertices], found[beyond]])
         if rank > 4 and len(points) > budget / 4:  # the next hull would have far more facets than that

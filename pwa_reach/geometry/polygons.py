@@ -1,4 +1,4 @@
-"""Batches of convex polygons, cut and mapped in whole arrays without any LP.
+"""Batches of convex polygons, cut and mapped in whole arrays without any LP. All but `area` is proved.
 
 The invariant needs no exact convexity: a cell lies within ``slack`` of the region that its ring of
 vertices winds around. Cutting keeps the winding numbers on the kept side, and rounding goes into ``slack``.
@@ -15,11 +15,18 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import EPS, TINY, Array, Interval, inflate, rounding, up
+from pwa_reach.arithmetic.tolerances import LEAST_WIDTH, NONZERO
 from pwa_reach.errors import LimitError
 from pwa_reach.solvers.polyhedra import Polyhedra, packed
 
 _AXES = np.array([(1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)])
-_LEAST_TURN = 1e-9  # radians between neighbouring normals
+_LEAST_TURN = 1e-9  # radians between neighbouring normals; lines any closer meet too uncertainly
+_ROUNDING = 1e-14  # of a coordinate's size: a narrower width is only rounding
+_LEAST_CUT = 1e-6  # of a cell's width: a smaller cut is not worth new vertices, and is left to the limits
+_LEAST_EDGE = 1e-12  # a shorter scaled edge has no reliable direction
+_OFF_AXIS = 1e-15  # what the sine of a multiple of pi comes out as, at most
+_GRIDS = (None, 2.0**-34, 2.0**-28, 2.0**-22)  # where many edges nearly coincide an overlay can fail; snapping helps
+_AREA_ERROR = 1e-6  # of the bounding box: a union that misses its parts' areas by more has failed
 
 
 @dataclass(frozen=True)
@@ -40,18 +47,11 @@ class Polygons:
         return Polygons(np.stack([x, y], 2), np.zeros((len(x), 2)), box)
 
     @staticmethod
-    def of_polyhedra(polyhedra: Polyhedra) -> Polygons:
-        return Polygons.of_boxes(polyhedra.box).constrain(polyhedra.rows, polyhedra.bounds)[0]
-
-    @staticmethod
     def join(parts: Sequence[Polygons]) -> Polygons:
         longest = max(part.vertices.shape[1] for part in parts)
         rings = [part.vertices[:, np.minimum(np.arange(longest), part.vertices.shape[1] - 1)] for part in parts]
-        return Polygons(
-            np.concatenate(rings),
-            np.concatenate([part.slack for part in parts]),
-            Interval.join([part.limits for part in parts]),
-        )
+        slack, limits = np.concatenate([part.slack for part in parts]), Interval.join([part.limits for part in parts])
+        return Polygons(np.concatenate(rings), slack, limits)
 
     @staticmethod
     def circumscribe(edges: Array, support: Callable[[Array], Array], most_sides: int) -> Polygons:
@@ -63,7 +63,7 @@ class Polygons:
         box = Interval(-ends[:, 2:], ends[:, :2])
         # Work about each box's centre, scaled by powers of two, which is exact.
         centre = box.mid[:, None]
-        scale = 2.0 ** np.ceil(np.log2(np.maximum(box.width, 1e-14 * box.magnitude + 1e-140)))[:, None]
+        scale = 2.0 ** np.ceil(np.log2(np.maximum(box.width, _ROUNDING * box.magnitude + LEAST_WIDTH)))[:, None]
         normals = _telling_normals(edges / scale, most_sides)
         directions = normals / scale
         offsets = support(directions) - (directions * centre).sum(-1)
@@ -91,7 +91,7 @@ class Polygons:
     def within(self, box: Interval) -> Polygons:
         """The cells cut to ``box`` (cells, 2)."""
         cells, kept = self, np.arange(len(self))
-        margin = 1e-6 * self.box.width  # a smaller cut is left to the limits alone
+        margin = _LEAST_CUT * self.box.width
         if ((box.lo > self.box.lo + margin) | (box.hi < self.box.hi - margin)).any():
             cells, kept = self.constrain(np.broadcast_to(np.eye(2), (len(self), 2, 2)), box)
         cells = Polygons(cells.vertices, cells.slack, cells.limits.meet(box[kept]))
@@ -102,12 +102,11 @@ class Polygons:
         return np.asarray(np.roll(self.vertices, -1, axis=1) - self.vertices)
 
     def extents(self, directions: Array) -> Interval:
-        """The range of ``directions`` (cells, k, 2) over each cell."""
+        """Enclose the range of ``directions`` (cells, k, 2) over each cell."""
         values = np.ascontiguousarray((self.vertices @ directions.transpose(0, 2, 1)).transpose(1, 0, 2))
         margin = self.slack + rounding(self._ring_box.magnitude, 4)
-        return Interval(values.min(axis=0), values.max(axis=0)).widen(
-            inflate((np.abs(directions) @ margin[..., None])[..., 0], 2)
-        )
+        error = inflate((np.abs(directions) @ margin[..., None])[..., 0], 2)
+        return Interval(values.min(axis=0), values.max(axis=0)).widen(error)
 
     def constrain(self, rows: Array, bounds: Interval) -> tuple[Polygons, Array]:
         """Keep ``rows @ z`` (cells, k, 2) within ``bounds``. Also says which cells are left."""
@@ -119,6 +118,7 @@ class Polygons:
         return cells, kept
 
     def _clip(self, normal: Array, offset: Array) -> tuple[Polygons, Array]:
+        """Enclose the parts with ``normal @ z <= offset``. A cell is dropped only if it is proved to have none."""
         size = self._ring_box.magnitude
         reach = (np.abs(normal) * (self.slack + rounding(size, 4))).sum(-1)
         heights = (self.vertices @ normal[..., None])[..., 0] - up(offset + inflate(reach, 2))[:, None]
@@ -135,11 +135,8 @@ class Polygons:
         points = np.stack([ring, crossings], 2).reshape(len(ring), -1, 2)[wanted]
         counts = wanted.sum(axis=1)
         rank = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
-        clipped = Polygons(
-            points[(np.cumsum(counts) - counts)[:, None] + rank],
-            inflate(self.slack[cut] + 8 * EPS * size[cut], 2),
-            self.limits[cut],
-        )
+        slack = inflate(self.slack[cut] + 8 * EPS * size[cut], 2)
+        clipped = Polygons(points[(np.cumsum(counts) - counts)[:, None] + rank], slack, self.limits[cut])
         order = np.argsort(np.concatenate([np.flatnonzero(cut), np.flatnonzero(alive & ~cut)]))
         return (clipped if cut.sum() == alive.sum() else Polygons.join([clipped, self[alive & ~cut]])[order]), alive
 
@@ -166,13 +163,12 @@ class Polygons:
         return Polygons(hulls.vertices, hulls.slack, limits)
 
     def polyhedra(self) -> Polyhedra:
-        """The same cells as inequalities."""
+        """Inequalities that are proved to hold the cells."""
         normals = self.edges[..., ::-1] * [1, -1]
         size = np.abs(normals).max(axis=2)
         real = (normals[..., 0] != 0) & (normals[..., 1] != 0)  # the box has the other sides
         rows = packed(np.nonzero(real)[0], len(self), normals[real] / size[real][:, None])
-        upper = np.where(rows.any(axis=2), self.extents(rows).hi, np.inf)
-        return Polyhedra(rows, Interval(np.full(upper.shape, -np.inf), upper), self.box)
+        return Polyhedra.at_most(rows, np.where(rows.any(axis=2), self.extents(rows).hi, np.inf), self.box)
 
     def area(self) -> float:
         import shapely
@@ -182,11 +178,10 @@ class Polygons:
             return 0.0
         shapes = shapely.convex_hull(shapely.linestrings((self.vertices - whole.mid) / whole.width))
         areas = shapely.area(shapes)
-        # Where many edges nearly coincide an overlay can fail, and snapping to a grid then helps.
-        for grid in (None, 2.0**-34, 2.0**-28, 2.0**-22):
+        for grid in _GRIDS:
             with suppress(shapely.errors.GEOSException):
                 area = shapely.union_all(shapes[areas > 0], grid_size=grid).area
-                if areas.max() - 1e-6 <= area <= areas.sum() + 1e-6:
+                if areas.max() - _AREA_ERROR <= area <= areas.sum() + _AREA_ERROR:
                     return float(area * whole.width.prod())
         raise LimitError("the cells of this set overlap too finely to measure. Use polytopes() and measure those.")
 
@@ -198,9 +193,8 @@ def _telling_normals(edges: Array, most_sides: int) -> Array:
     length = np.hypot(edges[..., 0], edges[..., 1])
     quarter = angle / (np.pi / 2)
     on_axis = np.abs(quarter - np.round(quarter)) < 2 * _LEAST_TURN
-    angle = np.hstack(
-        [np.tile(np.arange(4) * (np.pi / 2), (count, 1)), np.where((length > 1e-12) & ~on_axis, angle, 2 * np.pi)]
-    )
+    angle = np.where((length > _LEAST_EDGE) & ~on_axis, angle, 2 * np.pi)
+    angle = np.hstack([np.tile(np.arange(4) * (np.pi / 2), (count, 1)), angle])
     length = np.hstack([np.full((count, 4), np.inf), length])
     while True:
         order = np.argsort(angle, axis=1)[:, : (angle < 2 * np.pi).sum(axis=1).max()]
@@ -208,7 +202,7 @@ def _telling_normals(edges: Array, most_sides: int) -> Array:
         real = angle < 2 * np.pi
         after = np.diff(angle, axis=1, append=2 * np.pi)
         before = np.roll(after, 1, axis=1)
-        gain = length / np.maximum(np.sin(before + after), 1e-300)
+        gain = length / np.maximum(np.sin(before + after), NONZERO)
         loss = np.where(real & (length < np.inf), length * gain * np.sin(before) * np.sin(after), np.inf)
         repeated = real & (length < np.inf) & (before < _LEAST_TURN)
         surplus = real.sum(axis=1, keepdims=True) - most_sides
@@ -223,7 +217,7 @@ def _telling_normals(edges: Array, most_sides: int) -> Array:
         length = length + np.roll(to_next, 1, axis=1) + np.roll(to_previous, -1, axis=1)
         angle = np.where(drop, 2 * np.pi, angle)
     normals = np.stack([np.cos(angle), np.sin(angle)], 2)
-    return np.where(np.abs(normals) < 1e-15, 0.0, normals)
+    return np.where(np.abs(normals) < _OFF_AXIS, 0.0, normals)
 
 
 def _corners(normals: Array, offsets: Array) -> tuple[Array, Array]:

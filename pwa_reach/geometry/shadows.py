@@ -58,17 +58,14 @@ def _primitive(row: Array) -> Array:
 def _essential(rows: Array, deadline: float) -> Array:
     """Without most of the rows that others imply. The first, ``0 <= 0``, stays."""
     kept = np.ones(len(rows), dtype=bool)
-
-    def implied(index: int, others: Array) -> bool:
-        return Tableau(rows[others], deadline).maximum(rows[index, :-1]) <= int(rows[index, -1])
-
     with suppress(TimeoutError):
         # Rows that do not touch the set go first, as one table serves for them all.
         whole = Tableau(rows, deadline)
         for index in range(1, len(rows)):
             kept[index] = whole.maximum(rows[index, :-1]) >= int(rows[index, -1])
         for index in np.flatnonzero(kept)[1:]:
-            kept[index] = not implied(index, kept & (np.arange(len(rows)) != index))
+            others = Tableau(rows[kept & (np.arange(len(rows)) != index)], deadline)
+            kept[index] = others.maximum(rows[index, :-1]) > int(rows[index, -1])
     return rows[kept]
 
 
@@ -89,9 +86,7 @@ def _in_floats(rows: Array, box: Interval) -> list[Polyhedra]:
         part = box.rearranged(np.copy)
         part[split] = Interval(np.where(negative, -np.inf, 0.0), np.where(negative, 0.0, np.inf))
         table = np.array([_rounded(row, part) for row in exact]).reshape(1, len(exact), len(box.lo) + 1)
-        parts.append(
-            Polyhedra(table[..., :-1], Interval(np.full((1, len(exact)), -np.inf), table[..., -1]), part[None])
-        )
+        parts.append(Polyhedra.at_most(table[..., :-1], table[..., -1], part[None]))
     return parts
 
 
@@ -104,6 +99,7 @@ def _scaled(row: Array) -> list[Fraction]:
 
 
 def _rounded(row: list[Fraction], box: Interval) -> list[float]:
+    """A row of floats that ``row`` implies within ``box``."""
     normal, offset = [], row[-1]
     for entry, lower, upper in zip(row, box.lo.tolist(), box.hi.tolist()):
         rounded, end = (float_below(entry), lower) if abs(lower) <= abs(upper) else (float_above(entry), upper)

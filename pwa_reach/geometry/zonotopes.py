@@ -1,4 +1,4 @@
-"""Batches of constrained zonotopes of bounded size, each cut to a box: the cells of sets in any dimension."""
+"""Batches of constrained zonotopes of bounded size, each cut to a box: proved enclosures in any dimension."""
 
 from __future__ import annotations
 
@@ -9,9 +9,15 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, inflate, rounding, underflow
+from pwa_reach.arithmetic.tolerances import LEAST_WIDTH
 from pwa_reach.geometry.cells import Cells
-from pwa_reach.solvers.polyhedra import Polyhedra, dot_range
+from pwa_reach.solvers.polyhedra import Polyhedra, dot_range, picked
 from pwa_reach.solvers.simplex import extents, maximise
+
+# These steer the choice of an enclosure. Its proof rests on none of them.
+_LEAST_SHARE, _LEAST_SCALE = 1e-3, 1e-290  # of a row's generators, and absolute: a flat row must not outweigh all
+_ROUNDING = 1e-12  # relative: a smaller width, or loss from boxing a generator, is only rounding
+_THIN = 1e-9  # relative: a thinner side or cut is lost in an LP's error
 
 
 @dataclass(frozen=True)
@@ -49,27 +55,28 @@ class Zonotopes:
     def dim(self) -> int:
         return int(self.centre.shape[1])
 
+    @property
+    def _axes(self) -> Array:
+        return np.broadcast_to(np.eye(self.dim), (len(self), self.dim, self.dim))
+
     def cells(self) -> Cells:
         """The same cells over the variables ``(z, v)``. Nothing is rounded."""
-        count, dim, height = len(self), self.dim, self.factors.rows.shape[1]
-        own = np.concatenate([np.broadcast_to(np.eye(dim), (count, dim, dim)), -self.generators], 2)
-        rows = np.concatenate([own, np.concatenate([np.zeros((count, height, dim)), self.factors.rows], 2)], 1)
+        padding = np.zeros((*self.factors.rows.shape[:2], self.dim))
+        own = np.concatenate([self._axes, -self.generators], 2)
+        rows = np.concatenate([own, np.concatenate([padding, self.factors.rows], 2)], 1)
         bounds = Interval.join([Interval(self.centre), self.factors.bounds], 1)
-        return Cells(Polyhedra(rows, bounds, Interval.join([self.box, self.factors.box], 1)), dim)
+        return Cells(Polyhedra(rows, bounds, Interval.join([self.box, self.factors.box], 1)), self.dim)
 
     def times(self, other: Zonotopes) -> Zonotopes:
         """The Cartesian product, cell by cell."""
-        rows = _block_diagonal(self.factors.rows, other.factors.rows)
-        bounds, ranges = (
-            Interval.join([getattr(side.factors, name) for side in (self, other)], 1) for name in ("bounds", "box")
-        )
+        ours, theirs = self.factors, other.factors
+        bounds, ranges = Interval.join([ours.bounds, theirs.bounds], 1), Interval.join([ours.box, theirs.box], 1)
+        factors = Polyhedra(_block_diagonal(ours.rows, theirs.rows), bounds, ranges)
         centre, box = np.hstack([self.centre, other.centre]), Interval.join([self.box, other.box], 1)
-        return Zonotopes(
-            centre, _block_diagonal(self.generators, other.generators), Polyhedra(rows, bounds, ranges), box
-        )
+        return Zonotopes(centre, _block_diagonal(self.generators, other.generators), factors, box)
 
     def extents(self, directions: Array) -> Interval:
-        """The range of ``directions`` (cells, k, n) over each cell; reversed where it is proved empty."""
+        """Enclose the range of ``directions`` (cells, k, n) over each cell; reversed where it is proved empty."""
         along, base = self._in_factors(directions)
         inner = extents(along, self.factors) if self.factors.rows.shape[1] else dot_range(along, self.factors.box)
         return (inner + base).meet(dot_range(directions, self.box))
@@ -87,10 +94,8 @@ class Zonotopes:
         used = cutting.any(axis=0)
         if not used.any():
             return self[kept], kept
-        rows, bounds = (
-            (rows[kept] * cutting[..., None])[:, used],
-            bounds.meet(now)[kept].where(cutting, Interval(0.0))[:, used],
-        )
+        rows = (rows[kept] * cutting[..., None])[:, used]
+        bounds = bounds.meet(now)[kept].where(cutting, Interval(0.0))[:, used]
         cells, alive = self[kept].with_rows(rows, bounds).tightened()
         return cells, kept[alive]
 
@@ -100,7 +105,7 @@ class Zonotopes:
 
     def tightened(self) -> tuple[Zonotopes, Array]:
         """With each box cut to its cell, and without the cells that are proved empty."""
-        box = self.extents(np.broadcast_to(np.eye(self.dim), (len(self), self.dim, self.dim))).meet(self.box)
+        box = self.extents(self._axes).meet(self.box)
         alive: Array = np.asarray(~box.empty.any(axis=1))
         return replace(self, box=box)[alive], alive
 
@@ -113,19 +118,13 @@ class Zonotopes:
         slack = inflate(slack + rounding(np.abs(generators).sum(-1), 1), 2)
         generators = np.concatenate([generators, spread, slack[..., None] * np.eye(matrix.shape[1])], 2)
         rows = self.factors.rows * radius[:, None]
-        bounds = (self.factors.bounds - dot_range(self.factors.rows, Interval(mid))).widen(
-            rounding(np.abs(rows).sum(-1), 1)
-        )
+        shifted = self.factors.bounds - dot_range(self.factors.rows, Interval(mid))
+        bounds = shifted.widen(rounding(np.abs(rows).sum(-1), 1))
         return _unit_cells(centre, generators, _widened(rows, generators.shape[2]), bounds, box)
 
     def reduced(self, most_rows: int, most_generators: int) -> Zonotopes:
         """An enclosure of bounded size."""
-        cells = self.mapped(
-            np.broadcast_to(np.eye(self.dim), (len(self), self.dim, self.dim)),
-            Interval(0.0),
-            self.generators[..., :0],
-            self.box,
-        )
+        cells = self.mapped(self._axes, Interval(0.0), self.generators[..., :0], self.box)
         rows, bounds = _active_rows(cells.factors)
         dim, count = self.dim, len(self)
         # Work on the zonotope of (z, rows @ v), whose lower part must lie in `bounds`.
@@ -134,11 +133,11 @@ class Zonotopes:
         while lifted.shape[1] > dim + most_rows:
             lifted, centre = _fold_row(lifted, centre, dim, bounds[:, 0])
             bounds = bounds[:, 1:]
-        scale = np.hstack([self.box.width, bounds.width]) + 1e-3 * np.abs(lifted).sum(-1) + 1e-290
+        scale = np.hstack([self.box.width, bounds.width]) + _LEAST_SHARE * np.abs(lifted).sum(-1) + _LEAST_SCALE
         sizes = np.abs(lifted) / scale[..., None]
         # Girard's order: boxing a generator loses least where it is short or lies along an axis.
         loss = sizes.sum(axis=1) - np.where(sizes[:, dim:].any(axis=1), 0.0, sizes.max(axis=1))
-        keep = min(most_generators - dim, int((loss > 1e-12).sum(axis=1).max(initial=0)))
+        keep = min(most_generators - dim, int((loss > _ROUNDING).sum(axis=1).max(initial=0)))
         lifted = np.take_along_axis(lifted, np.argsort(-loss, axis=1)[:, None], 2)
         centre = centre.widen(inflate(np.abs(lifted[..., keep:]).sum(-1), lifted.shape[2]))
         mid, radius = centre[:, :dim].mid_radius()
@@ -156,7 +155,7 @@ class Zonotopes:
             return Interval(np.minimum.reduceat(ranges.lo, starts), np.maximum.reduceat(ranges.hi, starts))
 
         box = over_groups(cells.box)
-        scale = box.width + 1e-12 * box.magnitude + 1e-140
+        scale = box.width + _ROUNDING * box.magnitude + LEAST_WIDTH
         across = np.eye(dim) / scale[..., None]  # rows that measure along the frame
         points = np.zeros((len(cells), 0, dim))
         for _ in range(2):
@@ -166,35 +165,29 @@ class Zonotopes:
             axes = np.linalg.eigh(np.add.reduceat(local.transpose(0, 2, 1) @ local, starts))[1]
             across, frame = axes.transpose(0, 2, 1) / scale[:, None], axes * scale[..., None]
         sides = over_groups(cells.extents(across[groups]))
-        sides = sides.hull(Interval(sides.hi, sides.lo).where(sides.finite, Interval(0.0))).where(
-            sides.lo <= sides.hi, Interval(0.0)
-        )
+        ordered = sides.hull(Interval(sides.hi, sides.lo).where(sides.finite, Interval(0.0)))
+        sides = ordered.where(sides.lo <= sides.hi, Interval(0.0))
         # z = frame (across z) + (I - frame across) z, and the last term is only rounding.
-        residual = np.abs(np.eye(dim) - frame @ across) + rounding(
-            np.abs(frame) @ np.abs(across) + np.eye(dim), dim + 1
-        )
+        error = rounding(np.abs(frame) @ np.abs(across) + np.eye(dim), dim + 1)
+        residual = np.abs(np.eye(dim) - frame @ across) + error
         slack = inflate((residual @ box.magnitude[..., None])[..., 0], dim)
         generators = np.concatenate([frame, slack[..., None] * np.eye(dim)], 2)
         factors = Polyhedra.of_boxes(Interval.join([sides, Interval(-np.ones(slack.shape), np.ones(slack.shape))], 1))
         merged = Zonotopes(np.zeros(slack.shape), generators, factors, box)
-        unit = across / (sides.width + 1e-9)[..., None]
+        unit = across / (sides.width + _THIN)[..., None]
         first, second = np.triu_indices(min(dim, 5), 1)
-        cuts = np.concatenate(
-            [np.eye(dim) / scale[..., None], unit[:, ~first] + unit[:, ~second], unit[:, ~first] - unit[:, ~second]], 1
-        )
+        left, right = unit[:, ~first], unit[:, ~second]
+        cuts = np.concatenate([np.eye(dim) / scale[..., None], left + right, left - right], 1)
         tight = over_groups(cells.extents(cuts[groups]))
         loose = dot_range(cuts @ generators, factors.box)
         best = np.argsort(tight.width / loose.width, axis=1)[:, :most_rows][:, ::-1]
-        chosen = tight.rearranged(lambda ends: np.take_along_axis(ends, best, 1))
-        return merged.with_rows(np.take_along_axis(cuts, best[..., None], 1), chosen)
+        return merged.with_rows(*picked(cuts, tight, best))
 
     def _in_factors(self, directions: Array) -> tuple[Array, Interval]:
         """``directions @ z`` lies in ``along @ v + base``."""
         sizes = np.abs(directions) @ (np.abs(self.generators) @ self.factors.box.magnitude[..., None])
-        base = dot_range(directions, Interval(self.centre)).widen(
-            rounding(sizes[..., 0], self.dim) + underflow(self.factors.box.magnitude)[:, None]
-        )
-        return directions @ self.generators, base
+        error = rounding(sizes[..., 0], self.dim) + underflow(self.factors.box.magnitude)[:, None]
+        return directions @ self.generators, dot_range(directions, Interval(self.centre)).widen(error)
 
 
 def _unit_cells(centre: Array, generators: Array, rows: Array, bounds: Interval, box: Interval) -> Zonotopes:
@@ -215,14 +208,12 @@ def _block_diagonal(first: Array, second: Array) -> Array:
 def _active_rows(factors: Polyhedra) -> tuple[Array, Interval]:
     """The rows that cut anything, moved to the end in their order, with finite bounds. The rest are zero."""
     free = dot_range(factors.rows, factors.box)
-    margin = 1e-9 * free.width
-    active = ((factors.bounds.lo > free.lo + margin) | (factors.bounds.hi < free.hi - margin)) & factors.rows.any(
-        axis=2
-    )
+    margin = _THIN * free.width
+    cutting = (factors.bounds.lo > free.lo + margin) | (factors.bounds.hi < free.hi - margin)
+    active = cutting & factors.rows.any(axis=2)
     order = np.argsort(active, axis=1, kind="stable")[:, active.shape[1] - active.sum(axis=1).max(initial=0) :]
     bounds = factors.bounds.clip(free.lo, free.hi).where(active, Interval(0.0))
-    rows = np.take_along_axis(factors.rows * active[..., None], order[..., None], 1)
-    return rows, bounds.rearranged(lambda ends: np.take_along_axis(ends, order, 1))
+    return picked(factors.rows * active[..., None], bounds, order)
 
 
 def _fold_row(lifted: Array, centre: Interval, row: int, bounds: Interval) -> tuple[Array, Interval]:
@@ -235,11 +226,8 @@ def _fold_row(lifted: Array, centre: Interval, row: int, bounds: Interval) -> tu
     constraint = np.column_stack([lifted[:, row], -radius])
     rest, centre = np.delete(lifted, row, 1), centre.rearranged(lambda ends: np.delete(ends, row, 1))
     rest = _widened(rest, constraint.shape[1])
-    gain = np.nan_to_num(
-        (rest @ constraint[..., None]) / (constraint**2).sum(-1)[:, None, None], posinf=0.0, neginf=0.0
-    )
+    gain = (rest @ constraint[..., None]) / (constraint**2).sum(-1)[:, None, None]
+    gain = np.nan_to_num(gain, posinf=0.0, neginf=0.0)
     change = gain * constraint[:, None]
-    centre = (centre + Interval(gain[..., 0]) * mid[:, None]).widen(
-        rounding((np.abs(rest) + np.abs(change)).sum(-1), 2)
-    )
-    return rest - change, centre
+    error = rounding((np.abs(rest) + np.abs(change)).sum(-1), 2)
+    return rest - change, (centre + Interval(gain[..., 0]) * mid[:, None]).widen(error)

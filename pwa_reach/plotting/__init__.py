@@ -1,4 +1,4 @@
-"""A result in, a picture out. Matplotlib is imported on first use.
+"""A result in, a picture out, which proves nothing. Matplotlib is imported on first use.
 
 Start with `choice`, which picks the panels for an object.
 """

@@ -19,20 +19,14 @@ from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.safety import Verdict
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.plotting.curve_panels import curve_panel, node_panel
-from pwa_reach.plotting.panels import Panel, Style
+from pwa_reach.plotting.panels import Panel
 from pwa_reach.plotting.region_panels import intervals_panel, region_panel
-from pwa_reach.plotting.run_panels import (
-    draw_trajectories,
-    read_trajectories,
-    steps_panel,
-    time_panel,
-    with_trajectories,
-)
+from pwa_reach.plotting.run_panels import read_trajectories, steps_panel, time_panel, with_trajectories, witness_panel
 from pwa_reach.plotting.surface_panels import surface_panel
 from pwa_reach.sets.names import Names
 from pwa_reach.sets.public import Set, as_dims, as_set, foreign_reader
 
-_MOST_PANELS = 48
+_MOST_PANELS = 48  # more cannot be read in one figure
 
 
 def picture_of(obj: Any, dims: Any, kind: Any, trajectories: Any) -> Panel | list[Panel]:
@@ -41,12 +35,11 @@ def picture_of(obj: Any, dims: Any, kind: Any, trajectories: Any) -> Panel | lis
         as_choice(kind, "kind", ("plane", "time", "nodes"))
     if isinstance(obj, Approximation) and (kind == "nodes" or (len(obj.input_names) > 2 and dims is None)):
         obj = obj.nodes
-    if isinstance(obj, Node | FittedNode):
-        _refuse("a node", dims=dims, trajectories=trajectories, kind=None if kind == "nodes" else kind)
-        return node_panel(obj)
-    if (nodes := _nodes_in(obj)) is not None:
-        _refuse("nodes", dims=dims, trajectories=trajectories, kind=None if kind == "nodes" else kind)
-        return _node_panels(nodes)
+    nodes = _nodes_in(obj)
+    if nodes is not None or isinstance(obj, Node | FittedNode):
+        what = "a node" if nodes is None else "nodes"
+        _refuse(what, dims=dims, trajectories=trajectories, kind=None if kind == "nodes" else kind)
+        return node_panel(obj) if nodes is None else _node_panels(nodes)
     if kind == "nodes":
         raise InputError('kind="nodes" needs an approximation or a decomposition. Leave kind out.')
     if isinstance(obj, Approximation | GraphSet):
@@ -54,7 +47,10 @@ def picture_of(obj: Any, dims: Any, kind: Any, trajectories: Any) -> Panel | lis
         return _graph_picture(obj, dims)
     if isinstance(obj, Verdict):
         _refuse("a verdict", trajectories=trajectories)
-        return _witness_panel(obj, dims, kind)
+        if obj.trajectory is None:
+            raise InputError(f"a verdict of {obj.status!r} has no trajectory to draw. Plot the run itself.")
+        against_time, chosen, names = _view(obj.trajectory.shape[1], dims, kind)
+        return witness_panel(obj.trajectory[None][..., chosen], against_time, names)
     if isinstance(obj, Run) or (isinstance(obj, list | tuple) and not _is_box(obj)):
         return _run_panel(obj, dims, kind, trajectories)
     if kind == "time":
@@ -133,24 +129,8 @@ def _run_panel(run: Sequence[Any], dims: Any, kind: str | None, trajectories: An
     dim = sets[0].dim
     against_time, chosen, names = _view(dim, dims, kind)
     paths = None if trajectories is None else read_trajectories(trajectories, dim)[..., chosen]
-    if against_time:
-        panel = time_panel(sets, chosen, names)
-    else:
-        panel = steps_panel([_shadow(states, chosen) for states in sets], names)
+    panel = time_panel(sets, chosen, names) if against_time else steps_panel([_shadow(S, chosen) for S in sets], names)
     return panel if paths is None else with_trajectories(panel, paths, against_time)
-
-
-def _witness_panel(verdict: Verdict, dims: Any, kind: str | None) -> Panel:
-    if verdict.trajectory is None:
-        raise InputError(f"a verdict of {verdict.status!r} has no trajectory to draw. Plot the run itself.")
-    against_time, chosen, names = _view(verdict.trajectory.shape[1], dims, kind)
-    paths = verdict.trajectory[None][..., chosen]
-
-    def draw(ax: Any, style: Style) -> None:
-        colour = "tab:red" if style.color is None else style.color
-        draw_trajectories(ax, paths, against_time, Style(colour, style.label))
-
-    return Panel(draw, ("step", names[0] if len(names) == 1 else "state") if against_time else names)
 
 
 def _view(dim: int, dims: Any, kind: str | None) -> tuple[bool, Array, list[str]]:
@@ -176,8 +156,7 @@ def _shadow(states: Set, dims: Array) -> Set:
 def _read_set(obj: Any, name: str, like: Names | None = None) -> Set:
     if isinstance(obj, Estimator):
         obj = obj.set
-    foreign = foreign_reader(obj) is not None
-    if not foreign and not isinstance(obj, Set | list | tuple | dict | np.ndarray):
+    if foreign_reader(obj) is None and not isinstance(obj, Set | list | tuple | dict | np.ndarray):
         raise InputError(
             f"{name} cannot be drawn: {reprlib.repr(obj)}. Pass an approximation, a decomposition, a set, a box, "
             "a run or a list of sets. For a function, plot approximate(f, domain, tol=...)."

@@ -17,7 +17,9 @@ from pwa_reach.plotting.panels import Panel, Style
 from pwa_reach.solvers.polyhedra import spread
 
 _MOST_MARKERS = 150  # more would hide the curve
-_NODE_SAMPLES = 2001
+_NODE_SAMPLES = 2001  # more than a panel has pixels across
+_MOST_ENTRIES = 250 * MAX_REGIONS  # bounds the memory of every slot's value at every corner
+_SAME_SLOPE, _LEVEL = 1e-9, 1e-12  # of a slope, and of the whole curve's: a smaller bend is only rounding
 
 
 def curve_panel(graph: GraphSet, outputs: Sequence[int], names: Sequence[str]) -> Panel:
@@ -71,7 +73,7 @@ def _corners(graph: GraphSet) -> Array:
         first = np.searchsorted(knots, np.minimum(t[:-1], t[1:]), "right")
         counts = np.maximum(np.searchsorted(knots, np.maximum(t[:-1], t[1:]), "left") - first, 0)
         total = len(t) + counts.sum()
-        if total > MAX_REGIONS or total * len(slots) > 250 * MAX_REGIONS:
+        if total > MAX_REGIONS or total * len(slots) > _MOST_ENTRIES:
             raise LimitError('this curve has too many pieces to draw. Use fewer breakpoints, or kind="nodes".')
         piece, rank = spread(counts)
         share = (knots[first[piece] + rank] - t[piece]) / (t[piece + 1] - t[piece])
@@ -87,7 +89,7 @@ def _corners(graph: GraphSet) -> Array:
 def _bends(x: Array, y: Array) -> Array:
     """Which corners are one output's own: at the others, it runs straight on."""
     slopes = np.diff(y) / np.diff(x)
-    straight = np.abs(np.diff(slopes)) <= 1e-9 * np.abs(slopes[1:]) + 1e-12 * np.ptp(y) / np.ptp(x)
+    straight = np.abs(np.diff(slopes)) <= _SAME_SLOPE * np.abs(slopes[1:]) + _LEVEL * np.ptp(y) / np.ptp(x)
     return np.concatenate([[True], ~straight, [True]])
 
 

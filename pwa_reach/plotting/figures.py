@@ -17,7 +17,7 @@ from pwa_reach.plotting.choice import picture_of
 from pwa_reach.plotting.panels import Panel, Style
 from pwa_reach.storage.files import as_path, check_writable, naming, write_atomically
 
-_ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 @quietly
@@ -66,10 +66,10 @@ def save_picture(obj: Any, path: str | os.PathLike[str]) -> None:
     from matplotlib.figure import Figure
 
     target = as_path(path)
-    if target.suffix.lower() not in _ENDINGS:
-        raise InputError(f"{str(target)!r} is not the name of a picture. End it with one of {', '.join(_ENDINGS)}.")
+    if target.suffix.lower() not in PICTURES:
+        raise InputError(f"{str(target)!r} is not the name of a picture. End it with one of {', '.join(PICTURES)}.")
     with naming("write", target):
-        check_writable(target)
+        check_writable(target, PICTURES)
     picture = picture_of(obj, None, None, None)
     panels = picture if isinstance(picture, list) else [picture]
     axes = _new_axes(Figure, panels)

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-_LONGEST_NAME = 48
+_LONGEST_NAME = 48  # a longer label runs off its panel
+_LONGEST_LEGEND = 12  # more entries would cover the picture
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Panel:
                 getattr(ax, f"set_{axis}label")(_shortened(name), **plain)
         if self.title and not ax.get_title():
             ax.set_title(_shortened(self.title), fontsize="medium", **plain)
-        if entries < len(ax.get_legend_handles_labels()[1]) <= 12:
+        if entries < len(ax.get_legend_handles_labels()[1]) <= _LONGEST_LEGEND:
             ax.legend(fontsize="small")
 
 

@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.plotting.panels import Panel, Style, note
 from pwa_reach.sets.public import Set
-from pwa_reach.sets.stored import CellUnion
-from pwa_reach.solvers.polyhedra import Polyhedra
 
 # As a share of the set's size. Growing each cell by this closes hairline gaps and gives flat cells an outline.
 _GROWTH = 1e-7
+_FLAT, _TRACE = 1e-13, 1e-100  # what outward rounding leaves of no width: relative, and around zero
 
 
 @dataclass(frozen=True)
@@ -26,15 +25,15 @@ class Region:
     corners: Array  # of the box to keep in view
 
     @staticmethod
-    def of(planar: Set) -> Region:
+    def of(cells: Cells) -> Region:
         import shapely
 
-        polygons = planar.representation.cells.polygons() if len(planar.representation.cells) else None
+        polygons = cells.polygons() if len(cells) else None
         if polygons is None or not len(polygons):
             return Region([], np.zeros((0, 2)), np.zeros((0, 2)))
         whole = polygons.box.hull_along(0)
-        flat = _is_flat(whole)
-        corners = np.where(flat, _cleaned(whole.mid), [whole.lo, whole.hi])
+        flat = whole.width <= _FLAT * whole.magnitude + _TRACE
+        corners = np.where(flat, np.where(np.abs(whole.mid) < _TRACE, 0.0, whole.mid), [whole.lo, whole.hi])
         unit = np.where(flat, 0.0, (polygons.vertices - whole.lo) / whole.width)
         grown = unit[:, :, None] + _GROWTH * np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
         union = shapely.union_all(shapely.convex_hull(shapely.linestrings(grown.reshape(len(unit), -1, 2))))
@@ -67,7 +66,7 @@ class Region:
 
 
 def region_panel(planar: Set, names: Sequence[str]) -> Panel:
-    region = Region.of(planar)
+    region = Region.of(planar.representation.cells)
 
     def draw(ax: Any, style: Style) -> None:
         region.draw(ax, style.colour_on(ax), style.label)
@@ -78,18 +77,11 @@ def region_panel(planar: Set, names: Sequence[str]) -> Panel:
 
 
 def intervals_panel(linear: Set, name: str) -> Panel:
-    polyhedra = (
-        linear.representation.cells.explicit()
-        if len(linear.representation.cells)
-        else linear.representation.cells.polyhedra
-    )
+    cells = linear.representation.cells
+    polyhedra = cells.explicit() if len(cells) else cells.polyhedra
     # A strip over the set, so that rows, overlaps and emptiness are handled as they are in the plane.
-    strip = Polyhedra(
-        np.pad(polyhedra.rows[:, :, :1], ((0, 0), (0, 0), (0, 1))),
-        polyhedra.bounds,
-        Interval.join([polyhedra.box[:, :1], Interval(np.zeros((len(polyhedra), 1)))], 1),
-    )
-    region = Region.of(Set(CellUnion(Cells(strip, 2))))
+    strip = polyhedra.columns(slice(1)).padded(polyhedra.rows.shape[1], 2)
+    region = Region.of(Cells(strip, 2))
     ends = np.array([(ring[:, 0].min(), ring[:, 0].max(), np.nan) for ring in region.rings]).ravel()
 
     def draw(ax: Any, style: Style) -> None:
@@ -101,12 +93,3 @@ def intervals_panel(linear: Set, name: str) -> Panel:
             note(ax, "empty set")
 
     return Panel(draw, (name, ""))
-
-
-def _is_flat(box: Interval) -> Array:
-    return np.asarray(box.width <= 1e-13 * box.magnitude + 1e-100)
-
-
-def _cleaned(values: Array) -> Array:
-    """Without the traces that outward rounding leaves of a zero."""
-    return np.where(np.abs(values) < 1e-100, 0.0, values)

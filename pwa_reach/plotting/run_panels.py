@@ -15,11 +15,11 @@ from pwa_reach.plotting.panels import Panel, Style
 from pwa_reach.plotting.region_panels import Region
 from pwa_reach.sets.public import Set
 
-_MOST_MARKED_STEPS = 60
+_MOST_MARKED_STEPS = 60  # more markers would hide the lines
 
 
 def steps_panel(planar: Sequence[Set], names: Sequence[str]) -> Panel:
-    regions = [Region.of(states) for states in planar]
+    regions = [Region.of(states.representation.cells) for states in planar]
     # Small sets go over large ones, so that neither a growing nor a shrinking run hides its steps.
     layers = 1 + np.argsort(np.argsort([-region.extent for region in regions], kind="stable")) / (2 * len(regions))
 
@@ -73,15 +73,22 @@ def read_trajectories(value: Any, dim: int) -> Array:
     return paths.reshape(-1, *paths.shape[-2:])
 
 
+def witness_panel(paths: Array, against_time: bool, names: Sequence[str]) -> Panel:
+    def draw(ax: Any, style: Style) -> None:
+        _draw_trajectories(ax, paths, against_time, "tab:red" if style.color is None else style.color, style.label)
+
+    return Panel(draw, ("step", names[0] if len(names) == 1 else "state") if against_time else names)
+
+
 def with_trajectories(panel: Panel, paths: Array, against_time: bool) -> Panel:
     def draw(ax: Any, style: Style) -> None:
         panel.draw(ax, style)
-        draw_trajectories(ax, paths, against_time, Style("0.1"))
+        _draw_trajectories(ax, paths, against_time, "0.1", None)
 
     return replace(panel, draw=draw)
 
 
-def draw_trajectories(ax: Any, paths: Array, against_time: bool, style: Style) -> None:
+def _draw_trajectories(ax: Any, paths: Array, against_time: bool, colour: Any, label: str | None) -> None:
     runs, length, _ = paths.shape
     if against_time:
         values = paths.transpose(0, 2, 1).reshape(-1, length)
@@ -91,4 +98,4 @@ def draw_trajectories(ax: Any, paths: Array, against_time: bool, style: Style) -
     x, y = np.pad(paths, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T
     weight = {"linewidth": 1.0, "markersize": 4} if runs == 1 else {"linewidth": 0.4, "markersize": 2, "alpha": 0.6}
     marker = "." if length <= _MOST_MARKED_STEPS else ""
-    ax.plot(x, y, color=style.color, label=style.label, marker=marker, zorder=3, **weight)
+    ax.plot(x, y, color=colour, label=label, marker=marker, zorder=3, **weight)

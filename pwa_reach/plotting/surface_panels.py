@@ -9,18 +9,17 @@ import numpy as np
 
 from pwa_reach.approximation.graph.graph_set import GraphSet
 from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.plotting.panels import Panel, Style, note
 
-_GRID = 81
-_LIGHT = np.array([-0.45, -0.45, 0.77])
+_GRID = 81  # smooth to the eye, and still quick to sort by depth
+_LIGHT = np.array([-0.45, -0.45, 0.77])  # from above, and to one side
 
 
 def surface_panel(graph: GraphSet, output: int, names: Sequence[str]) -> Panel:
-    window = graph.representation.window
+    window, pwa_map = graph.representation.window, graph.representation.pwa_map
     grid = np.stack(np.meshgrid(*np.linspace(window.lo, window.hi, _GRID).T, indexing="ij"), axis=2)
-    sections = graph.representation.pwa_map.enclose(grid.reshape(-1, 2).clip(window.lo, window.hi), graph.thickness)[
-        :, output
-    ]
+    sections = pwa_map.enclose(grid.reshape(-1, 2).clip(window.lo, window.hi), graph.thickness)[:, output]
     floor, roof = (np.dstack([grid, side.reshape(_GRID, _GRID)]) for side in (sections.lo, sections.hi))
     rims = np.stack([_rim(floor), _rim(roof)])
     sheets, walls = np.concatenate([_quads(floor), _quads(roof)]), _quads(rims)
@@ -39,9 +38,8 @@ def surface_panel(graph: GraphSet, output: int, names: Sequence[str]) -> Panel:
         # One collection, because Matplotlib sorts faces by depth only within a collection.
         faces = np.concatenate([sheets, walls])
         had_data = ax.has_data()
-        ax.add_collection3d(
-            Poly3DCollection(faces, facecolors=colours, edgecolors=colours, linewidths=0.3, label=style.label)
-        )
+        solid = Poly3DCollection(faces, facecolors=colours, edgecolors=colours, linewidths=0.3, label=style.label)
+        ax.add_collection3d(solid)
         ax.auto_scale_xyz(*faces.reshape(-1, 3).T, had_data)
         ax.set_box_aspect((4, 4, 2.6), zoom=0.88)  # leaves room for the labels
         ax.locator_params(nbins=4)
@@ -65,4 +63,4 @@ def _brightness(faces: Array) -> Array:
     spans = np.ptp(faces, axis=(0, 1))
     scaled = faces / np.where(spans > 0, spans, 1.0) * [1, 1, 0.65]
     normals = np.cross(scaled[:, 2] - scaled[:, 0], scaled[:, 3] - scaled[:, 1])
-    return np.asarray(0.78 + 0.22 * (normals @ _LIGHT / (np.linalg.norm(normals, axis=1) + 1e-300)).clip(-1, 1))
+    return np.asarray(0.78 + 0.22 * (normals @ _LIGHT / (np.linalg.norm(normals, axis=1) + NONZERO)).clip(-1, 1))

@@ -34,7 +34,7 @@ class Set:
     """A closed subset of R^dim. Every answer errs outward: nothing that belongs to the set is excluded."""
 
     def __init__(self, representation: Representation, names: Names = ()) -> None:
-        self.representation, self._names = representation, names
+        self.representation, self._names = representation, names or (None,) * representation.dim
 
     @property
     def dim(self) -> int:
@@ -48,7 +48,7 @@ class Set:
     @property
     def names(self) -> Names:
         """The name of each coordinate, or None where it has none. A box given as a mapping is matched to these."""
-        return self._names or (None,) * self.dim
+        return self._names
 
     def named(self, names: Names) -> Self:
         """The same points under other names."""
@@ -241,9 +241,8 @@ def _named_box(value: Mapping[Any, Any], name: str, names: Names | None, bounded
 
 def _union_of(parts: list[Representation]) -> CellUnion:
     try:
-        return CellUnion(
-            Cells(Polyhedra.join([part.cells.polyhedra for part in parts]), parts[0].dim), assumptions_of(*parts)
-        )
+        polyhedra = Polyhedra.join([part.cells.polyhedra for part in parts])
+        return CellUnion(Cells(polyhedra, parts[0].dim), assumptions_of(*parts))
     except LimitError:
         raise LimitError(
             "a set in this list has too many regions to join a union. Pass the sets one at a time."

@@ -68,9 +68,11 @@ class Representation(ABC):
             return False
 
     def contains(self, points: Array) -> Array:
+        """False only for the rows that are proved outside."""
         return self.cells.contains(points) if self.listable else BranchAndBound(self.form).contains(points)
 
     def supports(self, directions: Array) -> Array:
+        """A proved upper bound along each row; -inf if the set is proved empty."""
         return self.cells.supports(directions) if self.listable else BranchAndBound(self.form).supports(directions)
 
     @cached_property

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen, rounding
+from pwa_reach.arithmetic.tolerances import UNSCALABLE
 from pwa_reach.geometry.bounding import boxed
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.enumeration import enumerate_cells
@@ -16,7 +17,6 @@ from pwa_reach.sets.representation import Representation
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm
 from pwa_reach.solvers.polyhedra import Polyhedra
 
-_LEAST_SIZE = 1e-280  # below this, the allowance for underflow outgrows that for rounding
 _CELLS_PER_PART = 600  # listing a part of a mixed-integer set takes an LP, and as long as this many stored cells
 
 
@@ -69,10 +69,11 @@ class Inequalities(Representation):
         return Cells(boxed(self.H, self.h), self.dim)
 
     def contains(self, points: Array) -> Array:
+        """False only where a row is proved broken."""
         sizes = np.abs(points) @ np.abs(self.H).T
         inside = ~(points @ self.H.T - rounding(sizes, self.dim + 1) > self.h).any(axis=1)
         # Where the products overflow or underflow, floats prove nothing.
-        lost = ~((sizes < np.inf) & ((sizes > _LEAST_SIZE) | (np.abs(self.h) > _LEAST_SIZE)))
+        lost = ~((sizes < np.inf) & ((sizes > UNSCALABLE) | (np.abs(self.h) > UNSCALABLE)))
         if lost.any():
             lost &= inside[:, None] & (((points != 0) @ (self.H != 0).T) | (self.h < 0))
             for point, row in np.argwhere(lost):

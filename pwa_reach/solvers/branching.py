@@ -13,14 +13,15 @@ from dataclasses import replace
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, rounding, underflow
-from pwa_reach.solvers.exact_cells import warn_of_time
+from pwa_reach.solvers.exact_cells import SECONDS_PER_QUERY, warn_of_time
 from pwa_reach.solvers.highs import Guess, Solver
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm
+from pwa_reach.solvers.simplex import divisor
 
-SECONDS_PER_QUERY = 10.0
-_LEAST_SECONDS = 0.25
-_INTEGRAL = 1e-7
-_TIE = 1e-7
+_LEAST_SECONDS = 0.25  # for each of many queries, so that its first LP can finish
+_INTEGRAL = 1e-7  # weight spread over a choice's options by less than this is the solver's noise
+_TIE = 1e-7  # bounds this close, relative to the objective's range, differ only by that noise
+_MOST_TIED = 64  # only the top of the heap is searched for ties
 
 
 class BranchAndBound:
@@ -28,15 +29,12 @@ class BranchAndBound:
         self._sizes = abs(form.matrix)
         # A bound far out of its row's reach is loosened to one that is just as impossible, and cannot overflow.
         reach = 2 * (self._sizes @ form.box.magnitude) + 1
-        self.form = form = replace(
-            form, bounds=Interval(np.fmin(form.bounds.lo, reach), np.fmax(form.bounds.hi, -reach))
-        )
+        tamed = Interval(np.fmin(form.bounds.lo, reach), np.fmax(form.bounds.hi, -reach))
+        self.form = form = replace(form, bounds=tamed)
         self._transposed, self._transposed_sizes = form.matrix.T.tocsr(), self._sizes.T.tocsr()
         # HiGHS sees variables in [-1, 1] and rows of unit size.
         self._mid, radius = form.box.mid, form.box.width / 2
-        self._radius = np.where(radius > 1e-280, radius, 1.0)
-        scale = self._sizes @ radius
-        self._row_scale = 1 / np.where(scale > 1e-280, scale, 1.0)
+        self._radius, self._row_scale = divisor(radius), 1 / divisor(self._sizes @ radius)
         scaled = form.matrix.multiply(self._row_scale[:, None]).multiply(radius[None, :])
         bounds = form.bounds.rearranged(lambda ends: (ends - form.matrix @ self._mid) * self._row_scale)
         self._solver = Solver(scaled, bounds, self._scaled(form.box, slice(None)))
@@ -50,7 +48,8 @@ class BranchAndBound:
         """Upper bounds, -inf if the set is proved empty. One that runs out of time is valid but loose."""
         seconds = max(SECONDS_PER_QUERY / max(len(directions), 1), _LEAST_SECONDS)
         bounds = np.array([self._maximise(direction, self.form.box, seconds) for direction in directions])
-        self._warn()
+        if self.timed_out:
+            warn_of_time()
         return np.asarray(np.where((bounds == -np.inf).any(), -np.inf, bounds))
 
     def contains(self, points: Array) -> Array:
@@ -62,7 +61,8 @@ class BranchAndBound:
             box = self.form.box.rearranged(np.copy)
             box[visible] = Interval(points[index])
             inside[index] = self._maximise(np.zeros(len(visible)), box, seconds) >= 0
-        self._warn()
+        if self.timed_out:
+            warn_of_time()
         return np.asarray(inside)
 
     def relaxation_is_empty(self, box: Interval) -> bool:
@@ -70,6 +70,7 @@ class BranchAndBound:
         return self._relax(box, _LEAST_SECONDS) is None
 
     def _relax(self, box: Interval, seconds: float) -> Guess | None:
+        """The solver's guess for the LP relaxation, or None if that is proved empty."""
         self._solver.set_box(self._binaries, self._scaled(box, self._binaries))
         guess = self._solver.solve(seconds)
         rays = []
@@ -81,14 +82,11 @@ class BranchAndBound:
             rays = [ray * self._row_scale, -ray * self._row_scale]
         return None if any(self._proved(np.zeros(len(box.lo)), ray, box) < 0 for ray in rays) else guess
 
-    def _warn(self) -> None:
-        if self.timed_out:
-            warn_of_time()
-
     def _scaled(self, box: Interval, columns: Array | slice) -> Interval:
         return box[columns].rearranged(lambda ends: (ends - self._mid[columns]) / self._radius[columns])
 
     def _maximise(self, direction: Array, box: Interval, seconds: float) -> float:
+        """A proved upper bound within ``box``: the largest over the parts that are not proved empty."""
         objective = np.zeros(len(box.lo))
         objective[self.form.visible] = direction
         scale = float(np.abs(objective) @ self._radius) or 1.0
@@ -113,7 +111,7 @@ class BranchAndBound:
         while waiting:
             best = -waiting[0][0]
             # Among parts that tie, take the newest: diving finds a point, and a point ends the search.
-            tied = [entry for entry in waiting[:64] if -entry[0] >= best - _TIE * scale]
+            tied = [entry for entry in waiting[:_MOST_TIED] if -entry[0] >= best - _TIE * scale]
             entry = min(tied, key=lambda entry: entry[1])
             branch = self._branch(entry[2], entry[3])
             if branch is None or time.monotonic() > deadline:
@@ -150,8 +148,7 @@ class BranchAndBound:
         duals, ends = np.where(usable, duals, 0.0), np.where(usable, ends, 0.0)
         reduced = objective - self._transposed @ duals
         total = duals @ ends + reduced @ np.where(reduced > 0, box.hi, box.lo)
-        size = (
-            np.abs(duals) @ np.abs(ends) + (np.abs(objective) + self._transposed_sizes @ np.abs(duals)) @ box.magnitude
-        )
+        weights = np.abs(objective) + self._transposed_sizes @ np.abs(duals)
+        size = np.abs(duals) @ np.abs(ends) + weights @ box.magnitude
         total += rounding(size, len(duals) + len(objective) + 2) + underflow(box.magnitude)
         return float(total) if np.isfinite(total) else np.inf

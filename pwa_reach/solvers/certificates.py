@@ -26,9 +26,8 @@ class Certifier:
         offsets = np.abs(scaled[:, -1])
         self._unit = float(np.median(offsets[offsets > 0])) if offsets.any() else 1.0
         rows, ends, free = scaled[:, :-1], scaled[:, -1] / self._unit, np.full(table.shape[1] - 1, np.inf)
-        self._faithful = (
-            np.abs(ends).max() < _WIDEST_SPREAD and (np.abs(rows[table[:, :-1] != 0]) > 1 / _WIDEST_SPREAD).all()
-        )
+        entries = np.abs(rows[table[:, :-1] != 0])
+        self._faithful = np.abs(ends).max() < _WIDEST_SPREAD and (entries > 1 / _WIDEST_SPREAD).all()
         self._solver = Solver(rows, Interval(np.full(len(ends), -np.inf), ends), Interval(-free, free))
 
     def maximum(self, direction: Array) -> Fraction | float | None:
@@ -46,17 +45,14 @@ class Certifier:
             return None
         bound = sum((weight * Fraction(end) for weight, end in zip(weights, rows[:, -1].tolist())), Fraction(0))
         scaled = bound / (Fraction(size) * Fraction(self._unit))
-        return (
-            bound if scaled <= direction / size @ guess.point + _AGREEMENT * (1 + np.abs(guess.point).sum()) else None
-        )
+        guessed = direction / size @ guess.point
+        return bound if scaled <= guessed + _AGREEMENT * (1 + np.abs(guess.point).sum()) else None
 
 
 def _multipliers(rows: Array, target: Array) -> list[Fraction] | None:
     """Some ``y >= 0`` with ``y @ rows == target`` exactly, if elimination finds one."""
-    system = fmpq_mat(
-        [[fmpq(*entry.as_integer_ratio()) for entry in row] for row in np.vstack([rows, target]).T.tolist()]
-    )
-    reduced, rank = system.rref()
+    equations = np.vstack([rows, target]).T.tolist()
+    reduced, rank = fmpq_mat([[fmpq(*entry.as_integer_ratio()) for entry in row] for row in equations]).rref()
     weights = [Fraction(0)] * (len(rows) + 1)
     for row in reduced.tolist()[:rank]:
         weights[next(index for index, entry in enumerate(row) if entry)] = Fraction(int(row[-1].p), int(row[-1].q))

@@ -17,9 +17,9 @@ from pwa_reach.solvers.certificates import Certifier
 from pwa_reach.solvers.polyhedra import Polyhedra
 from pwa_reach.solvers.tableau import Tableau, integer_rows, integers
 
-SECONDS_PER_QUERY = 10.0
+SECONDS_PER_QUERY = 10.0  # about what a user waits for; then a looser bound is given, with a warning
 ORDINARY = 1e6  # LP bounds in floats err by about 1e-12 of a cell's box: past this size, that shows
-_SECONDS_TO_TIGHTEN = 3.0
+_SECONDS_TO_TIGHTEN = 3.0  # shorter, as the boxes are valid without it
 ORDINARY_ROW = 1e100  # from here on, a row's products with an admitted box near overflow; likewise underflow
 _FEW_CELLS, _FEW_VARIABLES, _FEW_ROWS = 16, 8, 100  # within these, exact arithmetic takes milliseconds
 _MOST_ENTRIES = 1_000_000  # so that no single pivot overruns a deadline by much
@@ -78,7 +78,7 @@ def inequalities(cell: Polyhedra) -> Array:
 
 
 class ExactCell:
-    """One cell, as ``slabs[index]``. Past the deadline it raises `TimeoutError`."""
+    """One cell, as ``polyhedra[index]``. Past the deadline it raises `TimeoutError`."""
 
     def __init__(self, cell: Polyhedra, deadline: float) -> None:
         # Variables that occur in no row stay out of the table.
@@ -101,6 +101,7 @@ class ExactCell:
         return top / denominator if isinstance(top, Fraction) else top
 
     def support(self, direction: Array) -> float:
+        """The maximum along ``direction``, rounded up; -inf if the cell is proved empty."""
         if time.monotonic() > self._deadline:
             raise TimeoutError
         if self.empty:

@@ -10,6 +10,7 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import Array, Interval
 
 _FARTHEST = 1e15  # HiGHS takes 1e20 as infinite, and refuses a lower bound of +inf
+_TOLERANCE = 1e-9  # tighter than HiGHS's defaults, since a guess's error loosens the bound proved from it
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,8 @@ class Solver:
         self._n_rows, self._columns = matrix.shape[0], np.arange(matrix.shape[1], dtype=np.int32)
         self._highs = highs = highspy.Highs()
         # Presolve loses dual rays, and is behind most reported wrong answers.
-        options = {"output_flag": False, "presolve": "off", "mip_rel_gap": 1e-9}
-        options |= {f"{kind}_feasibility_tolerance": 1e-9 for kind in ("primal", "dual", "mip")}
+        options = {"output_flag": False, "presolve": "off", "mip_rel_gap": _TOLERANCE}
+        options |= {f"{kind}_feasibility_tolerance": _TOLERANCE for kind in ("primal", "dual", "mip")}
         starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
         self._loaded = (
             bool(np.isfinite(matrix.data).all())
@@ -50,38 +51,30 @@ class Solver:
         self._aimed = True
 
     def set_objective(self, objective: Array) -> None:
-        self._aimed = (
-            self._loaded
-            and bool((np.abs(objective) < _FARTHEST).all())
-            and self._took(self._highs.changeColsCost(len(self._columns), self._columns, -objective))
-        )
+        usable = self._loaded and bool((np.abs(objective) < _FARTHEST).all())
+        self._aimed = usable and self._took(self._highs.changeColsCost(len(self._columns), self._columns, -objective))
 
     def set_box(self, columns: Array, box: Interval) -> None:
         if self._loaded:
-            self._loaded = self._took(
-                self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *_tamed(box))
-            )
+            status = self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *_tamed(box))
+            self._loaded = self._took(status)
 
     def solve(self, seconds: float) -> Guess:
         highs, zeros = self._highs, np.zeros(self._n_rows)
-        ready = (
-            self._loaded
-            and self._aimed
-            and self._took(highs.setOptionValue("time_limit", highs.getRunTime() + seconds))
-        )
+        limit = highs.getRunTime() + seconds
+        ready = self._loaded and self._aimed and self._took(highs.setOptionValue("time_limit", limit))
         if not ready or not self._took(highs.run()):
             return Guess(None, zeros, False)
-        if highs.getModelStatus() == self._statuses.kInfeasible:
+        outcome = highs.getModelStatus()
+        if outcome == self._statuses.kInfeasible:
             status, found, ray = highs.getDualRay()
             return Guess(None, _vector(ray, self._n_rows, self._took(status) and found), True)
-        if highs.getModelStatus() == self._statuses.kUnbounded:
+        if outcome == self._statuses.kUnbounded:
             return Guess(None, zeros, False, True)
         solution = highs.getSolution()
         stopped = (self._statuses.kOptimal, self._statuses.kTimeLimit)
         point = np.array(solution.col_value)
-        usable = (
-            solution.value_valid and highs.getModelStatus() in stopped and highs.getInfo().primal_solution_status == 2
-        )
+        usable = solution.value_valid and outcome in stopped and highs.getInfo().primal_solution_status == 2
         usable = usable and point.shape == self._columns.shape and np.isfinite(point).all()
         return Guess(point if usable else None, -_vector(solution.row_dual, self._n_rows, solution.dual_valid), False)
 

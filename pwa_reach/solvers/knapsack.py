@@ -1,4 +1,4 @@
-"""Choosing one option per node: the integer program behind the paper's problems P1 and P2."""
+"""A search for one option per node: the integer program behind the paper's problems P1 and P2. Nothing is proved."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.solvers.highs import Solver
 from pwa_reach.solvers.mixed_integer import FormBuilder
 
-_SECONDS = 10.0
+_SECONDS = 10.0  # then the best choice so far is taken
+_HOPELESS = 1e6  # scaled errors are capped here: such an option never wins, and would spoil the solver's scaling
+_TIE_BREAK = 1e-6  # a weight on all the errors, so that spare breakpoints go to the outputs that are not the worst
 
 
 def choose(counts: Sequence[Array], errors: Sequence[Array], budget: int | None) -> list[int] | None:
@@ -23,7 +25,7 @@ def choose(counts: Sequence[Array], errors: Sequence[Array], budget: int | None)
     options = [builder.add_choice(len(count)) for count in counts]
     chosen, count, error = np.concatenate(options), np.concatenate(counts), np.concatenate(errors)
     scale = 1.0 if budget is None else float(np.sum([option.min(axis=0) for option in errors], axis=0).max()) or 1.0
-    error = np.minimum(error / scale, 1e6)
+    error = np.minimum(error / scale, _HOPELESS)
     worst = builder.add_variables([0.0], 1.0 if budget is None else np.inf)
     for column in error.T:
         builder.add_row([(chosen, column), (worst, -1.0)], -np.inf, 0.0)
@@ -32,7 +34,7 @@ def choose(counts: Sequence[Array], errors: Sequence[Array], budget: int | None)
         objective[chosen] = -count
     else:
         builder.add_row([(chosen, count)], -np.inf, budget)
-        objective[worst], objective[chosen] = -1.0, -1e-6 * error.sum(axis=1)  # spare breakpoints go to the rest
+        objective[worst], objective[chosen] = -1.0, -_TIE_BREAK * error.sum(axis=1)
     form = builder.finish(worst)
     solver = Solver(form.matrix, form.bounds, form.box, chosen)
     solver.set_objective(objective)

@@ -1,4 +1,4 @@
-"""The mixed-integer form that every set has: sparse linear rows over bounded variables."""
+"""The mixed-integer form that every set has: sparse linear rows over bounded variables. Nothing here rounds."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class MixedIntegerForm:
         builder.add_rows([(ours[dims], 1.0), (theirs, -1.0)], 0.0, 0.0)
         form = builder.finish(ours)
         shared = form.box[ours[dims]].meet(form.box[theirs])
-        if (shared.lo > shared.hi).any():
+        if shared.empty.any():
             return empty_form(len(ours))
         form.box[ours[dims]] = form.box[theirs] = shared
         return form
@@ -97,9 +97,8 @@ class FormBuilder:
         rows, columns, weights = map(np.concatenate, zip(*self._entries))
         used = weights != 0
         matrix = csr_array((weights[used], (rows[used], columns[used])), shape=(self._n_rows, self._n_variables))
-        return MixedIntegerForm(
-            matrix, Interval.join(self._bounds), Interval.join(self._boxes), visible, tuple(self._choices)
-        )
+        bounds, box = Interval.join(self._bounds), Interval.join(self._boxes)
+        return MixedIntegerForm(matrix, bounds, box, visible, tuple(self._choices))
 
 
 def empty_form(dim: int) -> MixedIntegerForm:
@@ -115,11 +114,9 @@ def form_of_union(polyhedra: Polyhedra, dim: int) -> MixedIntegerForm:
         return empty_form(dim)
     builder = FormBuilder()
     if len(polyhedra) == 1:
-        variables = builder.add_variables(polyhedra.box.lo[0], polyhedra.box.hi[0])
-        rows = polyhedra.rows[0]
-        builder.add_rows(
-            [(np.broadcast_to(variables, rows.shape), rows)], polyhedra.bounds.lo[0], polyhedra.bounds.hi[0]
-        )
+        only = polyhedra[0]
+        variables = builder.add_variables(only.box.lo, only.box.hi)
+        builder.add_rows([(np.broadcast_to(variables, only.rows.shape), only.rows)], only.bounds.lo, only.bounds.hi)
         return builder.finish(variables[:dim])
     if not polyhedra.box.finite.all():
         raise InputError("a union of unbounded sets has no mixed-integer form. Intersect it with a finite box first.")

@@ -1,4 +1,4 @@
-"""A batch of polytopes as plain arrays: ``v`` in ``box`` with ``rows @ v`` in ``bounds``."""
+"""A batch of convex cells as plain arrays: ``v`` in ``box`` with ``rows @ v`` in ``bounds``."""
 
 from __future__ import annotations
 
@@ -23,6 +23,10 @@ class Polyhedra:
     def of_boxes(box: Interval) -> Polyhedra:
         count, size = box.lo.shape
         return Polyhedra(np.zeros((count, 0, size)), Interval(np.zeros((count, 0))), box)
+
+    @staticmethod
+    def at_most(rows: Array, upper: Array, box: Interval) -> Polyhedra:
+        return Polyhedra(rows, Interval(np.full(upper.shape, -np.inf), upper), box)
 
     @staticmethod
     def join(parts: Sequence[Polyhedra]) -> Polyhedra:
@@ -59,8 +63,7 @@ class Polyhedra:
         """With as few idle rows as the fullest cell allows."""
         idle = ~self.rows.any(axis=2) & (self.bounds.lo <= 0) & (self.bounds.hi >= 0)
         order = np.argsort(idle, axis=1, kind="stable")[:, : (~idle).sum(axis=1).max(initial=0)]
-        bounds = self.bounds.rearranged(lambda ends: np.take_along_axis(ends, order, 1))
-        return Polyhedra(np.take_along_axis(self.rows, order[..., None], 1), bounds, self.box)
+        return Polyhedra(*picked(self.rows, self.bounds, order), self.box)
 
     def with_box(self, columns: Any, box: Interval) -> Polyhedra:
         """Cut to ``box`` in these columns."""
@@ -79,6 +82,12 @@ def dot_range(rows: Array, box: Interval) -> Interval:
     return Interval.around(
         (rows @ mid[..., None])[..., 0], sizes[..., 0] + rounding(sizes[..., 1], 2 * rows.shape[-1] + 2)
     )
+
+
+def picked(rows: Array, bounds: Interval, order: Array) -> tuple[Array, Interval]:
+    """The rows ``order`` (cells, k) of each cell, with their bounds."""
+    ends = (np.take_along_axis(side, order, 1) for side in (bounds.lo, bounds.hi))
+    return np.take_along_axis(rows, order[..., None], 1), Interval(*ends)
 
 
 def spread(counts: Array) -> tuple[Array, Array]:

@@ -11,28 +11,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, rounding, underflow
+from pwa_reach.arithmetic.tolerances import UNSCALABLE
 from pwa_reach.solvers.polyhedra import Polyhedra, dot_range
 
-_FEASIBLE = 1e-12
-_PIVOT = 1e-10
-_CHUNK_ENTRIES = 1_500_000
+_FEASIBLE = 1e-12  # a scaled row broken by less than this is only rounding
+_PIVOT = 1e-10  # a smaller pivot would wreck the basis inverse
+_TILT = 1e-12  # added to scaled costs, it breaks the ties on which the simplex method would stall
+_CHUNK_ENTRIES = 1_500_000  # bounds the memory of one batch
 
 
 @dataclass(frozen=True)
 class Optima:
     bounds: Array  # (cells, objectives): proved upper bounds; -inf for a cell that is proved empty
     points: Array  # (cells, objectives, variables): approximate maximisers
-    multipliers: Array  # (cells, objectives, rows)
 
 
 def maximise(objectives: Array, polyhedra: Polyhedra) -> Optima:
-    """Bound ``objectives`` (cells or 1, k, p) over each cell. The boxes must be finite."""
+    """Prove upper bounds on ``objectives`` (cells or 1, k, p) over each cell. The boxes must be finite."""
     count, height, width = polyhedra.rows.shape
     objectives = np.broadcast_to(objectives, (count, objectives.shape[1], width))
     chunk = max(_CHUNK_ENTRIES // (max(objectives.shape[1], 1) * (height + 1) * (width + height)), 1)
     if count > chunk:
         parts = [maximise(objectives[i : i + chunk], polyhedra[i : i + chunk]) for i in range(0, count, chunk)]
-        return Optima(*(np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])))
+        return Optima(np.concatenate([part.bounds for part in parts]), np.concatenate([part.points for part in parts]))
     bounds = polyhedra.bounds.meet(dot_range(polyhedra.rows, polyhedra.box))
     empty = np.asarray(bounds.empty.any(axis=1) | polyhedra.box.empty.any(axis=1))
     polyhedra = Polyhedra(polyhedra.rows, bounds.where(~empty[:, None], Interval(0.0)), polyhedra.box)
@@ -41,11 +42,11 @@ def maximise(objectives: Array, polyhedra: Polyhedra) -> Optima:
         empty |= (proved_bounds(np.zeros(objectives.shape), rays, polyhedra) < 0).any(axis=1)
     best = proved_bounds(objectives, multipliers, polyhedra)
     best = np.fmin(best, dot_range(objectives, polyhedra.box).hi)
-    return Optima(np.where(empty[:, None], -np.inf, best), points, multipliers)
+    return Optima(np.where(empty[:, None], -np.inf, best), points)
 
 
 def extents(directions: Array, polyhedra: Polyhedra) -> Interval:
-    """The range of each direction over each cell; ``lo > hi`` where the cell is proved empty."""
+    """Enclose the range of each direction over each cell; ``lo > hi`` where the cell is proved empty."""
     count = directions.shape[1]
     bounds = maximise(np.concatenate([directions, -directions], 1), polyhedra).bounds
     return Interval(-bounds[:, count:], bounds[:, :count])
@@ -73,12 +74,11 @@ def search(objectives: Array, polyhedra: Polyhedra) -> tuple[Array, Array, Array
     height = polyhedra.rows.shape[1]
     mid, radius = polyhedra.box.mid, np.maximum(polyhedra.box.width / 2, 0.0)
     rows, costs = polyhedra.rows * radius[:, None], objectives * radius[:, None]
-    row_scale, cost_scale = (_nonzero(np.abs(array).sum(-1, keepdims=True)) for array in (rows, costs))
+    row_scale, cost_scale = (divisor(np.abs(array).sum(-1, keepdims=True)) for array in (rows, costs))
     matrix = np.concatenate([rows / row_scale, np.broadcast_to(-np.eye(height), (count, height, height))], 2)
     target = (polyhedra.bounds.mid - (polyhedra.rows @ mid[..., None])[..., 0]) / row_scale[..., 0]
     limits = np.concatenate([np.ones((count, width)), polyhedra.bounds.width / 2 / row_scale[..., 0]], 1)
-    # A slight tilt breaks the ties on which the simplex method would stall.
-    tilted = costs / cost_scale + 1e-12 * np.cos(1.0 + np.arange(width))
+    tilted = costs / cost_scale + _TILT * np.cos(1.0 + np.arange(width))
     cell = np.repeat(np.arange(count), each)
     duals, rays, points = _dual_simplex(tilted.reshape(-1, width), matrix, target, limits, cell)
     duals, rays = (array.reshape(count, each, height) / row_scale.transpose(0, 2, 1) for array in (duals, rays))
@@ -86,8 +86,8 @@ def search(objectives: Array, polyhedra: Polyhedra) -> tuple[Array, Array, Array
     return np.nan_to_num(duals * cost_scale), np.nan_to_num(rays), points
 
 
-def _nonzero(scale: Array) -> Array:
-    return np.where(scale > 1e-280, scale, 1.0)
+def divisor(scale: Array) -> Array:
+    return np.where(scale > UNSCALABLE, scale, 1.0)
 
 
 def _dual_simplex(

@@ -50,7 +50,7 @@ class Tableau:
         self.empty = weights is not None and self._proved(weights, 0 * rows[0, :-1]) < 0
 
     def maximum(self, objective: Array) -> Fraction | float:
-        """Of an integer objective: -inf if there is no point, and inf if there is no bound."""
+        """Proved, for an integer objective: -inf if there is no point, and inf if there is no bound."""
         if self.empty:
             return -math.inf
         costs = np.concatenate([np.full(self._count, fmpz(0)), objective])

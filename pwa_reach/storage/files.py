@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import reprlib
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -46,7 +46,9 @@ def file_status(path: Path) -> os.stat_result:
     return status
 
 
-def check_writable(path: Path) -> None:
+def check_writable(path: Path, endings: Sequence[str]) -> None:
+    if path.suffix.lower() not in endings:
+        raise InputError(f"its ending names no format. Use {', '.join(endings)}.")
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise InputError(f"the folder {str(target.parent)!r} does not exist. Create it first.")

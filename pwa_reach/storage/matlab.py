@@ -25,10 +25,8 @@ def matlab_bytes(S: Set, polytopes: bool) -> bytes:
     variables: dict[str, Any]
     if polytopes:
         parts = source.polytopes()
-        variables = {
-            "A": _cell_array([part.H for part in parts]),
-            "b": _cell_array([part.h[:, None] for part in parts]),
-        }
+        matrices, offsets = [part.H for part in parts], [part.h[:, None] for part in parts]
+        variables = {"A": _cell_array(matrices), "b": _cell_array(offsets)}
     else:
         zonotope = hybrid_zonotope(source.representation.form)
         variables = {**vars(zonotope), "c": zonotope.c[:, None], "b": zonotope.b[:, None]}

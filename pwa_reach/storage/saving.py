@@ -8,6 +8,7 @@ from typing import Any
 
 from pwa_reach.approximation.result import Approximation
 from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.bridges.outgoing import as_outgoing
 from pwa_reach.dynamics.run import Run
 from pwa_reach.errors import InputError
 from pwa_reach.sets.public import Set, as_set, foreign_reader
@@ -15,6 +16,7 @@ from pwa_reach.storage.csv_tables import csv_bytes
 from pwa_reach.storage.files import as_path, check_writable, file_status, naming, write_atomically
 from pwa_reach.storage.json_format.contents import Storable, json_bytes, read_json
 from pwa_reach.storage.json_format.document import check_size
+from pwa_reach.storage.matlab import matlab_bytes
 
 ENDINGS = (".json", ".mat", ".csv")
 
@@ -32,11 +34,8 @@ def save(obj: Any, path: str | os.PathLike[str], *, polytopes: bool = False) -> 
         raise InputError("save takes the object first and the path second, as in save(graph, 'graph.json').")
     target = as_path(path)
     with naming("save", target):
-        ending = target.suffix.lower()
-        if ending not in ENDINGS:
-            raise InputError(f"its ending names no format. Use {', '.join(ENDINGS)}.")
-        check_writable(target)
-        write_atomically(target, _encoded(_as_storable(obj), ending, polytopes))
+        check_writable(target, ENDINGS)
+        write_atomically(target, _encoded(_as_storable(obj), target.suffix.lower(), polytopes))
 
 
 @quietly
@@ -54,9 +53,8 @@ def load(path: str | os.PathLike[str]) -> Any:
 def _as_storable(obj: Any) -> Storable:
     if isinstance(obj, Approximation | Set | Run):
         return obj
-    if foreign_reader(obj) is not None:
-        return as_set(obj, "obj")
-    if isinstance(obj, list | tuple) and obj and not any(isinstance(entry, Set) for entry in obj):
+    box = isinstance(obj, list | tuple) and obj and not any(isinstance(entry, Set) for entry in obj)
+    if box or foreign_reader(obj) is not None:
         return as_set(obj, "obj")
     raise InputError(
         f"{reprlib.repr(obj)} is not an approximation, a set or a run. Save one of those, such as an estimator's .set."
@@ -70,11 +68,6 @@ def _encoded(obj: Storable, ending: str, polytopes: bool) -> bytes:
         return json_bytes(obj)
     if isinstance(obj, Run):
         raise InputError(f"a {ending} file holds one set. Save one step, such as run[-1], or the whole run as .json.")
-    if ending == ".csv" and not polytopes:
-        return csv_bytes(obj)
-    S = obj.graph() if isinstance(obj, Approximation) else obj
     if ending == ".csv":
-        return csv_bytes(S)
-    from pwa_reach.storage.matlab import matlab_bytes
-
-    return matlab_bytes(S, polytopes)
+        return csv_bytes(as_outgoing(obj) if polytopes else obj)
+    return matlab_bytes(as_outgoing(obj), polytopes)

@@ -8,7 +8,7 @@ from pwa_reach.bridges.cvxpy_constraints import ENCODINGS
 
 
 def maximum(objective, constraints):
-    problem = cp.NodeCurves(cp.Maximize(objective), constraints)
+    problem = cp.Problem(cp.Maximize(objective), constraints)
     problem.solve(solver="HIGHS", mip_rel_gap=0)
     return problem.value
 
@@ -18,7 +18,7 @@ def feasible(constraints):
 
 
 def binaries(constraints):
-    return sum(v.size for v in cp.NodeCurves(cp.Minimize(0), constraints).variables() if v.attributes["boolean"])
+    return sum(v.size for v in cp.Problem(cp.Minimize(0), constraints).variables() if v.attributes["boolean"])
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
@@ -72,7 +72,7 @@ def test_z_may_be_any_affine_expression():
 
 def test_a_parameter_in_z_can_change_between_solves():
     approx, x, y = pr.approximate(np.sin, (0, 3), breakpoints=6), cp.Parameter(), cp.Variable()
-    problem = cp.NodeCurves(cp.Maximize(y), pr.to_cvxpy(approx, [x, y]))
+    problem = cp.Problem(cp.Maximize(y), pr.to_cvxpy(approx, [x, y]))
     for x.value in (0.4, 2.1):
         assert problem.solve(solver="HIGHS") == pytest.approx(approx.bounds(x.value)[1], abs=1e-5)
 
@@ -100,7 +100,7 @@ def test_empty_flat_and_unbounded_sets():
 
 def test_a_convex_set_leaves_the_problem_convex():
     z = cp.Variable(2)
-    problem = cp.NodeCurves(cp.Minimize(cp.sum_squares(z - 2)), pr.to_cvxpy(pr.Polytope([[1, 1]], [2]), z))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(z - 2)), pr.to_cvxpy(pr.Polytope([[1, 1]], [2]), z))
     assert problem.solve() == pytest.approx(2, abs=1e-4)
     assert problem.variables() == [z]
 

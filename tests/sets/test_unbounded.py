@@ -170,7 +170,7 @@ def test_measuring_extreme_polytopes():
 
 def test_an_unbounded_shadow_goes_to_cvxpy():
     z, wedge = cvxpy.Variable(2), pr.Polytope([[1, 1, 1], [1, -1, 1], [0, 0, -1]], [1, 1, 0]).project([0, 1])
-    assert cvxpy.NodeCurves(cvxpy.Maximize(z[0]), [*pr.to_cvxpy(wedge, z), z[1] == 1e4]).solve("HIGHS") == -9999
+    assert cvxpy.Problem(cvxpy.Maximize(z[0]), [*pr.to_cvxpy(wedge, z), z[1] == 1e4]).solve("HIGHS") == -9999
 
 
 def test_a_bounded_shadow_of_an_unbounded_set():
@@ -179,7 +179,7 @@ def test_a_bounded_shadow_of_an_unbounded_set():
     assert shadow.area() == pytest.approx(0.5)
     assert pr.reach(lambda x: 2 * x, shadow, 1)[1].area() == pytest.approx(2)
     z = cvxpy.Variable(2)
-    assert cvxpy.NodeCurves(cvxpy.Maximize(z[0]), pr.to_cvxpy(shadow, z)).solve("HIGHS") == pytest.approx(1)
+    assert cvxpy.Problem(cvxpy.Maximize(z[0]), pr.to_cvxpy(shadow, z)).solve("HIGHS") == pytest.approx(1)
 
 
 def test_unbounded_unions(tmp_path):

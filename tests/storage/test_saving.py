@@ -22,6 +22,7 @@ from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.primitives import Primitive
 from pwa_reach.limits import MAX_FILE_BYTES
 from pwa_reach.sets.public import as_set
+from pwa_reach.sets.representation import Representation
 from pwa_reach.sets.stored import MixedIntegerSet
 from pwa_reach.storage.json_format import document, fields
 from pwa_reach.storage.json_format.document import checksum
@@ -132,7 +133,9 @@ def test_every_bit_survives_json_and_pickle(name, path):
 
 
 def test_the_samples_cover_every_class_of_set():
-    classes, covered = [pr.Set], {type(sample(name)) for name in SAMPLES} | {type(sample("image").source)}
+    sets = [sample(name) for name in SAMPLES if isinstance(sample(name), pr.Set)]
+    held = [sample("image").representation.source, *(S.representation for S in sets)]
+    classes, covered = [pr.Set, *Representation.__subclasses__()], set(map(type, sets + held))
     for kind in classes:
         classes.extend(kind.__subclasses__())
     assert {kind for kind in classes[1:] if kind.__module__.startswith("pwa_reach")} <= covered

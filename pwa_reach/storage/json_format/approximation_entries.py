@@ -1,4 +1,4 @@
-"""Approximations, and the networks behind them and their graph sets, in JSON."""
+"""Approximations, and the PWA maps behind them and their graph sets, in JSON."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pwa_reach.limits import MAX_INPUTS, MAX_MAGNITUDE
 from pwa_reach.storage.json_format.fields import Field, write_interval, write_number, write_numbers
 
 _LARGEST_VALUE = 16 * MAX_MAGNITUDE  # room for the bands around the largest admitted value
-_LARGEST_SUM = 1e305
+_LARGEST_SUM = 1e305  # just short of overflow, with room for outward rounding
 
 
 def write_approximation(approximation: Approximation) -> dict[str, Any]:

@@ -22,7 +22,13 @@ Storable: TypeAlias = Approximation | Set | Run
 
 def json_bytes(obj: Storable) -> bytes:
     sets = SetWriter()
-    content = _content(obj, sets)
+    if isinstance(obj, Approximation):
+        content = {"kind": "approximation", **write_approximation(obj)}
+    elif isinstance(obj, Set):
+        content = {"kind": "set", "set": sets.add(obj), **sets.tables}
+    else:
+        steps = [sets.add(states) for states in obj]
+        content = {"kind": "run", "steps": steps, "system": _write_system(obj.system, sets), **sets.tables}
     data = write_document(content, sets.least_format)
     read_json(io.BytesIO(data))  # never hand out a file that would be refused later
     return data
@@ -39,15 +45,6 @@ def read_json(stream: BinaryIO) -> Storable:
         return sets[content["set"]] if kind == "set" else _read_run(content, sets)
     except RecursionError:
         raise LimitError("a set in it is derived through too many steps. Intersect fewer sets in a row.") from None
-
-
-def _content(obj: Storable, sets: SetWriter) -> dict[str, Any]:
-    if isinstance(obj, Approximation):
-        return {"kind": "approximation", **write_approximation(obj)}
-    if isinstance(obj, Set):
-        return {"kind": "set", "set": sets.add(obj), **sets.tables}
-    steps = [sets.add(states) for states in obj]
-    return {"kind": "run", "steps": steps, "system": _write_system(obj.system, sets), **sets.tables}
 
 
 def _write_system(system: System | None, sets: SetWriter) -> dict[str, Any] | None:
@@ -88,8 +85,6 @@ def _read_system(field: Field, sets: SetReader, start: Set, steps: int) -> Syste
         noise = sets[field["disturbance"]]
         field["disturbance"].require(noise.dim == start.dim, "must have the state's dimension")
     sources = [start, *inputs, *([] if noise is None else [noise])]
-    field.require(
-        all(S.representation.bounded and len(S.representation.cells) for S in sources),
-        "draws on an empty or unbounded set",
-    )
+    usable = all(S.representation.bounded and len(S.representation.cells) for S in sources)
+    field.require(usable, "draws on an empty or unbounded set")
     return System(f, inputs, known, noise)

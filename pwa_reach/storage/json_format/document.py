@@ -18,8 +18,8 @@ PROGRAM, FORMAT = "pwa-reach", 2
 REMEDY = "Restore the file from a copy, or compute and save it again."
 MOST_VALUES = 3_000_000  # a parsed value takes far more memory than its text
 
-_DEEPEST = 16
-_CHUNK = 2**20
+_DEEPEST = 16  # more levels than the format has, and far fewer than Python's stack
+_CHUNK = 2**20  # read or hashed at a time, so that no second copy fills the memory
 _ESCAPED_PAIR = re.compile(r"\\u[dD][89abAB]")
 _DOUBLE = struct.Struct("<d")
 

@@ -10,19 +10,21 @@ from pwa_reach.expressions.primitives import ELEMENTARY, Primitive, polyline, po
 from pwa_reach.limits import MAX_OPERATIONS
 from pwa_reach.storage.json_format.fields import Field, write_fraction, write_numbers
 
-_LARGEST_WHOLE = 2**53
+_LARGEST_WHOLE = 2**53  # up to here, floats hold every whole number
 
 
 def write_expression(expression: Expression) -> dict[str, Any]:
     # An interpolation table is stored once, however often it is applied.
-    functions = {_identity(operation): operation.primitive for operation in expression.operations}
+    primitives = [operation.primitive for operation in expression.operations]
+    identities = [None if primitive is None else primitive.identity for primitive in primitives]
+    functions = dict(zip(identities, primitives))
     index = {identity: position for position, identity in enumerate(functions)}
     return {
         "input_names": list(expression.names),
         "functions": [_write_function(primitive) for primitive in functions.values()],
         "operations": [
-            {"function": index[_identity(operation)], "arguments": [_write_sum(form) for form in operation.arguments]}
-            for operation in expression.operations
+            {"function": index[identity], "arguments": [_write_sum(form) for form in operation.arguments]}
+            for identity, operation in zip(identities, expression.operations)
         ],
         "outputs": [_write_sum(form) for form in expression.outputs],
     }
@@ -39,10 +41,6 @@ def read_expression(field: Field) -> Expression:
         operations.append(Operation(primitive, arguments))
     outputs = tuple(_read_sum(entry, len(names) + len(operations)) for entry in field["outputs"].items(1))
     return Expression(names, tuple(operations), outputs)
-
-
-def _identity(operation: Operation) -> object:
-    return None if operation.primitive is None else operation.primitive.identity
 
 
 def _write_function(primitive: Primitive | None) -> dict[str, Any]:

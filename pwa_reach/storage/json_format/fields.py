@@ -21,7 +21,7 @@ from pwa_reach.storage.json_format.document import REMEDY, too_large
 MOST_ENTRIES = 50_000_000  # over all the arrays of a file, unpacked
 
 _LARGEST = float(np.finfo(float).max)
-_LONGEST_PLAIN = 32
+_LONGEST_PLAIN = 32  # shorter arrays stay readable, and would gain little by packing
 _SPECIAL = {"inf": math.inf, "-inf": -math.inf, "-0": -0.0}  # JSON has no infinity, and many tools drop the sign of 0
 _FRACTION = re.compile(r"(-?[0-9]{1,10000})(?:/([1-9][0-9]{0,9999}))?")
 _SURROGATE = re.compile("[\ud800-\udfff]")

@@ -22,11 +22,11 @@ from pwa_reach.storage.json_format.document import too_large
 from pwa_reach.storage.json_format.fields import MOST_ENTRIES, Field, write_bulk, write_interval, write_numbers
 
 _TYPES = ("box", "polytope", "cells", "mixed_integer", "graph", "preimage", "projection", "intersection")
-_MOST_COORDINATES = 100_000
+_MOST_COORDINATES = 100_000  # so that a small file cannot ask for huge arrays
 
 
 class SetWriter:
-    """Collects sets, with one entry for each set and each network however often it is used."""
+    """Collects sets, with one entry for each set and each PWA map however often it is used."""
 
     def __init__(self) -> None:
         self.tables: dict[str, list[dict[str, Any]]] = {"networks": [], "sets": []}
@@ -89,9 +89,8 @@ class SetReader:
             # Entries that use an earlier one twice could describe a tree too large to ever visit.
             if parts > MAX_NESTING:
                 raise too_large(f"{MAX_NESTING:,} parts for a derived set")
-            self._sets.append(
-                result.named(_read_names(entry["names"], result.dim)) if "names" in entry.value else result
-            )
+            names = _read_names(entry["names"], result.dim) if "names" in entry.value else result.names
+            self._sets.append(result.named(names))
             self._parts.append(parts)
 
     def __getitem__(self, field: Field) -> Set:
