@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.arithmetic.range_tables import spread
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.errors import LimitError
 from pwa_reach.geometry.outlines import outline
@@ -18,7 +19,7 @@ from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.geometry.shadows import shadows
 from pwa_reach.limits import MAX_REGIONS
 from pwa_reach.solvers.exact_cells import beyond_floats, exact_supports, needs_exact, tightened
-from pwa_reach.solvers.polyhedra import Polyhedra, dot_range, spread
+from pwa_reach.solvers.polyhedra import Polyhedra, dot_range
 from pwa_reach.solvers.simplex import maximise, proved_empty
 
 _CHUNK_ENTRIES = 4_000_000  # bounds the memory of one batch

@@ -10,11 +10,11 @@ import numpy as np
 from pwa_reach.approximation.graph.graph_set import GraphSet
 from pwa_reach.approximation.result import FittedNode
 from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.arithmetic.range_tables import spread
 from pwa_reach.decomposition.named_nodes import Node
 from pwa_reach.errors import LimitError
 from pwa_reach.limits import MAX_REGIONS
 from pwa_reach.plotting.panels import Panel, Style
-from pwa_reach.solvers.polyhedra import spread
 
 _MOST_MARKERS = 150  # more would hide the curve
 _NODE_SAMPLES = 2001  # more than a panel has pixels across

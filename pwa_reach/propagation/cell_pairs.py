@@ -9,9 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.arithmetic.range_tables import spread
 from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.geometry.zonotopes import Zonotopes
-from pwa_reach.solvers.polyhedra import Polyhedra, spread
+from pwa_reach.solvers.polyhedra import Polyhedra
 
 CellBatch: TypeAlias = Polygons | Zonotopes
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.arithmetic.range_tables import spread
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.outlines import merged_intervals
@@ -15,7 +16,6 @@ from pwa_reach.propagation.cell_pairs import CellBatch, slabs_between
 from pwa_reach.sets.names import Names
 from pwa_reach.sets.public import Set
 from pwa_reach.sets.stored import CellUnion
-from pwa_reach.solvers.polyhedra import spread
 
 _MOST_PARTS = 8  # each multiplies the cells of a step
 _LEAST_SHARE = 1e-3  # of the whole width: flat cells must not make their axis look endless

@@ -138,5 +138,6 @@ def unary_function(
     box, error = as_box(domain, "domain", bounded=False), as_finite(value_error, "value_error")
     if box.lo.size != 1 or error.ndim or error < 0:
         raise InputError("unary_function takes one (lower, upper) pair as domain, and a value_error of at least 0.")
+    function = getattr(function, "before_rebinding", function)  # if it is declared inside a function being traced
     label = name or str(getattr(function, "__name__", "g")).strip("<>")
     return UnaryFunction(function, label, min(first, synonym), second, float(error), (box.lo.item(), box.hi.item()))

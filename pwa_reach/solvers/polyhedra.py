@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, rounding
+from pwa_reach.arithmetic.range_tables import spread
 
 
 @dataclass(frozen=True)
@@ -88,12 +89,6 @@ def picked(rows: Array, bounds: Interval, order: Array) -> tuple[Array, Interval
     """The rows ``order`` (cells, k) of each cell, with their bounds."""
     ends = (np.take_along_axis(side, order, 1) for side in (bounds.lo, bounds.hi))
     return np.take_along_axis(rows, order[..., None], 1), Interval(*ends)
-
-
-def spread(counts: Array) -> tuple[Array, Array]:
-    """Repeat each index ``counts`` times; also number the copies of each from zero."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
 def packed(owner: Array, count: int, values: Array, fill: float = 0.0) -> Array:

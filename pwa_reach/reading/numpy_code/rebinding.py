@@ -51,24 +51,24 @@ class _Replacement:
     """One of NumPy's functions, called through ``version(original, ...)``."""
 
     def __init__(self, original: Any, version: Callable[..., Any]) -> None:
-        self._original, self._version = original, version
+        self.before_rebinding, self._version = original, version
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return self._version(self._original, *args, **kwargs)
+        return self._version(self.before_rebinding, *args, **kwargs)
 
     def __getitem__(self, key: Any) -> Any:
-        return traced(self._original[key])
+        return traced(self.before_rebinding[key])
 
     def __getattr__(self, name: str) -> Any:
-        attribute = getattr(self._original, name)
+        attribute = getattr(self.before_rebinding, name)
         is_method = name in ("reduce", "accumulate", "reduceat", "outer")
         return _Replacement(attribute, self._version) if is_method else attribute
 
     def __eq__(self, other: object) -> bool:
-        return bool(self._original == other)
+        return bool(self.before_rebinding == other)
 
     def __hash__(self) -> int:
-        return hash(self._original)
+        return hash(self.before_rebinding)
 
 
 def _on_lists(original: Any, /, *args: Any, **kwargs: Any) -> Any:
@@ -195,7 +195,7 @@ def _copy(function: types.FunctionType, copies: Copies) -> Callable[..., Any]:
     cells = tuple(types.CellType() for _ in function.__closure__ or ())
     copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
     copy.__kwdefaults__ = function.__kwdefaults__
-    copy.__dict__.update(function.__dict__)
+    copy.__dict__.update(function.__dict__, before_rebinding=function)
     copies[id(function)] = copy
     for name in names_in(function.__code__) & scope.keys():
         scope[name] = rebound(scope[name], copies)
