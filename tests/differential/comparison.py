@@ -13,6 +13,7 @@ from pwa_reach.reading.transcript import Call, read_function
 from tests.differential.programs import generate, scope
 
 AGREES, REFUSED, CAUGHT = "agrees", "refused by the tracer", "refused by the cross-check"
+LEFT = "left to the cross-check"  # a tracer cannot tell the program's own dtype=object from its stand-in for floats
 FINDINGS = MISREAD, ESCAPED, FALSE_ALARM = "misread by the tracer", "wrong result", "false alarm"
 
 
@@ -30,11 +31,11 @@ def outcomes(source, size, random):
     f = _function(source)
     expected = [_on_floats(f, point) for point in points]
 
-    def agrees(expression):
+    def agrees(expression, digits=1e-7):
         """Points where the program or its trace has no value do not count: such a domain is refused later."""
         values = Circuit(expression)(points.T).T
         return all(
-            ours.shape == theirs.shape and np.allclose(ours, theirs, 1e-6, 1e-7 * (1 + np.abs(theirs).max()))
+            ours.shape == theirs.shape and np.allclose(ours, theirs, 10 * digits, digits * (1 + np.abs(theirs).max()))
             for ours, theirs in zip(values, expected)
             if theirs is not None and np.isfinite(theirs).all() and np.isfinite(ours).all()
         )
@@ -47,12 +48,14 @@ def outcomes(source, size, random):
 
     try:
         tape = Call(f, variable.names, Layout((slice(0, size),)), rebinds=True, fills=True).on_tracers()
-        alone = AGREES if agrees(Compiler(tape, box).run(tape.outputs)) else MISREAD
+        expression = Compiler(tape, box).run(tape.outputs)
+        alone = AGREES if agrees(expression) else LEFT if "object" in source else MISREAD
     except Exception:
         alone = REFUSED
     checked = whole(f)
+    # A Python float meets a float32 in single precision, and the cross-check is right to refuse that.
     if checked == CAUGHT and alone == AGREES and all(theirs is not None for theirs in expected):
-        checked = FALSE_ALARM
+        checked = FALSE_ALARM if agrees(expression, 1e-13) else CAUGHT
     return alone, checked, whole(_function(source.replace(":\n", ":\n    import numpy as np\n", 1)))
 
 

@@ -104,7 +104,8 @@ def _filled(original: Any, /, shape: Any, fill_value: Any, dtype: Any = None, *a
 
 
 def _if_traced(version: Callable[..., Any], original: Any, /, *args: Any, **kwargs: Any) -> Any:
-    is_traced = find_tracer([args, list(kwargs.values())]) is not None
+    values = [*args, *kwargs.values()]
+    is_traced = find_tracer(values) is not None or any(isinstance(value, TracedArray) for value in values)
     return version(original, *args, **kwargs) if is_traced else traced(original(*args, **kwargs))
 
 
