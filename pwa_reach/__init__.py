@@ -7,7 +7,7 @@ from pwa_reach.bridges.cvxpy_constraints import to_cvxpy
 from pwa_reach.bridges.pypolycontain_sets import to_pypolycontain
 from pwa_reach.bridges.zonoopt_sets import to_zonoopt
 from pwa_reach.decomposition.named_nodes import Decomposition, decompose
-from pwa_reach.dynamics.estimator import Estimator
+from pwa_reach.dynamics.estimation.estimator import Estimator
 from pwa_reach.dynamics.reachability import backward_reach, reach
 from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.safety import Verdict

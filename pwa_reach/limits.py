@@ -13,6 +13,7 @@ MAX_FILE_BYTES = 256 * 2**20  # a file is parsed in memory
 MAX_STEPS = 1_000_000  # a run keeps the set of every step
 MAX_BACKWARD_STEPS = 200  # bounds the work of one backward set
 MAX_CELLS = 100_000  # every step maps them all
+MAX_WRONG_READINGS = 16  # in one window of an estimator; each adds two hypotheses
 
 # Products of two admitted values stay finite, which the rounding arguments rely on.
 MAX_MAGNITUDE = 1e150

@@ -1,4 +1,4 @@
 """What users ask of a system: a model and sets in; a `Run`, a `Verdict` or an estimate out.
 
-Start with `reachability` or `estimator`.
+Start with `reachability` or `estimation`.
 """

@@ -14,7 +14,7 @@ from pwa_reach.approximation.result import Approximation, FittedNode, FittedNode
 from pwa_reach.arguments import as_choice
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.decomposition.named_nodes import Decomposition, Node
-from pwa_reach.dynamics.estimator import Estimator
+from pwa_reach.dynamics.estimation.estimator import Estimator
 from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.safety import Verdict
 from pwa_reach.errors import InputError, LimitError

@@ -20,9 +20,24 @@ class Budget:
     def of(cells: Any, dim: int) -> Budget:
         return Budget(as_count(cells, "cells", 1, MAX_CELLS), dim)
 
-    def for_estimation(self) -> Budget:
+    def for_estimation(self, hypotheses: int = 1) -> Budget:
         """Readings keep lifted cells full of constraints, which makes each one several times dearer."""
-        return self if self.merges_well else Budget(max(self.cells // 2, 1), self.dim)
+        return self if self.merges_well else Budget(max(self.cells // (1 + hypotheses), 1), self.dim)
+
+    @property
+    def history_variables(self) -> int:
+        """Past this many, the oldest steps of an estimate's history are folded into a summary."""
+        return 4 * self.cells
+
+    @property
+    def history_programs(self) -> int:
+        """The LPs that one call may spend on the ranges of earlier steps."""
+        return self.cells // 4
+
+    @property
+    def history_tolerance(self) -> float:
+        """The share of the estimate's width that bands may cost before LPs are spent on them."""
+        return 2.5 / self.cells
 
     @property
     def merges_well(self) -> bool:

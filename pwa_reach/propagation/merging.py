@@ -15,7 +15,7 @@ from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch, slabs_between
 from pwa_reach.sets.names import Names
 from pwa_reach.sets.public import Set
-from pwa_reach.sets.stored import CellUnion
+from pwa_reach.sets.stored import BoxedCells, CellUnion
 
 _MOST_PARTS = 8  # each multiplies the cells of a step
 _LEAST_SHARE = 1e-3  # of the whole width: flat cells must not make their axis look endless
@@ -43,8 +43,31 @@ def parts_of(source: Set, most: int = _MOST_PARTS) -> Zonotopes:
 
 
 def set_of(batch: CellBatch, assumptions: tuple[str, ...], names: Names) -> Set:
-    cells = Cells(batch.polyhedra(), 2) if isinstance(batch, Polygons) else batch.cells()
-    return Set(CellUnion(cells, assumptions), names)
+    return Set(CellUnion(_cells_of(batch), assumptions), names)
+
+
+def _cells_of(batch: CellBatch) -> Cells:
+    return Cells(batch.polyhedra(), 2) if isinstance(batch, Polygons) else batch.cells()
+
+
+class BatchUnion(BoxedCells):
+    """The same set as `set_of` gives, listed on demand."""
+
+    def __init__(self, batch: CellBatch, assumptions: tuple[str, ...]) -> None:
+        self._batch, self.assumptions, self.box = batch, assumptions, batch.box.hull_along(0)
+        self.dim = len(self.box.lo)
+
+    @property
+    def cell_estimate(self) -> int:
+        return len(self._batch)
+
+    def list_cells(self) -> Cells:
+        return _cells_of(self._batch)
+
+
+def thinned(batch: CellBatch, budget: Budget) -> CellBatch:
+    """Few enough cells that a step has room to cut them."""
+    return batch if len(batch) <= budget.for_mapping else merged(batch, budget, budget.for_mapping)
 
 
 def merged(batch: CellBatch, budget: Budget, most: int) -> CellBatch:

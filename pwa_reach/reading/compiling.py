@@ -15,6 +15,7 @@ from pwa_reach.expressions.primitives import Primitive
 from pwa_reach.reading.tape import Constant, Tape
 from pwa_reach.reading.vocabulary import Vocabulary, constant
 
+ARCTAN2 = ("arctan2", "atan2")
 _SUMS = ("add", "subtract")
 _SKIP_NAN = ("fmax", "fmin", "nan_to_num")
 _NEVER_NEGATIVE_ZERO = {"abs", "absolute", "fabs", "square", "hypot", "exp", "cosh", "log", "arccos", "acos"}
@@ -34,12 +35,15 @@ class Bearing(NamedTuple):
 
 
 class Compiler:
-    """``box``, if given, is the domain: it fixes the inputs of zero width, and steers between equal formulas."""
+    """``box``, if given, is the domain: it fixes the inputs of zero width, and steers between equal formulas.
 
-    def __init__(self, tape: Tape, box: Interval | None = None) -> None:
+    The expression gets ``spare`` further inputs, for a subclass to use.
+    """
+
+    def __init__(self, tape: Tape, box: Interval | None = None, spare: int = 0) -> None:
         self._tape, self._box = tape, box
-        self._vocabulary = Vocabulary(tape.names, box)
-        self._forms: dict[int, Affine] = dict(enumerate(self._vocabulary.inputs))
+        self._vocabulary = Vocabulary([*tape.names, *(f"#{index}" for index in range(spare))], box)
+        self._forms: dict[int, Affine] = dict(enumerate(self._vocabulary.inputs[: len(tape.names)]))
         if box is not None:
             self._forms.update({int(i): constant(box.lo[i]) for i in np.flatnonzero(box.lo == box.hi)})
         self._outputs: list[Affine] = []
@@ -95,11 +99,13 @@ class Compiler:
         assert function is not None
         if function in _SKIP_NAN:
             self._nan_guards += [(function, argument) for argument in arguments]
-        if function in ("arctan2", "atan2"):
-            y, x = arguments
-            self._angles.append(vocabulary.arctan2(y, x, lambda: self._zero_is_positive(operands[0])))
+        if function in ARCTAN2:
+            self._angles.append(self._arctan2(index, *arguments))
             return self._angles[-1]
         return vocabulary.call(function, arguments)
+
+    def _arctan2(self, index: int, y: Affine, x: Affine) -> Affine:
+        return self._vocabulary.arctan2(y, x, lambda: self._zero_is_positive(self._tape.steps[index][1][0]))
 
     def _terms(self, root: int, partial: set[int]) -> list[tuple[Fraction, Affine]]:
         terms, pending = [], [(ONE, root)]

@@ -123,6 +123,14 @@ class Vocabulary(Builder):
                 ) from None
         return self.elementary("arctan", self._product_with_pole(y, pole)).scaled(Fraction(2))
 
+    def turned_arctan2(self, y: Affine, x: Affine, quarters: int) -> Affine:
+        """arctan2 up to whole turns, with its cut opposite the direction that many quarter turns from the x axis."""
+        length, eighth_turn = self.hypot(x, y), self.elementary("arctan", Affine(constant=ONE))
+        for _ in range(quarters % 4):
+            x, y = y, x.scaled(-ONE)
+        half = self.elementary("arctan", self._product_with_pole(y, self.unary(RECIPROCAL, length + x)))
+        return Affine.combine([(Fraction(2), half), (Fraction(2 * quarters), eighth_turn)])
+
     def apply(self, operation: Operation, arguments: Sequence[Affine]) -> Affine:
         """For `inline`, where an earlier step may give the zero that puts arctan2 on its cut."""
         if operation.primitive is None:

@@ -39,6 +39,23 @@ class CellUnion(Representation):
         return f"<CellUnion of {len(self._stored)} convex cell(s) in {self.dim} dimension(s)>"
 
 
+class BoxedCells(Representation):
+    """A union of convex cells that knows its ``box``, and is listed only for a query that needs more."""
+
+    worth_listing = listable = bounded = True
+
+    def supports(self, directions: Array) -> Array:
+        along_axis = np.isin(np.abs(directions), (0, 1)).all(axis=1) & (np.count_nonzero(directions, axis=1) <= 1)
+        ends = np.where(directions > 0, self.box.hi, np.where(directions < 0, -self.box.lo, 0.0))
+        bounds = np.where(self.box.empty.any(), -np.inf, ends.sum(axis=1))
+        if not along_axis.all():
+            bounds[~along_axis] = self.cells.supports(directions[~along_axis])
+        return bounds
+
+    def __repr__(self) -> str:
+        return f"<CellUnion of {self.cell_estimate} convex cell(s) in {self.dim} dimension(s)>"
+
+
 class MixedIntegerSet(Representation):
     """A set given by its mixed-integer form, such as a hybrid zonotope."""
 

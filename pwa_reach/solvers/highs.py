@@ -11,6 +11,9 @@ from pwa_reach.arithmetic.intervals import Array, Interval
 
 _FARTHEST = 1e15  # HiGHS takes 1e20 as infinite, and refuses a lower bound of +inf
 _TOLERANCE = 1e-9  # tighter than HiGHS's defaults, since a guess's error loosens the bound proved from it
+_PIVOTS_PER_ROW = 5  # a solve that needs more is stalling
+
+AT_LOWER, BASIC, AT_UPPER = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,40 @@ class Solver:
     def _took(self, status: Any) -> bool:
         """A warning, such as for a dropped tiny entry, still leaves a model to guess from."""
         return bool(status != self._error)
+
+
+class WarmSolver(Solver):
+    """For well scaled LPs with every bound finite, whose bases serve again in later LPs that are much alike.
+
+    A basis gives each variable and then each row a place: `AT_LOWER`, `BASIC` or `AT_UPPER`.
+    """
+
+    def __init__(self, matrix: Any, bounds: Interval, box: Interval) -> None:
+        import highspy
+
+        super().__init__(matrix, bounds, box)
+        self._matrix, self._middle = matrix, np.concatenate([box.mid, bounds.mid])
+        kinds = highspy.HighsBasisStatus
+        self._places, self._basis = np.array([kinds.kLower, kinds.kBasic, kinds.kUpper], object), highspy.HighsBasis()
+        # Scaling and steepest-edge weights cost more to set up than the few pivots from a good basis.
+        self._highs.setOptionValue("simplex_scale_strategy", 0)
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        self._highs.setOptionValue("simplex_iteration_limit", _PIVOTS_PER_ROW * (self._n_rows + len(self._columns)))
+
+    def start_from(self, basis: Array) -> None:
+        places = self._places[basis].tolist()
+        self._basis.col_status, self._basis.row_status = places[: len(self._columns)], places[len(self._columns) :]
+        self._basis.valid, self._basis.alien = True, bool((basis == BASIC).sum() != self._n_rows)
+        if self._loaded:
+            self._highs.setBasis(self._basis)
+
+    def basis_at(self, point: Array) -> Array:
+        """That of the last solve, which found ``point``."""
+        basis = np.where(np.concatenate([point, self._matrix @ point]) > self._middle, AT_UPPER, AT_LOWER)
+        status, basic = self._highs.getBasicVariables() if self._matrix.nnz else (self._error, None)
+        if self._took(status):
+            basis[np.where(basic >= 0, basic, len(point) - 1 - basic)] = BASIC
+        return basis.astype(np.int8)
 
 
 def _tamed(bounds: Interval) -> tuple[Array, Array]:

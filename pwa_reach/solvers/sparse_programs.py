@@ -49,7 +49,7 @@ class SparseProgram:
         error = rounding(size, np.bincount(row, minlength=count) + _COEFFICIENT_ROUNDINGS) + underflow(sizes)
         moved = (bounds - np.bincount(row, value * centre[column], count)).widen(error)
         reach = np.maximum(np.bincount(row, np.abs(weight), count) + error, UNSCALABLE)
-        usable = (reach < 1 / UNSCALABLE) & ~np.isnan(moved.lo + 0 * size) & ~np.isnan(moved.hi)
+        usable = reach < 1 / UNSCALABLE
         scale = np.where(usable, np.ldexp(1.0, -np.frexp(reach)[1]), 0.0)  # powers of two, which round nothing
         scaled = Interval(moved.lo * scale - TINY, moved.hi * scale + TINY).where(usable, Interval(-np.inf, np.inf))
         kept = usable[row] & (weight != 0)
@@ -66,6 +66,11 @@ class SparseProgram:
         from scipy.sparse import csr_array
 
         return csr_array((self.weight, (self.row, self.column)), self.shape)
+
+    @cached_property
+    def reach(self) -> Array:
+        """A bound on the size of each row over the box."""
+        return np.asarray(inflate(np.bincount(self.row, np.abs(self.weight), self.shape[0]), self.shape[1]))
 
     def unscaled(self, ranges: Interval, columns: Any = slice(None)) -> Interval:
         """Ranges of ``s`` as ranges of the given variables."""

@@ -16,7 +16,7 @@ from pwa_reach.propagation.secant_band import chord_bands
 from pwa_reach.propagation.turns import hull_of_turns
 from pwa_reach.solvers.sparse_programs import SparseProgram
 
-_STALE = 0.97  # a node is fitted again once an argument has shrunk to this share
+_STALE = 0.95  # a node is fitted again once an argument has shrunk to this share
 
 
 @dataclass(frozen=True)
@@ -33,39 +33,68 @@ class Relaxation:
     excuses: Array  # how far each reading's row gives way if the reading is wrong
 
 
-def refitted(history: History) -> History:
-    """With new rows for the nodes whose arguments have shrunk, and a range for each variable that can now have one.
+def bounded(history: History) -> History:
+    """Proves a range for each unbounded variable that can now have one, by interval arithmetic.
 
     Where a node may be undefined, it and all that follows from it stay unbounded, and so say nothing.
     """
+    waiting = np.ones(len(history.nodes), dtype=bool)
     while True:
         history = _with_sums_bounded(history)
-        nodes, unbounded = history.nodes.copy(), ~history.ranges.finite
-        scale, shift = nodes["scale"], Interval(nodes["shift_lo"], nodes["shift_hi"])
-        operands = history.ranges[history.index(nodes["operands"])]
-        arguments = operands * Interval.around(scale, 0.0) + shift  # the scale was rounded
-        stale = arguments.finite.all(axis=1) & (arguments.width < _STALE * nodes["fitted"]).any(axis=1)
-        if not stale.any():
+        waiting &= ~history.ranges.finite[history.index(history.nodes["value"])]
+        nodes = history.nodes[waiting]
+        arguments = _arguments(history, nodes)
+        ready = arguments.finite.all(axis=1)
+        if not ready.any():
             return history
-        chosen, arguments, shift = np.flatnonzero(stale), arguments[stale], shift[stale]
-        slopes, (lower, upper) = np.zeros((len(chosen), NODE_ROWS, 2)), np.full((2, len(chosen), NODE_ROWS), np.inf)
-        bounds, values = Interval(-lower, upper), Interval(*np.zeros((2, len(chosen))))
-        kinds = nodes["kind"][chosen]
-        for kind in np.unique(kinds):
-            own = kinds == kind
-            if kind == PRODUCT:
-                slopes[own], bounds[own], values[own] = _product_rows(arguments[own, 0], arguments[own, 1])
-            else:
-                slopes[own, :3, 0], bounds[own, :3], values[own] = _unary_rows(
-                    history.primitives[kind], arguments[own, 0]
-                )
-        moved = shift[:, None] * slopes
-        bounds = bounds + moved[..., 0] + moved[..., 1]
-        nodes["lo"][chosen], nodes["hi"][chosen] = bounds.lo, bounds.hi
-        nodes["slopes"][chosen], nodes["fitted"][chosen] = slopes * scale[chosen, None], arguments.width
-        history = replace(history, nodes=nodes).narrowed(history.index(nodes["value"][chosen]), values)
-        if not (unbounded & history.ranges.finite).any():
-            return history
+        waiting[waiting] = ~ready
+        nodes, arguments = nodes[ready], arguments[ready]
+        values = arguments[:, 0] * arguments[:, 1]
+        for kind in set(nodes["kind"].tolist()) - {PRODUCT}:
+            primitive, own = history.primitives[kind], nodes["kind"] == kind
+            inside, known = _inside(primitive, arguments[own, 0])
+            values[own] = primitive.image(inside).where(known, WHOLE_LINE)
+        history = history.narrowed(history.index(nodes["value"]), values)
+
+
+def refitted(history: History) -> History:
+    """With new rows, and new ranges, for the nodes whose arguments have shrunk."""
+    arguments = _arguments(history, history.nodes)
+    stale = arguments.finite.all(axis=1) & (arguments.width < _STALE * history.nodes["fitted"]).any(axis=1)
+    if not stale.any() or history.ranges.empty.any():
+        return history
+    nodes, arguments = history.nodes[stale], arguments[stale]
+    slopes, (lower, upper) = np.zeros((len(nodes), NODE_ROWS, 2)), np.full((2, len(nodes), NODE_ROWS), np.inf)
+    bounds, values = Interval(-lower, upper), Interval(*np.zeros((2, len(nodes))))
+    for kind in set(nodes["kind"].tolist()):
+        own = nodes["kind"] == kind
+        if kind == PRODUCT:
+            slopes[own], bounds[own], values[own] = _product_rows(arguments[own, 0], arguments[own, 1], nodes[own])
+        else:
+            slopes[own, :3, 0], bounds[own, :3], values[own] = _unary_rows(history.primitives[kind], arguments[own, 0])
+    moved = Interval(nodes["shift_lo"], nodes["shift_hi"])[:, None] * slopes
+    bounds = bounds + moved[..., 0] + moved[..., 1]
+    nodes["lo"], nodes["hi"] = bounds.lo, bounds.hi
+    nodes["slopes"], nodes["fitted"] = slopes * nodes["scale"][:, None], arguments.width
+    every_node = history.nodes.copy()
+    every_node[stale] = nodes
+    return replace(history, nodes=every_node).narrowed(history.index(nodes["value"]), values)
+
+
+def _arguments(history: History, nodes: Array) -> Interval:
+    operands = history.ranges[history.index(nodes["operands"])]
+    scales = Interval.around(nodes["scale"], 0.0)  # they were rounded
+    return operands * scales + Interval(nodes["shift_lo"], nodes["shift_hi"])
+
+
+def _inside(primitive: Primitive, t: Interval) -> tuple[Interval, Array]:
+    """Past its limits a function counts as constant, so that no state is ruled out here for being beyond them.
+
+    Returns the part of ``t`` that matters then, and whether the function is known on it.
+    """
+    inside = t.clip(*primitive.limits)
+    # A declared function goes on beyond its stated domain, and so may the power that a log came from.
+    return inside, primitive.defined(t if primitive.assumption or primitive.name == "log" else inside)
 
 
 def _with_sums_bounded(history: History) -> History:
@@ -90,19 +119,25 @@ def _with_sums_bounded(history: History) -> History:
             return history
 
 
-def _product_rows(a: Interval, b: Interval) -> tuple[Array, Interval, Interval]:
+def _product_rows(a: Interval, b: Interval, nodes: Array) -> tuple[Array, Interval, Interval]:
     """``a b - b0 a - a0 b = (a - a0)(b - b0) - a0 b0`` for any point: the middle, and the corners (McCormick)."""
     a0 = np.stack([a.mid, a.lo, a.hi, a.lo, a.hi], 1)
     b0 = np.stack([b.mid, b.lo, b.hi, b.hi, b.lo], 1)
-    return np.stack([b0, a0], 2), (a[:, None] - a0) * (b[:, None] - b0) - Interval(a0) * b0, a * b
+    cross, slant = (a[:, None] - a0) * (b[:, None] - b0), nodes["slant"][:, None]
+    if slant.any():
+        # 4 slant p q <= (p + slant q)^2, which is small where the two factors move together.
+        along = Interval(*nodes["diagonal"].T)[:, None] - a0 - Interval(b0) * slant
+        most = along.square() / (4 * slant)
+        cross = Interval(
+            np.where(slant < 0, np.fmax(cross.lo, most.lo), cross.lo),
+            np.where(slant > 0, np.fmin(cross.hi, most.hi), cross.hi),
+        )
+    return np.stack([b0, a0], 2), cross - Interval(a0) * b0, a * b
 
 
 def _unary_rows(primitive: Primitive, t: Interval) -> tuple[Array, Interval, Interval]:
-    """Bands along the secant and near both ends. Past its limits the function counts as constant, so that no
-    state is ruled out here for being beyond them."""
-    inside = t.clip(*primitive.limits)
-    # A declared function goes on beyond its stated domain, and so may the power that a log came from.
-    known = primitive.defined(t if primitive.assumption or primitive.name == "log" else inside)
+    """Bands along the secant, and near both ends."""
+    inside, known = _inside(primitive, t)
     slopes, residuals, values, _ = chord_bands(primitive, inside, [0, 0, 2], [3, 1, 3])
     clipping = (Interval(inside.lo) - t.lo).hull(Interval(inside.hi) - t.hi)  # which falls as the argument rises
     bounds = residuals + (clipping - inside.mid) * slopes
@@ -110,14 +145,12 @@ def _unary_rows(primitive: Primitive, t: Interval) -> tuple[Array, Interval, Int
 
 
 def with_misfits_marked(history: History) -> History | None:
-    """With each reading that misses the range of its variable proved wrong; None if one of them may not be."""
-    readings = history.readings
-    missed = _allowed(history).empty
-    if not missed.any():
-        return history
-    if (readings["wrong"][missed] == NONE).any():
+    """With each reading that misses the range of its variable proved wrong; None if there is no solution."""
+    wrong = history.readings["wrong"][_allowed(history).empty]
+    if (wrong == NONE).any():
         return None
-    history = history.narrowed(history.index(readings["wrong"][missed]), Interval(np.ones(missed.sum())))
+    if len(wrong):
+        history = history.narrowed(history.index(wrong), Interval(np.ones(len(wrong)), np.ones(len(wrong))))
     return None if history.ranges.empty.any() else history
 
 

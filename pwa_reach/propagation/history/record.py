@@ -23,13 +23,14 @@ READING_ROWS = 2
 
 _KEY, _ENDS = ("key", np.int64), [("lo", float), ("hi", float)]
 
-# `free`: its range says more than the rows do. `binary`: 1 where a reading is wrong. `tried`: when an LP last bounded it.
+# `free`: its range says more than the rows do. `binary`: 1 for a wrong reading. `tried`: when an LP last bounded it.
 VARIABLE = np.dtype([_KEY, *_ENDS, ("free", bool), ("binary", bool), ("tried", np.int64)])
 # A sum of entries within [lo, hi]. A row that `defines` a variable has it with the coefficient -1.
 ROW = np.dtype([_KEY, *_ENDS, ("defines", np.int64)])
 ENTRY = np.dtype([("row", np.int64), ("variable", np.int64), ("value", float)])
 # `value` is a primitive of the first argument, or the product of both; each is `scale * operand + shift`.
 # The rest is its relaxation: `value - slopes @ operands` within [lo, hi], fitted on arguments of `fitted` width.
+# If a product has a `slant`, its first argument plus that times its second lies in the range `diagonal`.
 NODE = np.dtype(
     [
         _KEY,
@@ -40,6 +41,9 @@ NODE = np.dtype(
         ("slopes", float, (NODE_ROWS, 2)),
         *((name, float, NODE_ROWS) for name in ("lo", "hi")),
         ("enveloped", bool),
+        ("slant", float),
+        ("diagonal", float, 2),
+        ("tried", np.int64),
     ]
 )
 # `variable` lies in [lo, hi], give or take whole turns if it is `periodic`, unless the binary `wrong` is 1.
@@ -64,16 +68,21 @@ class Suspect(NamedTuple):
 class Hints:
     """What earlier LPs leave for later searches. No proof reads it."""
 
-    bases: dict[int, Array] = field(default_factory=dict)  # the basic keys, for each side of the state's box
-    known: int = 0  # the bases know the keys below this
-    keys: Array = field(default_factory=lambda: np.zeros(0, np.int64))
-    use: Array = field(default_factory=lambda: np.zeros(0))  # how much the row of each key has lately mattered
+    keys: Array = field(default_factory=lambda: np.array([NONE]))  # of variables and rows, in order
+    bases: Array = field(default_factory=lambda: np.zeros((0, 1), np.int8))  # (sides of the state's box, keys)
+    duals: Array = field(default_factory=lambda: np.zeros((0, 1)))  # likewise, for the rows before scaling
 
-    def use_of(self, keys: Array) -> Array:
-        if not len(self.keys):
-            return np.zeros(len(keys))
-        place = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
-        return np.where(self.keys[place] == keys, self.use[place], 0.0)
+    def only(self, kept: Array) -> Hints:
+        return Hints(self.keys[kept], self.bases[:, kept], self.duals[:, kept])
+
+    def find(self, keys: Array) -> tuple[Array, Array]:
+        """The place of each key, and whether it is known at all."""
+        place = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
+        return place, self.keys[place] == keys
+
+    def duals_of(self, keys: Array, row_scale: Array) -> Array:
+        place, known = self.find(keys)
+        return np.where(known & (row_scale > 0), self.duals[:, place] / row_scale, 0.0)
 
 
 @dataclass(frozen=True)
@@ -104,6 +113,10 @@ class History:
 
     def index(self, keys: Any) -> Array:
         return np.asarray(np.searchsorted(self.variables["key"], keys))
+
+    def verdict(self, suspect: Suspect) -> Interval:
+        """[1, 1] if the reading is proved wrong, [0, 0] if right, and else [0, 1]."""
+        return Interval(1.0) if suspect.variable == NONE else self.ranges[self.index(suspect.variable)]
 
     def narrowed(self, index: Any, ranges: Interval) -> History:
         """With these variables cut to ``ranges``. A range of no use for its size is left unbounded."""

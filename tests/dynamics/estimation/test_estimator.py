@@ -6,7 +6,7 @@ import pytest
 
 import pwa_reach as pr
 from benchmarks.models import WALK_AREAS, signal, unicycle, walk, walk_estimator
-from pwa_reach.dynamics import estimator as estimator_module
+from pwa_reach.dynamics.estimation import estimator as estimator_module
 from tests.oracles import draw
 
 
@@ -104,7 +104,7 @@ def test_an_interrupt_leaves_the_estimator_usable(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(estimator_module, "set_of", interrupt)
+        patch.setattr(estimator_module, "Set", interrupt)
         with pytest.raises(KeyboardInterrupt):
             estimator.update(0.42)
     assert estimator.set is before

@@ -1,0 +1,210 @@
+"""Set-valued state estimation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.assumptions import assumptions_of
+from pwa_reach.dynamics.estimation.hypotheses import Outliers
+from pwa_reach.dynamics.estimation.knowledge import Knowledge
+from pwa_reach.dynamics.estimation.motion import Dynamics, Motion, Uncertainty
+from pwa_reach.dynamics.estimation.reading_cuts import Reading
+from pwa_reach.dynamics.estimation.sensor import Output, Sensor
+from pwa_reach.dynamics.inputs import read_input, read_set, read_states, variable_of
+from pwa_reach.dynamics.system import read_step
+from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, TraceError
+from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
+from pwa_reach.reading.transcript import Variable
+from pwa_reach.sets.names import Names
+from pwa_reach.sets.public import Set
+
+_MOST_KEPT_FUNCTIONS = 32  # of each kind; a new lambda at every call must not grow the memory
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    """Replaced as a whole, so that an error or Ctrl-C never leaves half an update."""
+
+    knowledge: Knowledge
+    set: Set
+    step: int = 0
+    readings: int = 0
+
+
+class Estimator:
+    """Keeps a set that holds the state of ``x+ = f(x, u) + w``, given readings ``y = h(x) + v``.
+
+    ``w`` lies in ``process_noise`` and ``v`` in ``measurement_noise``; None means no noise. The components of ``y``
+    listed in ``angles`` count modulo 2 pi. With ``outliers=(q, window)``, of any ``window`` calls of `update` in a row,
+    ``q`` may be wrong by any amount. More ``cells`` give tighter sets for more time. A call that raises leaves the
+    estimate as it was.
+
+    Each call uses ``f`` and ``h`` as they are then, with the present values of the constants that they read.
+    The two functions, the two noises and ``angles`` are attributes, and may be replaced between calls.
+    """
+
+    @quietly
+    def __init__(
+        self,
+        f: Any,
+        h: Any,
+        x0: Any,
+        *,
+        process_noise: Any = None,
+        measurement_noise: Any = None,
+        angles: Any = None,
+        outliers: Any = None,
+        cells: int = DEFAULT_CELLS,
+    ) -> None:
+        start, self._state = read_states(x0, "x0")
+        budget = Budget.of(cells, start.dim)
+        if not callable(f) and not isinstance(f, str | list | tuple) and not hasattr(f, "free_symbols"):
+            raise TraceError("f must be a function, text or SymPy. For a state that stays put, pass lambda x: x.")
+        self.f, self.h = f, h
+        self._estimate = _Estimate(Knowledge.of(start, budget, Outliers.read(outliers)), start)
+        self._sensor = Sensor.of(Output.read(h, self._state, start.representation.box), start.names, measurement_noise)
+        self.process_noise, self.angles = process_noise, angles
+        self._first_named: tuple[Names, Variable] | None = None  # of the first input that had names
+        self._dynamics: dict[tuple[int, Variable | None], Dynamics] = {}  # by the identity of the function
+        self._outputs: dict[int, Output] = {}
+
+    @property
+    def set(self) -> Set:
+        """The current estimate."""
+        return self._estimate.set
+
+    @property
+    def process_noise(self) -> Set | None:
+        return None if self._process_noise is None else self._process_noise.source
+
+    @process_noise.setter
+    @quietly
+    def process_noise(self, noise: Any) -> None:
+        self._process_noise = None if noise is None else Uncertainty(read_set(noise, "process_noise", self.set.names))
+
+    @property
+    def measurement_noise(self) -> Set:
+        return self._sensor.noise
+
+    @measurement_noise.setter
+    @quietly
+    def measurement_noise(self, noise: Any) -> None:
+        output = Output.read(self.h, self._state, self._estimate.knowledge.box)
+        self._sensor = Sensor.of(output, self.set.names, noise, self._sensor.angles)
+
+    @property
+    def angles(self) -> tuple[int, ...]:
+        return self._sensor.angles
+
+    @angles.setter
+    @quietly
+    def angles(self, angles: Any) -> None:
+        sensor = self._sensor if self._sensor.output.transcript.f is self.h else self._own_sensor()
+        self._sensor = sensor.with_angles(() if angles is None else angles)
+
+    @property
+    def outliers(self) -> tuple[int, int] | None:
+        """Fixed at the start, as it is a statement about earlier readings too."""
+        most, window = self._estimate.knowledge.outliers
+        return (most, window) if most else None
+
+    @quietly
+    def predict(self, u: Any = None, *, f: Any = None, noise: Any = None) -> Set:
+        """Move one step, with ``u`` a known input (a number or a vector) or a set of possible ones.
+
+        ``f`` and ``noise`` stand in for the estimator's own in this call alone; ``noise=0`` is no noise.
+        """
+        estimate, inputs, control = self._estimate, None, None
+        box = estimate.knowledge.box
+        if u is not None:
+            names, control = self._first_named or (None, None)
+            inputs = read_input(u, names)
+            if control is None or len(control.names) != inputs.dim:
+                control = variable_of("u", inputs, u)
+            box = Interval.join([box, inputs.representation.box])
+        added = self._process_noise if noise is None else Uncertainty(read_set(noise, "noise", self.set.names))
+        dynamics = self._current_dynamics(self.f if f is None else f, control, box)
+        motion = Motion(dynamics, None if inputs is None else Uncertainty(inputs), added)
+        try:
+            knowledge = estimate.knowledge.predicted(motion)
+        except (DomainError, LimitError) as error:
+            raise type(error)(
+                f"step {estimate.step + 1} cannot be predicted: {error} The estimate is unchanged."
+            ) from error
+        result = self._set_of(knowledge, dynamics.transcript.expression, inputs, added and added.source)
+        if self._first_named is None and inputs is not None and control is not None and any(inputs.names):
+            self._first_named = inputs.names, control
+        self._estimate = _Estimate(knowledge, result, estimate.step + 1, estimate.readings)
+        return result
+
+    @quietly
+    def update(self, y: Any, *, h: Any = None, noise: Any = None, angles: Any = None) -> Set:
+        """Keep the states that fit the reading ``y``. None, or None or NaN in a component, is a missing reading.
+
+        ``h``, ``noise`` and ``angles`` each stand in for the estimator's own in this call alone; ``noise=0`` is no
+        noise, and ``angles=[]`` no angles. Raises `InconsistentReadingError` if it is proved that no state fits.
+        """
+        estimate, sensor = self._estimate, self._sensor_for(h, noise)
+        sensor = sensor if angles is None else sensor.with_angles(angles)
+        reading = Reading(sensor, sensor.read_values(y))
+        knowledge, result = estimate.knowledge, estimate.set
+        if len(reading.seen):
+            sensor.warn_of_wrapping(reading.values, knowledge.box)
+            if (updated := knowledge.updated(reading, estimate.readings)) is None:
+                more = "allow more outliers" if self.outliers else "pass outliers="
+                raise InconsistentReadingError(
+                    f"the reading {reading.values.tolist()} at step {estimate.step} fits no state of the estimate, "
+                    f"which is unchanged. Treat it as a fault, widen the noise bounds, or {more}."
+                )
+            knowledge, result = updated, self._set_of(updated, sensor.output.transcript.expression, sensor.noise)
+        self._estimate = _Estimate(knowledge, result, estimate.step, estimate.readings + 1)
+        return result
+
+    def __repr__(self) -> str:
+        return f"<Estimator at step {self._estimate.step}: {self.set!r}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the functions of single calls, which need not pickle; identities do not survive in any case."""
+        return vars(self) | {"_dynamics": {}, "_outputs": {}}
+
+    def _current_dynamics(self, f: Any, control: Variable | None, box: Interval) -> Dynamics:
+        """``f`` as it is now. Tracing it again is cheap; the rest is kept while the trace stays the same."""
+        dynamics = self._dynamics.get((id(f), control))
+        if dynamics is None or not dynamics.transcript.is_current(f, box):
+            dynamics = Dynamics(read_step(f, self._state, control, box))
+        _keep(self._dynamics, (id(f), control), dynamics)
+        return dynamics
+
+    def _current_output(self, h: Any) -> Output:
+        box, own = self._estimate.knowledge.box, self._sensor.output
+        output = self._outputs.get(id(h), own)
+        if not output.transcript.is_current(h, box):
+            output = Output.read(h, self._state, box)
+        _keep(self._outputs, id(h), output)
+        return output
+
+    def _own_sensor(self) -> Sensor:
+        return self._sensor.with_output(self._current_output(self.h), "Set the estimator's measurement_noise to match")
+
+    def _sensor_for(self, h: Any, noise: Any) -> Sensor:
+        if noise is not None:
+            output = self._current_output(self.h if h is None else h)
+            return Sensor.of(output, self.set.names, noise, self._sensor.angles, "noise")
+        if h is not None:
+            return self._sensor.with_output(self._current_output(h), "Pass noise= along with h=")
+        self._sensor = self._own_sensor()
+        return self._sensor
+
+    def _set_of(self, knowledge: Knowledge, *sources: Any) -> Set:
+        return Set(knowledge.representation(assumptions_of(self.set, *sources)), self.set.names)
+
+
+def _keep(cache: dict[Any, Any], key: Any, value: Any) -> None:
+    """The one that has gone unused for longest makes room."""
+    cache.pop(key, None)
+    cache[key] = value
+    if len(cache) > _MOST_KEPT_FUNCTIONS:
+        del cache[next(iter(cache))]

@@ -1,0 +1,87 @@
+"""One prediction: ``f`` with its inputs and its noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.dynamics.system import every_pair, no_parameters, step_map
+from pwa_reach.geometry.zonotopes import Zonotopes
+from pwa_reach.propagation.budget import Budget
+from pwa_reach.propagation.cell_pairs import CellBatch
+from pwa_reach.propagation.forward import advance
+from pwa_reach.propagation.merging import parts_of, thinned
+from pwa_reach.propagation.refinement import Workers
+from pwa_reach.propagation.state_map import StateMap
+from pwa_reach.reading.transcript import Transcript
+from pwa_reach.sets.public import Set
+from pwa_reach.solvers.polyhedra import Polyhedra
+
+_MOST_ENTRIES = 4000  # in the rows of one cell of a history, which every later LP carries
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """A set of starts, inputs or noises, in the forms that cells and histories need."""
+
+    source: Set
+
+    @cached_property
+    def parts(self) -> Zonotopes:
+        return parts_of(self.source)
+
+    @cached_property
+    def is_one_cell(self) -> bool:
+        cells = self.source.representation.cells
+        return len(cells) == 1 and np.count_nonzero(cells.polyhedra.rows) <= _MOST_ENTRIES
+
+    @cached_property
+    def cell(self) -> Polyhedra:
+        """One cell around it, its coordinates first."""
+        held = self.source.representation
+        if not self.is_one_cell:
+            return Polyhedra.of_boxes(held.box[None])
+        return held.cells.polyhedra.with_box(slice(held.dim), held.box)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    transcript: Transcript
+
+    @cached_property
+    def plain(self) -> StateMap:
+        return step_map(self.transcript.expression, False)
+
+    @cached_property
+    def disturbed(self) -> StateMap:
+        return step_map(self.transcript.expression, True)
+
+
+@dataclass(frozen=True)
+class Motion:
+    dynamics: Dynamics
+    inputs: Uncertainty | None
+    noise: Uncertainty | None
+
+    @property
+    def state_map(self) -> StateMap:
+        """A function of the state, the inputs and the noise."""
+        return self.dynamics.plain if self.noise is None else self.dynamics.disturbed
+
+    @property
+    def uncertainties(self) -> list[Uncertainty]:
+        return [given for given in (self.inputs, self.noise) if given is not None]
+
+    def arguments(self, states: Interval) -> Interval:
+        return Interval.join([states, *(given.source.representation.box for given in self.uncertainties)])
+
+    def image(self, batch: CellBatch, budget: Budget) -> CellBatch:
+        return advance(self.state_map, thinned(batch, budget), self._parameters, budget, Workers(1024))
+
+    @cached_property
+    def _parameters(self) -> Zonotopes:
+        parts = [given.parts for given in self.uncertainties] or [no_parameters()]
+        return parts[0] if len(parts) == 1 else every_pair(*parts)
