@@ -92,9 +92,10 @@ def _costs(search: Search, weights: Array) -> tuple[Array, Array]:
     if relaxation.excuses.any():
         readings = history.readings[relaxation.readings]
         wrong = history.index(readings["wrong"])
-        excused = weights[:, relaxation.reading_rows] * relaxation.excuses * (1 + search.points[:, wrong]) / 2
-        for columns in (wrong, history.index(readings["variable"])):
-            np.add.at(by_variable, columns, excused.max(axis=0) / 2)
+        blame = (1 + search.points[:, wrong]) / 2
+        excused = weights[:, relaxation.reading_rows] * relaxation.excuses * blame
+        np.add.at(by_variable, history.index(readings["variable"]), excused.max(axis=0))
+        np.add.at(by_variable, wrong, excused.max(axis=0) * (blame.min(axis=0) > _SLIGHT_USE))
     return by_node, by_variable
 
 
