@@ -20,6 +20,7 @@ Array: TypeAlias = NDArray[Any]
 EPS = 2.0**-52  # the spacing of floats at 1: one operation errs by half of this, relatively
 TINY = 2.0**-1000  # more than underflow can lose in any sum of products that fits in memory
 
+_FLOAT = np.dtype(float)  # quicker to ask for than the type
 _LONG = 600  # from this length on, arithmetic is faster than nextafter
 _LEAST_NORMAL, _LARGEST = sys.float_info.min, sys.float_info.max  # to step off zero, and back from infinity
 
@@ -84,8 +85,8 @@ class Interval:
     __array_ufunc__ = None
 
     def __init__(self, lo: Any, hi: Any = None) -> None:
-        self.lo: Array = np.asarray(lo, dtype=float)
-        self.hi: Array = self.lo if hi is None else np.asarray(hi, dtype=float)
+        self.lo: Array = np.asarray(lo, _FLOAT)
+        self.hi: Array = self.lo if hi is None else np.asarray(hi, _FLOAT)
 
     @staticmethod
     def of(value: Fraction) -> Interval:

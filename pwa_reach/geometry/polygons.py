@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.arithmetic.intervals import EPS, TINY, Array, Interval, inflate, rounding, up
+from pwa_reach.arithmetic.intervals import EPS, TINY, Array, Interval, inflate, rounding
 from pwa_reach.arithmetic.tolerances import LEAST_WIDTH, NONZERO
 from pwa_reach.errors import LimitError
 from pwa_reach.solvers.polyhedra import Polyhedra, packed
@@ -77,6 +77,10 @@ class Polygons:
         return len(self.vertices)
 
     def __getitem__(self, index: Any) -> Polygons:
+        if isinstance(index, np.ndarray) and index.ndim == 1:  # `take` is several times quicker than indexing
+            index = np.flatnonzero(index) if index.dtype == bool else index
+            limits = Interval(self.limits.lo.take(index, 0), self.limits.hi.take(index, 0))
+            return Polygons(self.vertices.take(index, 0), self.slack.take(index, 0), limits)
         return Polygons(self.vertices[index], self.slack[index], self.limits[index])
 
     @cached_property
@@ -85,8 +89,17 @@ class Polygons:
 
     @cached_property
     def _ring_box(self) -> Interval:
-        by_vertex = np.ascontiguousarray(self.vertices.transpose(1, 0, 2))
-        return Interval(by_vertex.min(axis=0), by_vertex.max(axis=0))
+        return Interval(self._coordinates.min(axis=1).T, self._coordinates.max(axis=1).T)
+
+    @cached_property
+    def _margin(self) -> Array:
+        """The slack, and what a product with a vertex may round by."""
+        return np.asarray(self.slack + rounding(self._ring_box.magnitude, 4))
+
+    @cached_property
+    def _coordinates(self) -> Array:
+        """(2, k, cells): NumPy reduces a short axis quickly only if a long one comes last."""
+        return np.ascontiguousarray(self.vertices.T)
 
     def within(self, box: Interval) -> Polygons:
         """The cells cut to ``box`` (cells, 2)."""
@@ -103,42 +116,53 @@ class Polygons:
 
     def extents(self, directions: Array) -> Interval:
         """Enclose the range of ``directions`` (cells, k, 2) over each cell."""
-        values = np.ascontiguousarray((self.vertices @ directions.transpose(0, 2, 1)).transpose(1, 0, 2))
-        margin = self.slack + rounding(self._ring_box.magnitude, 4)
-        error = inflate((np.abs(directions) @ margin[..., None])[..., 0], 2)
-        return Interval(values.min(axis=0), values.max(axis=0)).widen(error)
+        (x, y), (along_x, along_y) = self._coordinates[:, :, None], np.ascontiguousarray(directions.T)
+        values = x * along_x
+        values += y * along_y
+        error = inflate(np.abs(along_x) * self._margin[:, 0] + np.abs(along_y) * self._margin[:, 1], 2)
+        return Interval(values.min(axis=0), values.max(axis=0)).widen(error).T
 
     def constrain(self, rows: Array, bounds: Interval) -> tuple[Polygons, Array]:
         """Keep ``rows @ z`` (cells, k, 2) within ``bounds``. Also says which cells are left."""
         cells, kept = self, np.arange(len(self))
         for row in range(rows.shape[1]):
-            for sign, ends in ((1, bounds.hi), (-1, -bounds.lo)):
-                cells, alive = cells._clip(sign * rows[kept, row], ends[kept, row])
-                kept = kept[alive]
+            cells, alive = cells._clip(rows[kept, row], bounds[kept, row])
+            kept = kept[alive]
         return cells, kept
 
-    def _clip(self, normal: Array, offset: Array) -> tuple[Polygons, Array]:
-        """Enclose the parts with ``normal @ z <= offset``. A cell is dropped only if it is proved to have none."""
-        size = self._ring_box.magnitude
-        reach = (np.abs(normal) * (self.slack + rounding(size, 4))).sum(-1)
-        heights = (self.vertices @ normal[..., None])[..., 0] - up(offset + inflate(reach, 2))[:, None]
-        inside = ~(heights > 0)
-        alive = inside.any(axis=1)
-        cut = alive & ~inside.all(axis=1)
-        if not cut.any():
+    def _clip(self, normal: Array, bounds: Interval) -> tuple[Polygons, Array]:
+        """Enclose the parts with ``normal @ z`` in ``bounds``. A cell is dropped only if it is proved to have none."""
+        size, x, y = self._ring_box.magnitude, *self._coordinates
+        reach = np.abs(normal) * self._margin
+        bounds = bounds.widen(inflate(reach[:, 0] + reach[:, 1], 2))
+        heights = x * normal[:, 0] + y * normal[:, 1]
+        highest, lowest = heights.max(axis=0), heights.min(axis=0)
+        alive = ~((lowest > bounds.hi) | (highest < bounds.lo) | bounds.empty)
+        cut = (highest > bounds.hi) | (lowest < bounds.lo)
+        if not (cut & alive).any():
             return (self if alive.all() else self[alive]), alive
-        ring, heights, inside = self.vertices[cut], heights[cut], inside[cut]
-        following, next_heights = np.roll(ring, -1, axis=1), np.roll(heights, -1, axis=1)
-        crossings = ring + (heights / (heights - next_heights))[..., None] * (following - ring)
-        distinct = (ring[..., 0] != following[..., 0]) | (ring[..., 1] != following[..., 1])
-        wanted = np.stack([inside & distinct, inside != np.roll(inside, -1, axis=1)], 2).reshape(len(ring), -1)
-        points = np.stack([ring, crossings], 2).reshape(len(ring), -1, 2)[wanted]
-        counts = wanted.sum(axis=1)
+        ring = np.ascontiguousarray(self.vertices[alive]).view(complex)[..., 0]  # as complex numbers, to move as one
+        heights, bounds, after = heights.T[alive], bounds[alive, None], np.arange(1 - len(x), 1)
+        side = (heights > bounds.hi).view(np.int8) - (heights < bounds.lo).view(np.int8)
+        following, next_side = ring[:, after], side[:, after]
+        # Each edge gives its start if that is inside, then where it enters the slab, then where it leaves.
+        wanted = np.empty((*ring.shape, 3), dtype=bool)
+        wanted[..., 0], crosses = (side == 0) & (ring != following), side != next_side
+        wanted[..., 1], wanted[..., 2] = crosses & (side != 0), crosses & (next_side != 0)
+        wanted[:, 0, 0] |= ~wanted.reshape(len(ring), -1).any(axis=1)  # a single point
+        edge, kind = np.divmod(np.flatnonzero(wanted), 3)
+        points, cell = ring.ravel()[edge], edge // len(x)
+        crossing = np.flatnonzero(kind)
+        edge, owner = edge[crossing], cell[crossing]
+        upper = np.where(kind[crossing] == 1, side.ravel()[edge], next_side.ravel()[edge]) > 0
+        level, start = np.where(upper, bounds.hi[owner, 0], bounds.lo[owner, 0]), heights.ravel()[edge]
+        share = (start - level) / (start - heights[owner, after[edge % len(x)]])
+        points[crossing] += share * (following.ravel()[edge] - points[crossing])
+        counts = np.bincount(cell, minlength=len(ring))
         rank = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
-        slack = inflate(self.slack[cut] + 8 * EPS * size[cut], 2)
-        clipped = Polygons(points[(np.cumsum(counts) - counts)[:, None] + rank], slack, self.limits[cut])
-        order = np.argsort(np.concatenate([np.flatnonzero(cut), np.flatnonzero(alive & ~cut)]))
-        return (clipped if cut.sum() == alive.sum() else Polygons.join([clipped, self[alive & ~cut]])[order]), alive
+        vertices = points[(np.cumsum(counts) - counts)[:, None] + rank].view(float).reshape(len(ring), -1, 2)
+        slack = np.where(cut[:, None], inflate(self.slack + 8 * EPS * size, 2), self.slack)
+        return Polygons(vertices, slack[alive], self.limits[alive]), alive
 
     def hulls(self, groups: Array, most_sides: int) -> Polygons:
         """One polygon around each group of cells; ``groups`` numbers them from 0 without gaps."""

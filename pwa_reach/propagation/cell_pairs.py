@@ -54,7 +54,7 @@ class CellPairs:
 
     @property
     def box(self) -> Interval:
-        return Interval.join([self.states.box, self.parameters.box], 1)
+        return Interval.join([self.states.box, self.parameters.box], 1) if self.parameters.dim else self.states.box
 
     def extents(self, directions: Array) -> Interval:
         total = self.states.extents(directions[..., : self.n_states])
@@ -77,6 +77,20 @@ class CellPairs:
             others, parent = _slices(self.parameters[chosen], normals[chosen, n:], parts[chosen], kinks[chosen])
             pieces.append(CellPairs(self.states[chosen[parent]], others, self.labels[chosen[parent]]))
         return CellPairs.join(pieces)
+
+    def gridded(self, parts: Array) -> CellPairs:
+        """Cut each pair's state into equal ``parts`` (pairs, 2) along the axes."""
+        states, box, source = self.states, self.states.box, np.arange(len(self))
+        for axis in np.flatnonzero(parts.max(axis=0) > 1):
+            parent, rank = spread(parts[source, axis])
+            source = source[parent]
+            count, start, width = parts[source, axis], box.lo[source, axis], box.width[source, axis]
+            bounds = slabs_between(
+                *(start + width * (k / count) for k in (rank, rank + 1)), rank == 0, rank == count - 1
+            )
+            states, kept = states[parent].constrain(np.tile(np.eye(2)[axis], (len(rank), 1, 1)), bounds[:, None])
+            source = source[kept]
+        return CellPairs(states, self.parameters[source], self.labels[source])
 
 
 def slabs_between(cuts: Array, following: Array, first: Array, last: Array) -> Interval:

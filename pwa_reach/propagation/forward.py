@@ -28,6 +28,7 @@ _ALONG_AXIS = 1e-9  # a generator with a smaller slant adds no side
 @dataclass(frozen=True)
 class _ThinImage:
     tolerance: float
+    crosswise = False  # each cell's image is carried on, so cuts go only where they are needed
 
     def trim(self, pairs: CellPairs, graph: LocalGraph) -> tuple[CellPairs, LocalGraph]:
         return pairs, graph

@@ -28,12 +28,14 @@ class _Target:
     rows: Array
     bounds: Interval
     tolerance: float
+    crosswise = True
 
     def trim(self, pairs: CellPairs, graph: LocalGraph) -> tuple[CellPairs, LocalGraph]:
         bounds = self.bounds[pairs.labels]
         span = self._span(pairs, graph)
         possible = ~span.meet(bounds).empty.any(axis=1) & ~graph.range.empty.any(axis=1)
-        pairs, graph, bounds = pairs[possible], graph[possible], bounds[possible]
+        if not possible.all():
+            pairs, graph, bounds = pairs[possible], graph[possible], bounds[possible]
         linear, rest = self._rows_of(pairs, graph)
         pairs, kept = pairs.constrain(linear, bounds - rest)
         return pairs, graph[kept]

@@ -41,6 +41,8 @@ class LocalGraph:
 
     @staticmethod
     def join(parts: Sequence[LocalGraph]) -> LocalGraph:
+        if len(parts) == 1:
+            return parts[0]
         columns: list[list[Any]] = [[getattr(part, field.name) for part in parts] for field in fields(LocalGraph)]
         joined: list[Any] = [
             Interval.join(items) if isinstance(items[0], Interval) else np.concatenate(items) for items in columns
@@ -127,7 +129,8 @@ class _Fitter:
         forms, columns = self.forms, form.columns
         rest = np.abs(form.matrix) @ forms.rest[columns] + form.error @ self.sizes[columns] + form.offset_error[:, None]
         rest += self.underflow * ~form.copies[:, None]
-        terms = np.tensordot(form.matrix, forms.terms[columns], 1)
+        shape = forms.terms.shape[1:]
+        terms = (form.matrix @ forms.terms[columns].reshape(len(columns), shape[0] * shape[1])).reshape(-1, *shape)
         return _Forms(
             form(forms.constant),
             terms,

@@ -18,6 +18,10 @@ from pwa_reach.sets.public import Set
 from pwa_reach.sets.stored import BoxedCells, CellUnion
 
 _MOST_PARTS = 8  # each multiplies the cells of a step
+_FEW_POLYGONS = 16  # a step on fewer is no quicker
+_GATHERED = 2.6  # typical cells across a square of neighbours; its hull adds about as much as a band did
+_GATHERED_SIDES = 16
+_MOST_ADDED = 0.25  # a hull that adds this share of its area bridges a gap, or spans a thin arc
 _LEAST_SHARE = 1e-3  # of the whole width: flat cells must not make their axis look endless
 
 
@@ -68,6 +72,38 @@ class BatchUnion(BoxedCells):
 def thinned(batch: CellBatch, budget: Budget) -> CellBatch:
     """Few enough cells that a step has room to cut them."""
     return batch if len(batch) <= budget.for_mapping else merged(batch, budget, budget.for_mapping)
+
+
+def gathered(polygons: Polygons) -> Polygons:
+    """With neighbours joined in squares of a few cells each, unless their hull would add much.
+
+    Noise makes cells overlap, so every one that is carried through an affine step costs the next reading several.
+    """
+    if len(polygons) <= _FEW_POLYGONS:
+        return polygons
+    boxes, whole = polygons.box, polygons.box.hull_along(0)
+    size = np.maximum(_GATHERED * np.median(boxes.width, axis=0), _LEAST_SHARE * whole.width) + NONZERO
+    squares = ((boxes.mid - whole.lo) / size).astype(int)
+    groups = np.unique(squares[:, 0] * (squares[:, 1].max() + 1) + squares[:, 1], return_inverse=True)[1]
+    hulls = polygons.hulls(groups, _GATHERED_SIDES)
+    joined = _added_share(polygons, groups, hulls, size) <= _MOST_ADDED
+    return hulls if joined.all() else Polygons.join([hulls[joined], polygons[~joined[groups]]])
+
+
+def _added_share(polygons: Polygons, groups: Array, hulls: Polygons, size: Array) -> Array:
+    """About what share of each hull lies in none of its cells, judged from how far the middles of its sides do."""
+    origin, order = hulls.vertices[:, :1], np.argsort(groups, kind="stable")
+    groups, starts = groups[order], np.flatnonzero(np.diff(groups[order], prepend=-1))
+    outer, inner = (
+        np.ascontiguousarray(ring / size).view(complex)[..., 0].T
+        for ring in (hulls.vertices - origin, polygons.vertices[order] - origin[groups])
+    )
+    sides, edges = (np.roll(ring, -1, axis=0) - ring for ring in (outer, inner))
+    inward = (1j * edges / (np.abs(edges) + NONZERO)).conj()[:, None]
+    depths = ((inner[:, None] - (outer + sides / 2)[:, groups]) * inward).real.max(axis=0, initial=0.0)
+    lost = (np.abs(sides) * np.minimum.reduceat(depths, starts, axis=1)).sum(axis=0) * (2 / 3)
+    area, parts = ((ring.conj() * steps).imag.sum(axis=0) / 2 for ring, steps in ((outer, sides), (inner, edges)))
+    return np.asarray(np.maximum(lost, area - np.add.reduceat(parts, starts)) / (np.abs(area) + NONZERO))
 
 
 def merged(batch: CellBatch, budget: Budget, most: int) -> CellBatch:

@@ -13,6 +13,7 @@ from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.propagation.cell_pairs import CellPairs
 from pwa_reach.propagation.local_graph import MOST_SYMBOLS, LocalGraph, fit_locally
 
@@ -20,6 +21,8 @@ _MOST_ROUNDS = 24  # of cutting and fitting again
 _MOST_PARTS = 6  # of one cut, since the next may want another direction
 _MOST_EXCESS = 1e20  # below the urgency of a cell that would end a run
 _THINNEST = 1e-13  # of the whole set: floats cannot cut a thinner cell
+_AIM = 0.65  # the excess that a grid aims at, so that one round is enough
+_THICKEST_LEFT, _LEFT = 4.0, 0.2  # a largest excess, and a mean one past 1, that are not worth another round
 _CHUNK_ENTRIES = 3_000_000  # 24 MB an array
 
 _Result = TypeVar("_Result")
@@ -58,6 +61,10 @@ class Cuts:
 
 
 class Goal(Protocol):
+    @property
+    def crosswise(self) -> bool:
+        """Whether polygons may be cut along both axes at once, and a few slightly thick bands be left."""
+
     def trim(self, pairs: CellPairs, graph: LocalGraph) -> tuple[CellPairs, LocalGraph]:
         """Cut away what the graph shows to be of no use."""
 
@@ -79,19 +86,29 @@ def refine(
         return goal.trim(fresh, LocalGraph.join(graphs))
 
     pairs, graph = fitted(pairs)
+    crosswise = goal.crosswise and isinstance(pairs.states, Polygons) and len(scale) == 2
     for _ in range(_MOST_ROUNDS if graph.kinks.shape[1] else 0):
         if not 0 < len(pairs) < most:
             break
-        cuts = _plan_cuts(pairs, graph, goal, scale, cut_parameters)
-        parts = _parts(cuts.excess, most - len(pairs), most)
-        cut = parts > 1
-        if not cut.any():
-            break
-        fresh = pairs[cut].sliced(cuts.normals[cut], parts[cut], cuts.kinks[cut], cuts.by_parameter[cut])
+        harm = goal.harm(pairs, graph)
+        if crosswise and (grid := _grid(pairs, graph, harm, most)) is not None:
+            cut = grid.max(axis=1) > 1
+            if not cut.any():
+                break
+            fresh = pairs[cut].gridded(grid[cut])
+        else:
+            cuts = _plan_cuts(pairs, graph, harm, goal, scale, cut_parameters)
+            parts = _parts(cuts.excess, most - len(pairs), most)
+            cut = parts > 1
+            if not cut.any():
+                break
+            fresh = pairs[cut].sliced(cuts.normals[cut], parts[cut], cuts.kinks[cut], cuts.by_parameter[cut])
         pairs, graph = pairs[~cut], graph[~cut]
         if len(fresh):
             fresh, fresh_graph = fitted(fresh)
-            pairs, graph = CellPairs.join([pairs, fresh]), LocalGraph.join([graph, fresh_graph])
+            if len(pairs):
+                fresh, fresh_graph = CellPairs.join([pairs, fresh]), LocalGraph.join([graph, fresh_graph])
+            pairs, graph = fresh, fresh_graph
     return pairs, graph
 
 
@@ -102,12 +119,13 @@ def _fit(circuit: Circuit, pairs: CellPairs, scale: Array) -> LocalGraph:
     return fit_locally(circuit, pairs.box, pairs.extents, scale)
 
 
-def _plan_cuts(pairs: CellPairs, graph: LocalGraph, goal: Goal, scale: Array, cut_parameters: bool) -> Cuts:
+def _plan_cuts(
+    pairs: CellPairs, graph: LocalGraph, harm: Array, goal: Goal, scale: Array, cut_parameters: bool
+) -> Cuts:
     """Cut across the argument of the most harmful node, in whichever of state and parameters moves it more."""
     n, index, box = pairs.n_states, np.arange(len(pairs)), pairs.box
     moves = np.abs(graph.normals) * box.width[:, None]
     by_state, by_others = moves[..., :n].sum(-1), moves[..., n:].sum(-1)
-    harm = goal.harm(pairs, graph)
     unusable = np.isinf(harm).any(axis=1)
     if not cut_parameters:
         harm = np.nan_to_num(harm * by_state / (by_state + by_others))
@@ -131,6 +149,22 @@ def _plan_cuts(pairs: CellPairs, graph: LocalGraph, goal: Goal, scale: Array, cu
         np.where(blind, longest >= n, by_parameter),
         excess * (sides.max(axis=1) > _THINNEST),
     )
+
+
+def _grid(pairs: CellPairs, graph: LocalGraph, harm: Array, most: int) -> Array | None:
+    """How many parts along each axis would make the bands thin in one round; None where a grid is a poor cut."""
+    excess = harm.sum(axis=1)
+    if not excess.max() < _MOST_PARTS**4 or not np.isnan(graph.kinks).all():
+        return None
+    widths = pairs.states.box.width
+    sizes = widths[:, 0] * widths[:, 1] + NONZERO
+    if excess.max() < _THICKEST_LEFT and (np.maximum(excess - 1, 0) * sizes).sum() <= _LEFT * sizes.sum():
+        return np.ones((len(pairs), 2), dtype=int)
+    moves = np.abs(graph.normals) * widths[:, None]
+    harm = (harm[:, None] @ (moves / (moves[..., :1] + moves[..., 1:] + NONZERO)))[:, 0]
+    grid = np.ceil(np.sqrt(harm * (2 / _AIM)).clip(1, 2 * _MOST_PARTS)).astype(int)
+    grid[excess <= 1] = 1
+    return grid if grid.prod(axis=1).sum() <= most else None
 
 
 def _parts(excess: Array, room: int, most: int) -> Array:

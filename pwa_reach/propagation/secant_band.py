@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from pwa_reach.arithmetic.intervals import Array, Interval
-from pwa_reach.expressions.primitives import Primitive
+from pwa_reach.arithmetic.intervals import Array, Interval, down, rounding, up
+from pwa_reach.expressions.primitives import ELEMENTARY, RECIPROCAL, SQUARE, Primitive
 from pwa_reach.unary.chords import residual_range
+
+_ALGEBRAIC = {primitive.identity for primitive in (SQUARE, RECIPROCAL, ELEMENTARY["sqrt"])}
+_ORDINARY = 1e50  # between this and its reciprocal, the closed forms neither overflow nor lose digits to underflow
 
 
 def secant_band(primitive: Primitive, t: Interval) -> tuple[Array, Interval, Interval, Array]:
@@ -24,6 +27,8 @@ def chord_bands(
     """The same for several lines, along a new first axis. Each is parallel to the chord between two of four
     points, which cut ``t`` in thirds or at its kinks. Every band holds on all of ``t``."""
     middle, kink = t.mid, np.full(t.lo.shape, np.nan)
+    if primitive.identity in _ALGEBRAIC and (sizes := _ordinary_sizes(primitive, t)) is not None:
+        return (*_algebraic_bands(primitive, t, middle, sizes, starts, ends), kink)
     inner = t.lo + np.multiply.outer([1 / 3, 2 / 3], t.width)
     if primitive.piecewise_affine and primitive.turns:  # cells that end at the kinks make the band exact
         turns = np.array(primitive.turns)
@@ -44,3 +49,36 @@ def chord_bands(
     flat = ~residual.finite
     flat[0] = ~(residual[0].width < value.width)
     return np.where(flat, 0.0, slope), value.where(flat, residual), value, kink
+
+
+def _ordinary_sizes(primitive: Primitive, t: Interval) -> Array | None:
+    """The sizes of ``t``, if the closed forms hold on all of it."""
+    sizes = t.magnitude
+    ordinary = sizes.max(initial=0.0) < _ORDINARY and (
+        primitive.identity == SQUARE.identity or t.lo.min(initial=1.0) > 1 / _ORDINARY
+    )
+    return sizes if ordinary else None
+
+
+def _algebraic_bands(
+    primitive: Primitive, t: Interval, middle: Array, sizes: Array, starts: list[int], ends: list[int]
+) -> tuple[Array, Interval, Interval]:
+    """``f(s) - slope * (s - middle)`` is convex or concave, so one of its bounds is at an end of ``t``. The other is
+    where ``f'`` is the slope, which has a closed form. Correctly rounded operations give all the values."""
+    edges = np.array([t.lo, t.hi])
+    a, b = (t.lo + np.multiply.outer(np.divide(thirds, 3), t.width) for thirds in (starts, ends))
+    if primitive.identity == SQUARE.identity:
+        slope, heights, value = a + b, edges * edges, t.square()
+        turn, concave = -0.25 * slope * slope, False
+    elif primitive.identity == RECIPROCAL.identity:
+        slope, heights = -1 / (a * b), 1 / edges
+        turn, concave, value = 2 * np.sqrt(-slope), False, Interval(down(heights[1]), up(heights[0]))
+    else:
+        slope, heights, value = 1 / (np.sqrt(a) + np.sqrt(b)), np.sqrt(edges), t.sqrt()
+        turn, concave = 0.25 / slope, True
+    error = rounding(value.hi + np.abs(turn) + 2 * np.abs(slope) * sizes, 4)
+    left, right = heights[:, None] - slope * (edges - middle)[:, None]
+    turn = turn + slope * middle
+    if concave:
+        return slope, Interval(np.minimum(left, right) - error, turn + error), value
+    return slope, Interval(turn - error, np.maximum(left, right) + error), value

@@ -115,3 +115,8 @@ class AxisBox(Representation):
 
     def contains(self, points: Array) -> Array:
         return self.box.holds(points)
+
+    def supports(self, directions: Array) -> Array:
+        if directions.any():
+            return super().supports(directions)
+        return np.full(len(directions), -np.inf if self.box.empty.any() else 0.0)

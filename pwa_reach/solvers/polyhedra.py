@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.arithmetic.intervals import Array, Interval, rounding
+from pwa_reach.arithmetic.intervals import TINY, Array, Interval, rounding
 from pwa_reach.arithmetic.range_tables import spread
 
 
@@ -79,6 +79,12 @@ class Polyhedra:
 def dot_range(rows: Array, box: Interval) -> Interval:
     """Enclose ``rows @ v`` (cells, m) for ``v`` in ``box`` (cells, p); the whole line if that is unbounded."""
     mid, radius = box.mid_radius()
+    if rows.shape[-1] == 2:  # a stack of tiny matrix products is slow
+        (a, b), mid, radius = (rows[..., 0], rows[..., 1]), mid[..., None, :], radius[..., None, :]
+        spread = radius + rounding(np.abs(mid) + radius, 6)
+        return Interval.around(
+            a * mid[..., 0] + b * mid[..., 1], np.abs(a) * spread[..., 0] + np.abs(b) * spread[..., 1] + TINY
+        )
     sizes = np.abs(rows) @ np.stack([radius, np.abs(mid) + radius], -1)
     return Interval.around(
         (rows @ mid[..., None])[..., 0], sizes[..., 0] + rounding(sizes[..., 1], 2 * rows.shape[-1] + 2)

@@ -25,7 +25,8 @@ ENDINGS = (".json", ".mat", ".csv")
 def save(obj: Any, path: str | os.PathLike[str], *, polytopes: bool = False) -> None:
     """Write ``obj`` in the format that the ending of ``path`` names. If that fails, an old file stays intact.
 
-    - ``.json``: an approximation, a set or a run, with every bit kept, for `load`.
+    - ``.json``: an approximation, a set or a run, with every bit kept, for `load`. A list of sets, such as
+      estimates, is saved as a run.
     - ``.mat``: a set, or an approximation's graph, as a hybrid zonotope; H-polytopes with ``polytopes=True``.
     - ``.csv``: a set's H-polytopes, or an approximation's breakpoint tables; its graph's H-polytopes with
       ``polytopes=True``.
@@ -53,6 +54,10 @@ def load(path: str | os.PathLike[str]) -> Any:
 def _as_storable(obj: Any) -> Storable:
     if isinstance(obj, Approximation | Set | Run):
         return obj
+    if isinstance(obj, list | tuple) and obj and all(isinstance(entry, Set) for entry in obj):
+        if len({entry.dim for entry in obj}) > 1 or not all(entry.representation.bounded for entry in obj):
+            raise InputError("a list of sets is saved as a run, so they must be bounded and of one dimension.")
+        return Run(obj)
     box = isinstance(obj, list | tuple) and obj and not any(isinstance(entry, Set) for entry in obj)
     if box or foreign_reader(obj) is not None:
         return as_set(obj, "obj")

@@ -22,7 +22,7 @@ from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch
 from pwa_reach.propagation.history import transcribing
 from pwa_reach.propagation.history.condensing import cell_of, folded
-from pwa_reach.propagation.history.envelopes import bounded
+from pwa_reach.propagation.history.envelopes import bounded, refitted
 from pwa_reach.propagation.history.present import PresentState
 from pwa_reach.propagation.history.record import History
 from pwa_reach.propagation.history.tightening import tightened
@@ -36,6 +36,7 @@ from pwa_reach.solvers.polyhedra import Polyhedra, dot_range
 
 # None of these bears on soundness. A bend is the thickness of bands, as a share of the width that they blur.
 _TOLERATED_BEND = 0.2  # one convex cell copes with this much
+_COASTING_BEND = 0.04  # and with this much while no reading comes to trim what it adds
 _PATIENCE = 0.97  # cells that were of no use wait for twice the bend, which counts this much less at each call
 _READING_WEIGHT = 0.5  # a reading's band does not add up over the steps
 _SLIGHT_BEND = 0.01  # below this, monotonicity has nothing to add to an affine piece
@@ -83,17 +84,18 @@ class Knowledge:
         if self.history is None:
             assert self.hypotheses is not None
             return replace(self, hypotheses=self.hypotheses.mapped(partial(motion.image, budget=self.budget)))
-        known = self
-        if self.points is None and self.history.calls:  # if nothing fits any more, the next reading will say so
-            known = self._tightened(self.history) or self
-            known = known._settled(known.hypotheses, 0.0) or self
+        known, coasting = self, self.points is None
+        if coasting and self.history.calls:  # if nothing fits any more, the next reading will say so
+            known = _tightened(self, self.history) or self
         assert known.history is not None
         bend, box = _motion_bend(motion, known.box)
         inputs, noise = (given and given.cell for given in (motion.inputs, motion.noise))
         history = transcribing.predicted(known.history, motion.dynamics.transcript.expression, inputs, noise)
         history, hypotheses = bounded(history), None
-        if (before := known._cells_for(max(bend, known.gap))) is not None:
-            hypotheses = before.mapped(partial(motion.image, budget=known._cell_budget(before)))
+        if (
+            before := _cells_for(known, max(bend, known.gap), _COASTING_BEND if coasting else _TOLERATED_BEND)
+        ) is not None:
+            hypotheses = before.mapped(partial(motion.image, budget=self._cell_budget(before)))
             box = box.meet(hypotheses.box)
         history = history.narrowed(history.index(history.state), box)
         if history.box.empty.any():
@@ -113,18 +115,18 @@ class Knowledge:
         bend = _reading_bend(h.circuit, self.box, target, sensor.periodic[seen])
         target = target if len(target) == 1 else Polyhedra.of_boxes(target.box.hull_along(0)[None])
         history = transcribing.updated(self.history, h.expression, target, sensor.periodic[seen], self.outliers, number)
-        known = self._tightened(history)
+        known = _tightened(self, history)
         if known is None:
             return None
         assert known.history is not None
-        before, hypotheses = self._cells_for(max(bend, known.gap)), None
+        before, hypotheses = _cells_for(self, max(bend, known.gap), _TOLERATED_BEND), None
         if before is not None:
             suspects = [suspect for suspect in known.history.suspects if suspect.number == number]
             wrong = known.history.verdict(suspects[0]) if suspects else Interval(0.0, 1.0)
             before = before.mapped(partial(_within, known.box))
             if (hypotheses := self._fitted(before, reading, number, wrong)) is None:
                 return None
-        return known._settled(hypotheses, bend)
+        return _settled(known, hypotheses, bend)
 
     def _fitted(self, before: Hypotheses, reading: Reading, number: int, wrong: Interval) -> Hypotheses | None:
         return before.updated(partial(reading.fitting, budget=self._cell_budget(before)), number, self.outliers, wrong)
@@ -132,38 +134,41 @@ class Knowledge:
     def _cell_budget(self, hypotheses: Hypotheses) -> Budget:
         return self.budget.for_estimation(len(hypotheses.batches))
 
-    def _tightened(self, history: History) -> Knowledge | None:
-        result = tightened(history, self.budget.history_tolerance, self.budget.history_programs)
-        if result is None:
-            return None
-        history, calls = result.history, len(result.history.calls)
-        if calls > _LEAST_CALLS and np.count_nonzero(history.variables["key"] >= 0) > self.budget.history_variables:
-            history = folded(history, max(calls // _FOLDED_SHARE, 2))
-        return replace(self, history=history, points=result.points, gap=result.gap)
 
-    def _cells_for(self, bend: float) -> Hypotheses | None:
-        """The cells as they are; or new ones from the history, if it may not cope with this much bend."""
-        if self.hypotheses is not None or bend <= max(_TOLERATED_BEND, 2 * self.tolerated):
-            return self.hypotheses
-        assert self.history is not None
-        history, budget = self.history, self.budget.for_estimation()
-        blamed = tuple(suspect.number for suspect in history.suspects if history.verdict(suspect).lo)
-        return Hypotheses({blamed: merged(cell_of(history, budget.rows, 0), budget, 1)})
+def _tightened(known: Knowledge, history: History) -> Knowledge | None:
+    result = tightened(history, known.budget.history_tolerance, known.budget.history_programs)
+    if result is None:
+        return None
+    history, calls = result.history, len(result.history.calls)
+    if calls > _LEAST_CALLS and np.count_nonzero(history.variables["key"] >= 0) > known.budget.history_variables:
+        history = folded(history, max(calls // _FOLDED_SHARE, 2))
+    return replace(known, history=history, points=result.points, gap=result.gap)
 
-    def _settled(self, hypotheses: Hypotheses | None, bend: float) -> Knowledge | None:
-        """With these cells and the tightened history cut to each other's box, and without cells that add nothing."""
-        assert self.history is not None
-        assert self.points is not None
-        if hypotheses is None:
-            return replace(self, hypotheses=None, tolerated=_PATIENCE * self.tolerated)
-        hypotheses = hypotheses.mapped(partial(_within, self.box))
-        if not len(hypotheses.cells):
-            return None
-        history = self.history.narrowed(self.history.index(self.history.state), hypotheses.box)
-        bend = max(bend, self.gap)
-        idle = bend < np.inf and _add_nothing(hypotheses.cells, self.points)
-        tolerated = max(_PATIENCE * self.tolerated, _finite(bend))
-        return replace(self, hypotheses=None if idle else hypotheses, history=history, tolerated=tolerated)
+
+def _cells_for(known: Knowledge, bend: float, limit: float) -> Hypotheses | None:
+    """The cells as they are; or new ones from the history, if it may not cope with this much bend."""
+    if known.hypotheses is not None or bend <= max(limit, 2 * known.tolerated):
+        return known.hypotheses
+    assert known.history is not None
+    history, budget = known.history, known.budget.for_estimation()
+    blamed = tuple(suspect.number for suspect in history.suspects if history.verdict(suspect).lo)
+    return Hypotheses({blamed: merged(cell_of(refitted(history), budget.rows, 0), budget, 1)})
+
+
+def _settled(known: Knowledge, hypotheses: Hypotheses | None, bend: float) -> Knowledge | None:
+    """With these cells and the tightened history cut to each other's box, and without cells that add nothing."""
+    assert known.history is not None
+    assert known.points is not None
+    if hypotheses is None:
+        return replace(known, hypotheses=None, tolerated=_PATIENCE * known.tolerated)
+    hypotheses = hypotheses.mapped(partial(_within, known.box))
+    if not len(hypotheses.cells):
+        return None
+    history = known.history.narrowed(known.history.index(known.history.state), hypotheses.box)
+    bend = max(bend, known.gap)
+    idle = bend < np.inf and _add_nothing(hypotheses.cells, known.points)
+    tolerated = max(_PATIENCE * known.tolerated, _finite(bend))
+    return replace(known, hypotheses=None if idle else hypotheses, history=history, tolerated=tolerated)
 
 
 def _on_box(circuit: Circuit, box: Interval) -> LocalGraph:

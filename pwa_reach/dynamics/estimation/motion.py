@@ -9,11 +9,12 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.dynamics.system import every_pair, no_parameters, step_map
+from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch
 from pwa_reach.propagation.forward import advance
-from pwa_reach.propagation.merging import parts_of, thinned
+from pwa_reach.propagation.merging import gathered, parts_of, thinned
 from pwa_reach.propagation.refinement import Workers
 from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.transcript import Transcript
@@ -79,6 +80,8 @@ class Motion:
         return Interval.join([states, *(given.source.representation.box for given in self.uncertainties)])
 
     def image(self, batch: CellBatch, budget: Budget) -> CellBatch:
+        if isinstance(batch, Polygons) and self._parameters.box.width.any() and not self.state_map.circuit.stages:
+            batch = gathered(batch)
         return advance(self.state_map, thinned(batch, budget), self._parameters, budget, Workers(1024))
 
     @cached_property

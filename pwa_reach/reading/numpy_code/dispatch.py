@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from pwa_reach.reading.numpy_code.tracers import (
     JUMPS,
     REWRITE_REMEDY,
     Traced,
+    TracedArray,
     Tracer,
     as_entry,
     as_numbers,
@@ -40,11 +42,19 @@ from pwa_reach.reading.vocabulary import FUNCTIONS
 _COMPARISONS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
 _PRODUCTS = {"matmul", "matvec", "vecmat", "vecdot"}
 _UFUNC_OPTIONS = {"axis", "axes", "keepdims", "initial", "order", "casting", "subok"}
+_ARITHMETIC = {np.add, np.subtract, np.multiply, np.divide, np.power, np.square}
 _JOINS = {np.stack, np.hstack, np.vstack, np.dstack, np.column_stack}  # they dispatch on each entry of a list
 _BLANKS = {np.zeros_like, np.ones_like, np.empty_like}
 
 
 def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    if (
+        method == "__call__"
+        and not options
+        and ufunc in _ARITHMETIC
+        and (result := _quickly(ufunc, inputs)) is not None
+    ):
+        return result
     context = [inputs, list(options.values())]
     tracer = find_tracer(context)
     if tracer is None:
@@ -59,6 +69,33 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: d
         refuse("stores in an array of floats", context, "Write a = a + b in place of a += b.")
     traced(out[0])[...] = result
     return out[0]
+
+
+def _quickly(ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
+    """The commonest call, which an estimator repeats at every step: a vector of tracers with a like one or a number.
+
+    None for any other. It writes the same tape as `_record`.
+    """
+    first, columns = inputs[0], [_tracers_of(inputs[0])]
+    if not columns[0]:
+        return None
+    for other in inputs[1:]:
+        if type(other) in (float, np.float64) or (type(other) is int and other.bit_length() < 53):
+            columns.append([np.float64(other)] * len(first))
+        elif type(other) is np.ndarray and other.shape == first.shape and other.dtype.char in "dlq":
+            columns.append(other.astype(float).tolist())
+        else:
+            return None
+    result = np.empty(len(first), dtype=object)
+    for index, entries in enumerate(zip(*columns)):
+        result[index] = call_named(ufunc.__name__, *entries)
+    return result.view(TracedArray)
+
+
+def _tracers_of(value: Any) -> list[Any]:
+    """The entries, if this is a plain vector of nothing but tracers."""
+    entries = value.tolist() if type(value) is TracedArray and value.ndim == 1 and value.strides[0] > 0 else []
+    return entries if set(map(type, entries)) == {Tracer} else []
 
 
 def _record(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any], tracer: Tracer) -> Any:
@@ -108,6 +145,8 @@ def _as_entries(result: Any) -> Any:
 
 
 def call_function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    if function is np.sum and not kwargs and len(args) == 1 and (entries := _tracers_of(args[0])):
+        return reduce(partial(call_named, "add"), entries)
     context = [args, list(kwargs.values())]
     tracer = find_tracer(context)
     if function in _BLANKS or (function is np.full_like and find_tracer([args[1:], kwargs.get("fill_value")]) is None):

@@ -268,7 +268,7 @@ def find_tracer(value: Any) -> Tracer | None:
 
 
 def index_of(value: Any, tape: Tape) -> int:
-    value = unwrapped(value)
+    value = value if type(value) is Tracer else unwrapped(value)
     if not isinstance(value, Tracer):
         return tape.constant(value)
     if value.tape is not tape:
@@ -281,7 +281,7 @@ def index_of(value: Any, tape: Tape) -> int:
 
 def call_named(function: str | Primitive, *values: Any) -> Any:
     """Record one operation on numbers, of which at least one is a tracer."""
-    tracer = find_tracer(values)
+    tracer = values[0] if type(values[0]) is Tracer else find_tracer(values)
     assert tracer is not None
     if function in _NEUTRAL and any(isinstance(v, float | np.floating) and v == _NEUTRAL[function] for v in values):
         return tracer
