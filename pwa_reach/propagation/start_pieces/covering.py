@@ -1,0 +1,160 @@
+"""Pieces that together are proved to cover the start set, with what is proved of each. They can be split further."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, Protocol
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.arithmetic.tolerances import NONZERO
+from pwa_reach.errors import PwaError
+from pwa_reach.geometry.zonotopes import Zonotopes
+from pwa_reach.propagation.refinement import Workers
+from pwa_reach.propagation.start_pieces.following import Course, Effort, Sheet, Tracks, follow, variables_of
+from pwa_reach.propagation.start_pieces.halving import halved
+from pwa_reach.propagation.start_pieces.quadratic_forms import MOST_NODE_SYMBOLS
+from pwa_reach.propagation.state_map import blown_up
+from pwa_reach.solvers.polyhedra import Polyhedra
+
+_CHUNK_ENTRIES = 2_000_000  # slots times symbols times pieces: 16 MB an array
+_MOST_CELL_ENTRIES = 25_000_000  # 200 MB
+_MOST_DRIVES, _DRIVES_IN_ALL = 600, 5000  # symbols for past parameters: of one piece, and of a round's together
+_LEAST_DRIVES = 12  # for each state
+_LEAST_SHARED = 16  # pieces in a chunk; for fewer, NumPy's overhead is most of the work
+_THINNEST = 2.0**-40  # of a variable's range: a thinner piece is all rounding
+
+
+class Progress(Protocol):
+    def expect(self, steps: int) -> None: ...
+
+    def advance(self, steps: int = 1) -> None:
+        """It may raise, to end the work."""
+
+
+@dataclass(frozen=True)
+class Leaves:
+    """The pieces that are not split, as in `Tracks`. Each lies in the piece of the stored cell ``owners``."""
+
+    pieces: Zonotopes
+    boxes: Interval
+    watched: Interval
+    lost_at: Array
+    doubt: Array
+    bands: Array
+    slopes: Array
+    scores: Array
+    owners: Array
+
+    def __len__(self) -> int:
+        return len(self.owners)
+
+    def __getitem__(self, index: Any) -> Leaves:
+        return Leaves(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    @staticmethod
+    def join(parts: list[Leaves]) -> Leaves:
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(Leaves))
+        return Leaves(*(getattr(type(items[0]), "join", np.concatenate)(items) for items in columns))
+
+    @property
+    def splittable(self) -> Array:
+        """For each piece and variable."""
+        count = self.scores.shape[1] - 1
+        return np.asarray(
+            (self.pieces.factors.box.width[:, :count] > _THINNEST) & self.pieces.generators.any(axis=1)[:, :count]
+        )
+
+
+@dataclass(frozen=True)
+class StoredCells:
+    """Cells of consecutive numbers from ``first``. Past the end of ``sheets``, all of them were lost."""
+
+    first: int
+    factors: Polyhedra
+    sheets: list[Sheet]
+
+
+class Covering:
+    """Only the first ``most_cells`` pieces keep cells. Finer ones then narrow those cells' boxes."""
+
+    def __init__(
+        self, course: Course, pieces: Zonotopes, most_cells: int, workers: Workers, progress: Progress
+    ) -> None:
+        self.course, self._most_cells, self._workers, self._progress = course, most_cells, workers, progress
+        self.stored: list[StoredCells] = []
+        self._n_cells, self._entries, self._storing, self._monotone = 0, 0, True, True
+        shape = (course.steps + 1, pieces.dim)
+        self.attained = Interval(np.full(shape, np.inf), np.full(shape, -np.inf))  # unproved
+        self._retired = Interval(np.zeros((0, *shape)))  # by stored cell: the hull of its leaves that are done with
+        limits = Interval(np.full((len(pieces), *shape), -np.inf), np.full((len(pieces), *shape), np.inf))
+        self.leaves = self._followed(pieces, limits, np.zeros(len(pieces), dtype=int))
+
+    def split(self, chosen: Array, times: Array) -> None:
+        """Halve the leaves ``chosen`` so many ``times``, and follow the halves. If that raises, nothing changes."""
+        parents = self.leaves[chosen]
+        scores = (
+            parents.scores[:, :-1] + NONZERO * parents.pieces.factors.box.width[:, : -parents.pieces.dim]
+        ) * parents.splittable
+        halves, parent = halved(parents.pieces, scores, times)
+        count = len(self.leaves) - len(chosen) + len(halves)
+        growth = self._entries * len(halves) / max(self._n_cells, 1)
+        self._storing &= count <= self._most_cells and self._entries + growth <= _MOST_CELL_ENTRIES
+        fresh = [self._followed(halves, parents.boxes[parent], parents.owners[parent])] if len(halves) else []
+        self.leaves = Leaves.join([self.leaves[np.setdiff1d(np.arange(len(self.leaves)), chosen)], *fresh])
+
+    def retire(self, done: Array) -> None:
+        """Keep no more of these leaves than the boxes around them."""
+        self._retired = self._cell_boxes(self.leaves[done])
+        self.leaves = self.leaves[~done]
+
+    def boxes(self) -> Interval:
+        """(stored cells, steps + 1, dim); reversed for a cell that others have replaced."""
+        return self._cell_boxes(self.leaves)
+
+    def failure(self) -> tuple[int, PwaError] | None:
+        """The first step at which a piece is lost, and why."""
+        leaves = self.leaves
+        if not (leaves.lost_at <= self.course.steps).any():
+            return None
+        doubt = int(leaves.doubt[leaves.lost_at == leaves.lost_at.min()].max())
+        return int(leaves.lost_at.min()), blown_up() if doubt < 0 else self.course.state_map.left_domain(doubt)
+
+    def _cell_boxes(self, leaves: Leaves) -> Interval:
+        more = np.full((self._n_cells - len(self._retired.lo), *self.attained.lo.shape), np.inf)
+        boxes = Interval.join([self._retired, Interval(more, -more)])
+        np.minimum.at(boxes.lo, leaves.owners, leaves.boxes.lo)
+        np.maximum.at(boxes.hi, leaves.owners, leaves.boxes.hi)
+        return boxes
+
+    def _followed(self, pieces: Zonotopes, limits: Interval, owners: Array) -> Leaves:
+        course, count = self.course, len(pieces)
+        drives = max(_LEAST_DRIVES * pieces.dim, min(_MOST_DRIVES, _DRIVES_IN_ALL // count))
+        effort, slots = Effort(drives, self._monotone, self._storing), course.state_map.circuit.n_slots
+        symbols = variables_of(pieces).end + 9 * pieces.dim + min(slots, MOST_NODE_SYMBOLS)
+        most = _CHUNK_ENTRIES // (slots * (symbols + drives * bool(course.drives.generators.size)))
+        # An even number of equal chunks keeps two workers busy to the end.
+        chunks = -(-count // max(min(most, self._workers.size), 1))
+        size = -(-count // (chunks + chunks % 2 * (count >= 2 * _LEAST_SHARED)))
+        self._progress.expect(-(-count // size) * (course.steps + 1))
+        tick: Callable[[], object] | None = self._progress.advance if self._workers.executor is None else None
+        results = self._workers.map(
+            follow, count, lambda part: (course, pieces[part], limits[part], effort, tick), size
+        )
+        if tick is None:
+            self._progress.advance(len(results) * (course.steps + 1))
+        self._monotone = 2 * max(tracks.monotone_steps for tracks in results) > course.steps
+        starts = range(0, count, size)
+        return Leaves.join([self._kept(t, pieces[i : i + size], owners[i : i + size]) for i, t in zip(starts, results)])
+
+    def _kept(self, tracks: Tracks, pieces: Zonotopes, owners: Array) -> Leaves:
+        self.attained = self.attained.hull(tracks.attained)
+        if self._storing:
+            owners = self._n_cells + np.arange(len(pieces))
+            self.stored.append(StoredCells(self._n_cells, tracks.factors, tracks.sheets))
+            self._n_cells += len(pieces)
+            self._entries += sum(sheet.generators.size + 2 * sheet.band.size for sheet in tracks.sheets)
+        steering = (tracks.bands, tracks.slopes, tracks.scores)
+        return Leaves(pieces, tracks.boxes, tracks.watched, tracks.lost_at, tracks.doubt, *steering, owners)

@@ -1,0 +1,106 @@
+"""Choosing the start pieces to split: those whose boxes stick out beyond what is attained. It only searches.
+
+The rounds are the same whatever the budget, which only says when to stop. So more cells never give a looser box.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.arithmetic.tolerances import HUGE, NONZERO
+from pwa_reach.propagation.start_pieces.covering import Covering, Leaves
+from pwa_reach.propagation.start_pieces.following import Course
+from pwa_reach.propagation.state_map import BLOWN_UP
+
+_SAMPLES = 256
+_ROUNDING = 1e-9  # of a coordinate's size: a narrower set is not worth sharpening
+_SHAPE = 0.05  # what a band inside the set counts, beside one that widens its box
+_ROUND_GAIN = 8  # a round aims to shrink the worst gap this many times
+_HALVING_GAIN = 2.5  # about what one halving gains
+_MOST_HALVINGS = 4
+_LEAST_ROUND = 32  # pieces; for fewer, NumPy's overhead is most of the work
+_OWN_SHARE = (
+    0.25  # where the start set causes less of the error than this, and the inputs the rest, splitting is futile
+)
+_MOST_BOX_ENTRIES = 12_000_000  # pieces times steps times states, at 20 bytes each
+
+
+@dataclass(frozen=True)
+class Simulated:
+    hull: Interval  # (steps + 1, dim)
+    fails_at: int  # the first step at which some trajectory has no value
+
+
+def simulate(course: Course, leaves: Leaves) -> Simulated:
+    """From corners and faces of the pieces, with each parameter held at an end or in the middle."""
+    random, pieces, drives = np.random.default_rng(0), leaves.pieces, course.drives
+
+    def levels(size: int) -> Array:
+        signs = random.choice([-1.0, 1.0], (_SAMPLES, size)) * (random.random((_SAMPLES, size)) < 0.8)
+        signs[:2] = [[-1.0], [1.0]]
+        return signs
+
+    some = pieces[np.arange(_SAMPLES) % len(pieces)]
+    variables = some.factors.box.mid + some.factors.box.width / 2 * levels(some.factors.n_variables)
+    states = some.centre + (some.generators @ variables[..., None])[..., 0]
+    if some.factors.rows.shape[1]:
+        states = some.extreme_points((levels(some.dim) / (some.box.width + 1 / HUGE))[:, None])[:, 0]
+    states, held = states.clip(some.box.lo, some.box.hi).T, levels(drives.generators.shape[2]).T
+    hull = Interval(np.full(leaves.boxes.lo.shape[1:], np.inf), np.full(leaves.boxes.lo.shape[1:], -np.inf))
+    for step in range(course.steps + 1):
+        if not (np.abs(states) <= BLOWN_UP).all():
+            return Simulated(hull, step)
+        hull[step], entry = Interval(states).hull_along(1), drives.entry(min(step, course.steps - 1))
+        parameters = drives.centre[entry, :, None] + drives.generators[entry] @ held
+        states = course.state_map.circuit(np.vstack([states, parameters]))
+    return Simulated(hull, course.steps + 1)
+
+
+class Sharpener:
+    def __init__(self, covering: Covering) -> None:
+        self._covering, self._simulated = covering, simulate(covering.course, covering.leaves)
+
+    def sharpen(self, most_pieces: int, tolerance: float) -> float:
+        """Split until no gap is above ``tolerance``, or the pieces are spent. Returns the worst gap that is left."""
+        covering = self._covering
+        most_pieces = min(most_pieces, _MOST_BOX_ENTRIES // covering.attained.lo.size)
+        while True:
+            leaves = covering.leaves
+            gaps, sticking_out = self._gaps(leaves)
+            own = leaves.scores[:, :-1].sum(axis=1) >= _OWN_SHARE * leaves.scores.sum(axis=1)
+            curable = gaps * (own & leaves.splittable.any(axis=1) & (leaves.scores.any(axis=1) | (gaps >= HUGE)))
+            if not curable.max(initial=0.0) > tolerance:
+                return sticking_out
+            chosen, times = next_round(curable, len(leaves))
+            if len(leaves) + (2**times - 1).sum() > most_pieces:
+                return sticking_out
+            covering.split(chosen, times)
+
+    def _gaps(self, leaves: Leaves) -> tuple[Array, float]:
+        """Each piece's excess as a share of the set's width, at its worst; and the worst of the boxes alone."""
+        end = self._simulated.fails_at  # nothing can save a piece from there on
+        attained = self._covering.attained.hull(self._simulated.hull)[:end]
+        width = np.maximum(attained.width, 0.0)
+        width = width + _ROUNDING * (attained.magnitude + width.max(axis=0, initial=0.0)) + NONZERO
+        boxes = leaves.boxes[:, :end]
+        out = (np.maximum(boxes.hi - attained.hi, attained.lo - boxes.lo) / width).max(axis=(1, 2), initial=0.0)
+        thick = _SHAPE * np.minimum(leaves.bands[:, :end] / width, 1.0).max(axis=(1, 2), initial=0.0)
+        gaps = np.where(
+            leaves.lost_at < end, HUGE * (2 - leaves.lost_at / max(end, 1)), np.minimum(np.maximum(out, thick), 1.0)
+        )
+        return gaps, float(out.max(initial=0.0))
+
+
+def next_round(gaps: Array, count: int) -> tuple[Array, Array]:
+    """The pieces to split, worst first, and how often to halve each. Their number grows by half at most."""
+    capped = np.minimum(gaps, 1.0)
+    level = capped.max() / _ROUND_GAIN
+    chosen = np.argsort(-gaps, kind="stable")[: (capped > level).sum()]
+    times = np.ceil(np.log(capped[chosen] / level) / np.log(_HALVING_GAIN)).clip(1, _MOST_HALVINGS).astype(int)
+    room = max(_LEAST_ROUND, count // 2)
+    while times.max() > 1 and (2**times - 1).sum() > room:
+        times = np.minimum(times, times.max() - 1)
+    return chosen[:room], times[:room]
