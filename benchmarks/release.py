@@ -26,7 +26,8 @@ def _tree():
     folder = tempfile.mkdtemp()
     atexit.register(shutil.rmtree, folder)
     archive = subprocess.run(["git", "archive", RELEASE, "pwa_reach"], cwd=ROOT, capture_output=True, check=True)
-    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tree:
+        tree.extractall(folder, filter="data")
     return folder
 
 

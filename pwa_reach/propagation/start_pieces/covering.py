@@ -13,9 +13,9 @@ from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.errors import PwaError
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.refinement import Workers
-from pwa_reach.propagation.start_pieces.following import Course, Effort, Sheet, Tracks, follow, variables_of
+from pwa_reach.propagation.start_pieces.following import Course, Effort, Sheet, Tracks, basis_of, follow
 from pwa_reach.propagation.start_pieces.halving import halved
-from pwa_reach.propagation.start_pieces.quadratic_forms import MOST_NODE_SYMBOLS
+from pwa_reach.propagation.start_pieces.polynomial_forms import MOST_NODE_SYMBOLS
 from pwa_reach.propagation.state_map import blown_up
 from pwa_reach.solvers.polyhedra import Polyhedra
 
@@ -23,7 +23,7 @@ _CHUNK_ENTRIES = 2_000_000  # slots times symbols times pieces: 16 MB an array
 _MOST_CELL_ENTRIES = 25_000_000  # 200 MB
 _MOST_DRIVES, _DRIVES_IN_ALL = 600, 5000  # symbols for past parameters: of one piece, and of a round's together
 _LEAST_DRIVES = 12  # for each state
-_LEAST_SHARED = 16  # pieces in a chunk; for fewer, NumPy's overhead is most of the work
+_LEAST_SHARED = 48  # pieces in a chunk; for fewer, NumPy's overhead is most of the work
 _THINNEST = 2.0**-40  # of a variable's range: a thinner piece is all rounding
 
 
@@ -57,14 +57,15 @@ class Leaves:
     @staticmethod
     def join(parts: list[Leaves]) -> Leaves:
         columns = ([getattr(part, field.name) for part in parts] for field in fields(Leaves))
-        return Leaves(*(getattr(type(items[0]), "join", np.concatenate)(items) for items in columns))
+        joined: list[Any] = [getattr(type(items[0]), "join", np.concatenate)(items) for items in columns]
+        return Leaves(*joined)
 
     @property
     def splittable(self) -> Array:
         """For each piece and variable."""
         count = self.scores.shape[1] - 1
         return np.asarray(
-            (self.pieces.factors.box.width[:, :count] > _THINNEST) & self.pieces.generators.any(axis=1)[:, :count]
+            (self.pieces.factors.box.width[:, :count] > _THINNEST) & self.pieces.generators[..., :count].any(axis=1)
         )
 
 
@@ -133,7 +134,7 @@ class Covering:
         course, count = self.course, len(pieces)
         drives = max(_LEAST_DRIVES * pieces.dim, min(_MOST_DRIVES, _DRIVES_IN_ALL // count))
         effort, slots = Effort(drives, self._monotone, self._storing), course.state_map.circuit.n_slots
-        symbols = variables_of(pieces).end + 9 * pieces.dim + min(slots, MOST_NODE_SYMBOLS)
+        symbols = basis_of(pieces).end + 15 * pieces.dim + min(slots, MOST_NODE_SYMBOLS)
         most = _CHUNK_ENTRIES // (slots * (symbols + drives * bool(course.drives.generators.size)))
         # An even number of equal chunks keeps two workers busy to the end.
         chunks = -(-count // max(min(most, self._workers.size), 1))

@@ -13,15 +13,17 @@ from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval, inflate
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.geometry.zonotopes import Zonotopes
+from pwa_reach.propagation.start_pieces.basis import Basis, basis_for
 from pwa_reach.propagation.start_pieces.form_ranges import form_range
 from pwa_reach.propagation.start_pieces.generators import boxed_but, reduced
 from pwa_reach.propagation.start_pieces.halving import in_unit_variables
-from pwa_reach.propagation.start_pieces.quadratic_forms import Evaluation, Forms, Variables, evaluate
+from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Forms, evaluate
 from pwa_reach.propagation.state_map import BLOWN_UP, StateMap, monotone_range
 from pwa_reach.solvers.polyhedra import Polyhedra
 
-_MOST_PAIRED, _PAIRED_OF_MANY = 16, 8  # variables: their products grow with the square
-_KEPT_ERRORS, _MOST_ERRORS = 3, 8  # error symbols for each state, after a reduction and before the next
+_KEPT_ERRORS, _MOST_ERRORS = 8, 14  # error symbols for each state, after a reduction and before the next
+_SLIGHT_REST = 1e-9  # of a coordinate's width: so small a rest may grow as an interval for some steps
+_MOST_UNNAMED_STEPS = 8  # but no longer than this
 _PATIENCE = 3  # steps for which a monotone box may fail to help before it is given up
 _HELPS = 1e-12  # of a coordinate's size: a smaller gain is rounding
 _OVERGROWN = 1.5  # errors this much wider than a proved box are traded for that box
@@ -41,7 +43,7 @@ class Drives:
         """Proved to hold one cell for each step. Its rows are left out."""
         unit, rest = in_unit_variables(by_step)
         used = (by_step.factors.box.width > 0).any(axis=0) & by_step.generators.any(axis=(0, 1))
-        rest = inflate(rest + np.abs(unit.generators[..., ~used]).sum(-1), len(used) + 1)
+        rest = inflate(rest + np.abs(unit.generators[..., ~used]).sum(-1), used.size + 1)
         return Drives(unit.centre, unit.generators[..., used], rest, by_step.box)
 
     def entry(self, step: int) -> int:
@@ -86,14 +88,13 @@ class Tracks:
     # The rest is unproved, and steers.
     attained: Interval = field(init=False)  # (steps + 1, dim), by all the pieces together
     bands: Array = field(init=False)  # how far each piece is from affine
-    slopes: Array = field(init=False)  # (pieces, watched steps, watched outputs, variables): their signs
+    slopes: Array = field(init=False)  # (pieces, watched steps, watched outputs, basis): their signs
     scores: Array = field(init=False)  # (pieces, variables + 1): what each variable, and then the inputs, cost
     monotone_steps: int = 0
 
 
-def variables_of(pieces: Zonotopes) -> Variables:
-    count = pieces.factors.n_variables - pieces.dim
-    return Variables(count, count if count <= _MOST_PAIRED else _PAIRED_OF_MANY)
+def basis_of(pieces: Zonotopes) -> Basis:
+    return basis_for(pieces.factors.n_variables - pieces.dim)
 
 
 @quietly
@@ -118,13 +119,13 @@ class _Follower:
     """The terms of ``state`` are the variables, their products, ``driven`` symbols for parameters, and errors."""
 
     def __init__(self, course: Course, pieces: Zonotopes, limits: Interval, effort: Effort) -> None:
-        self.course, self.limits, self.effort, self.variables = course, limits, effort, variables_of(pieces)
+        self.course, self.limits, self.effort, self.basis = course, limits, effort, basis_of(pieces)
         count, self.dim, length = len(pieces), pieces.dim, course.steps + 1
         unit, rest = in_unit_variables(pieces, pieces.dim)
-        terms = np.zeros((self.dim, count, self.variables.end))
-        terms[..., : self.variables.count] = unit.generators.transpose(1, 0, 2)
+        terms = np.zeros((self.dim, count, self.basis.end))
+        terms[..., : self.basis.count] = unit.generators.transpose(1, 0, 2)
         self.state, self.driven = Forms(unit.centre.T, terms, rest.T, pieces.box.T), 0
-        self.attained = form_range(self.state, self.variables, unit.factors)[1]
+        self.attained = form_range(self.state, self.basis, unit.factors)[1]
         self.lost, self.patience = np.zeros(count, dtype=bool), _PATIENCE * effort.monotone
         watched = (
             count,
@@ -140,19 +141,19 @@ class _Follower:
         )
         tracks.attained = Interval(np.full((length, self.dim), np.inf), np.full((length, self.dim), -np.inf))
         tracks.bands = np.zeros((count, length, self.dim), dtype=np.float32)
-        tracks.slopes = np.zeros((*watched, self.variables.count), dtype=np.int8)
-        tracks.scores = np.zeros((count, self.variables.count + 1))
+        tracks.slopes = np.zeros((*watched, self.basis.count), dtype=np.int8)
+        tracks.scores = np.zeros((count, self.basis.count + 1))
 
     def advance(self, step: int) -> None:
         state_map, inputs = self.course.state_map, self._with_parameters(step - 1)
         circuit, limits = state_map.circuit, WHOLE_LINE
-        evaluation = None if self.patience else evaluate(circuit, inputs, self.variables, self.driven)
+        evaluation = None if self.patience else evaluate(circuit, inputs, self.basis, self.driven)
         if evaluation is None or (evaluation.doubt[~self.lost] >= 0).any():
             circuit, limits = state_map.on(inputs.range[:, ~self.lost].hull_along(1))
-            evaluation = evaluate(circuit, inputs, self.variables, self.driven)
+            evaluation = evaluate(circuit, inputs, self.basis, self.driven)
         self.state = state = evaluation.outputs
         self._score(evaluation)
-        outer, self.attained = form_range(state, self.variables, self.tracks.factors)
+        outer, self.attained = form_range(state, self.basis, self.tracks.factors)
         box = outer.meet(state.range)
         if self.patience:
             box = self._by_monotonicity(box, monotone_range(circuit, inputs.range.T).meet(limits).T)
@@ -165,37 +166,35 @@ class _Follower:
         # Crossed bounds prove a piece empty, and then any box will do for it.
         state.range = box.hull(Interval(box.hi, box.lo)).where(~self.lost, Interval(0.0))
         self._trade_for_boxes(usable & ~self.lost)
-        self._reduce()
+        self._reduce(step)
 
     def record(self, step: int) -> None:
-        tracks, state, variables, live = self.tracks, self.state, self.variables, ~self.lost
+        tracks, state, basis, live = self.tracks, self.state, self.basis, ~self.lost
         tracks.boxes[:, step] = state.range.where(live, WHOLE_LINE).T
-        sizes, start = np.abs(state.terms), variables.end + self.driven
-        drives, errors = sizes[..., variables.end : start].sum(-1), sizes[..., start:].sum(-1) + state.rest
+        sizes, start = np.abs(state.terms), basis.end + self.driven
+        drives, errors = sizes[..., basis.end : start].sum(-1), sizes[..., start:].sum(-1) + state.rest
         attained = Interval(self.attained.lo - drives + errors, self.attained.hi + drives - errors)
         attained = Interval(np.fmax(attained.lo, state.range.lo), np.fmin(attained.hi, state.range.hi))
         tracks.attained[step] = attained[:, live].hull_along(1)
-        tracks.bands[:, step] = (sizes[..., variables.count : variables.end].sum(-1) + errors).T
+        tracks.bands[:, step] = (sizes[..., basis.count : basis.end].sum(-1) + errors).T
         if self.effort.with_cells:
             terms = state.terms.transpose(1, 0, 2)
-            others, band = boxed_but(terms[..., variables.count :], self.dim + self.driven, state.range.width.T)
+            others, band = boxed_but(terms[..., basis.count :], self.dim + self.driven, state.range.width.T)
             band = np.where(live[:, None], inflate(band + state.rest.T, 1), np.inf)
-            tracks.sheets.append(
-                Sheet(state.constant.T, np.concatenate([terms[..., : variables.count], others], 2), band)
-            )
+            tracks.sheets.append(Sheet(state.constant.T, np.concatenate([terms[..., : basis.count], others], 2), band))
         if self.course.watched is not None and step in self.course.watched_steps:
             index, evaluation = (
                 self.course.watched_steps.index(step),
-                evaluate(self.course.watched, state, variables, self.driven),
+                evaluate(self.course.watched, state, basis, self.driven),
             )
             self._score(evaluation)
-            span = form_range(evaluation.outputs, variables, tracks.factors)[0].meet(evaluation.outputs.range)
+            span = form_range(evaluation.outputs, basis, tracks.factors)[0].meet(evaluation.outputs.range)
             tracks.watched[:, index] = span.where(live & ~evaluation.lost, WHOLE_LINE).T
-            tracks.slopes[:, index] = np.sign(evaluation.outputs.terms[..., : variables.count]).transpose(1, 0, 2)
+            tracks.slopes[:, index] = np.sign(evaluation.outputs.terms[..., : basis.count]).transpose(1, 0, 2)
 
     def _with_parameters(self, step: int) -> Forms:
         """The state and then the parameters, whose symbols are new."""
-        drives, state, start = self.course.drives, self.state, self.variables.end + self.driven
+        drives, state, start = self.course.drives, self.state, self.basis.end + self.driven
         entry, (size, fresh) = drives.entry(step), drives.generators.shape[1:]
         if not size:
             return state
@@ -225,22 +224,26 @@ class _Follower:
     def _trade_for_boxes(self, usable: Array) -> None:
         state = self.state
         middle, radius = state.range.mid_radius()
-        errors = np.abs(state.terms[..., self.variables.end + self.driven :]).sum(-1) + state.rest
+        errors = np.abs(state.terms[..., self.basis.end + self.driven :]).sum(-1) + state.rest
         traded = ~(errors <= _OVERGROWN * radius) | ~usable
         if traded.any():
             state.constant, state.rest = np.where(traded, middle, state.constant), np.where(traded, radius, state.rest)
             state.terms[traded] = 0.0
             self.attained = Interval(middle).where(traded, self.attained)
 
-    def _reduce(self) -> None:
+    def _reduce(self, step: int) -> None:
         """The rest becomes symbols, as an interval would grow with every turn of the state."""
-        state, dim, end = self.state, self.dim, self.variables.end
+        state, dim, end = self.state, self.dim, self.basis.end
         fixed, drives, errors = np.split(state.terms.transpose(1, 0, 2), [end, end + self.driven], 2)
-        errors = np.concatenate([errors, state.rest.T[..., None] * np.eye(dim)], 2)
-        rest = np.zeros(state.rest.T.shape)
+        rest = state.rest.T
+        if (
+            step % _MOST_UNNAMED_STEPS == 0
+            or (state.rest > _SLIGHT_REST * state.range.width)[state.range.width > 0].any()
+        ):
+            errors, rest = np.concatenate([errors, rest[..., None] * np.eye(dim)], 2), np.zeros(rest.shape)
         if self.driven > self.effort.kept_drives + 2 * dim:
-            drives, rest = reduced(drives, self.effort.kept_drives - dim)
-            self.driven = drives.shape[2]
+            drives, residual = reduced(drives, self.effort.kept_drives - dim)
+            self.driven, rest = drives.shape[2], inflate(rest + residual, 1)
         if errors.shape[2] > _MOST_ERRORS * dim:
             errors, residual = reduced(errors, _KEPT_ERRORS * dim)
             rest = inflate(rest + residual, 1)

@@ -20,8 +20,10 @@ _ROUNDING = 1e-9  # of a coordinate's size: a narrower set is not worth sharpeni
 _SHAPE = 0.05  # what a band inside the set counts, beside one that widens its box
 _ROUND_GAIN = 8  # a round aims to shrink the worst gap this many times
 _HALVING_GAIN = 2.5  # about what one halving gains
-_MOST_HALVINGS = 4
-_LEAST_ROUND = 32  # pieces; for fewer, NumPy's overhead is most of the work
+_MOST_HALVINGS = 5
+_WIDEST_GAP = 10.0  # a wider one says no more of how far to split
+_PIECES_PER_CELL = 8  # at most; only a set that is lost or very loose gets so many
+_LEAST_ROUND = 64  # pieces; for fewer, NumPy's overhead is most of the work
 _OWN_SHARE = (
     0.25  # where the start set causes less of the error than this, and the inputs the rest, splitting is futile
 )
@@ -41,7 +43,7 @@ def simulate(course: Course, leaves: Leaves) -> Simulated:
     def levels(size: int) -> Array:
         signs = random.choice([-1.0, 1.0], (_SAMPLES, size)) * (random.random((_SAMPLES, size)) < 0.8)
         signs[:2] = [[-1.0], [1.0]]
-        return signs
+        return np.asarray(signs)
 
     some = pieces[np.arange(_SAMPLES) % len(pieces)]
     variables = some.factors.box.mid + some.factors.box.width / 2 * levels(some.factors.n_variables)
@@ -63,15 +65,16 @@ class Sharpener:
     def __init__(self, covering: Covering) -> None:
         self._covering, self._simulated = covering, simulate(covering.course, covering.leaves)
 
-    def sharpen(self, most_pieces: int, tolerance: float) -> float:
-        """Split until no gap is above ``tolerance``, or the pieces are spent. Returns the worst gap that is left."""
+    def sharpen(self, cells: int) -> float:
+        """Split until the gaps are small beside the work that they would take. Returns the worst one that is left."""
         covering = self._covering
-        most_pieces = min(most_pieces, _MOST_BOX_ENTRIES // covering.attained.lo.size)
+        most_pieces = min(_PIECES_PER_CELL * cells, _MOST_BOX_ENTRIES // covering.attained.lo.size)
         while True:
             leaves = covering.leaves
             gaps, sticking_out = self._gaps(leaves)
             own = leaves.scores[:, :-1].sum(axis=1) >= _OWN_SHARE * leaves.scores.sum(axis=1)
             curable = gaps * (own & leaves.splittable.any(axis=1) & (leaves.scores.any(axis=1) | (gaps >= HUGE)))
+            tolerance = max(1.0, len(leaves) / cells) ** 2 / cells
             if not curable.max(initial=0.0) > tolerance:
                 return sticking_out
             chosen, times = next_round(curable, len(leaves))
@@ -84,23 +87,27 @@ class Sharpener:
         end = self._simulated.fails_at  # nothing can save a piece from there on
         attained = self._covering.attained.hull(self._simulated.hull)[:end]
         width = np.maximum(attained.width, 0.0)
+        # Where a set pinches for a moment, a gap counts for less than its share of that width.
+        width = np.sqrt(width) * np.sqrt(np.maximum.accumulate(width[::-1])[::-1])
         width = width + _ROUNDING * (attained.magnitude + width.max(axis=0, initial=0.0)) + NONZERO
         boxes = leaves.boxes[:, :end]
         out = (np.maximum(boxes.hi - attained.hi, attained.lo - boxes.lo) / width).max(axis=(1, 2), initial=0.0)
         thick = _SHAPE * np.minimum(leaves.bands[:, :end] / width, 1.0).max(axis=(1, 2), initial=0.0)
         gaps = np.where(
-            leaves.lost_at < end, HUGE * (2 - leaves.lost_at / max(end, 1)), np.minimum(np.maximum(out, thick), 1.0)
+            leaves.lost_at < end,
+            HUGE * (2 - leaves.lost_at / max(end, 1)),
+            np.minimum(np.maximum(out, thick), _WIDEST_GAP),
         )
         return gaps, float(out.max(initial=0.0))
 
 
 def next_round(gaps: Array, count: int) -> tuple[Array, Array]:
-    """The pieces to split, worst first, and how often to halve each. Their number grows by half at most."""
-    capped = np.minimum(gaps, 1.0)
-    level = capped.max() / _ROUND_GAIN
+    """The pieces to split, worst first, and how often to halve each. Their number grows by two thirds at most."""
+    capped = np.minimum(gaps, _WIDEST_GAP)
+    level = min(capped.max(), 1.0) / _ROUND_GAIN
     chosen = np.argsort(-gaps, kind="stable")[: (capped > level).sum()]
     times = np.ceil(np.log(capped[chosen] / level) / np.log(_HALVING_GAIN)).clip(1, _MOST_HALVINGS).astype(int)
-    room = max(_LEAST_ROUND, count // 2)
+    room = max(_LEAST_ROUND, 2 * count // 3)
     while times.max() > 1 and (2**times - 1).sum() > room:
         times = np.minimum(times, times.max() - 1)
     return chosen[:room], times[:room]
