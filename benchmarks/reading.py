@@ -10,14 +10,14 @@ import numpy as np
 import pwa_reach as pr
 from benchmarks.corpus import CORPUS
 from benchmarks.models import CASES, FIELD, signal, walk, walk_estimator
-from pwa_reach.dynamics.trail import Trail
+from pwa_reach.dynamics import reachability
 from pwa_reach.reading import transcript
 from pwa_reach.reading.checking.cross_check import CrossCheck
 
 CHECKING = [
     (transcript, "mentioned_numbers"),
     *((CrossCheck, name) for name in ("__init__", "thoroughly", "along")),
-    *((Trail, name) for name in ("add", "check")),
+    (reachability, "check_along"),
 ]
 RETRACING = [(transcript.Transcript, "is_current")]
 

@@ -10,7 +10,8 @@ from pwa_reach.decomposition.named_nodes import Decomposition, decompose
 from pwa_reach.dynamics.estimator import Estimator
 from pwa_reach.dynamics.reachability import backward_reach, reach
 from pwa_reach.dynamics.run import Run
-from pwa_reach.dynamics.safety import Verdict
+from pwa_reach.dynamics.safety.verdict import Verdict
+from pwa_reach.dynamics.verification import verify
 from pwa_reach.errors import (
     DomainError,
     InconsistentReadingError,
@@ -57,4 +58,5 @@ __all__ = [
     "to_pypolycontain",
     "to_zonoopt",
     "unary_function",
+    "verify",
 ]

@@ -2,30 +2,29 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Iterable
 from concurrent.futures import Executor
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from pwa_reach.arguments import as_count
 from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.arithmetic.tolerances import HUGE
 from pwa_reach.assumptions import assumptions_of
+from pwa_reach.dynamics.enclosing import Effort, Enclosure, enclose
 from pwa_reach.dynamics.inputs import read_states
+from pwa_reach.dynamics.progress import Meter
 from pwa_reach.dynamics.run import Run
-from pwa_reach.dynamics.system import no_parameters, read_system
-from pwa_reach.dynamics.trail import Trail
-from pwa_reach.errors import DomainError, InputError, LimitError, ReachError
+from pwa_reach.dynamics.system import System, no_parameters, read_system
+from pwa_reach.dynamics.trail import check_along, sampled_boxes
+from pwa_reach.errors import InputError, ReachError
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.limits import MAX_BACKWARD_STEPS, MAX_STEPS
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
-from pwa_reach.propagation.forward import advance
 from pwa_reach.propagation.inversion import invert
 from pwa_reach.propagation.merging import batch_of, parts_of, set_of
-from pwa_reach.propagation.refinement import Workers
 from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.vocabulary import Vocabulary
 from pwa_reach.sets.public import Set, as_set
@@ -54,31 +53,31 @@ def reach(
     a list with a set per step, or a function of the step. ``known_inputs`` has a row per step, and is added
     to ``inputs`` if both are given. ``w`` lies in ``disturbance``.
 
-    More ``cells`` give tighter sets for more time. An ``executor`` shares out the cells without changing the
+    More ``cells`` give tighter sets for more time. An ``executor`` shares out the work without changing the
     result. A progress bar appears on long runs at a terminal, unless ``progress`` says otherwise.
 
     Raises `ReachError`, which holds the steps done, if the set blows up or leaves the domain of ``f``.
     """
     steps, (start, state) = as_count(steps, "steps", 0, MAX_STEPS), read_states(x0, "x0")
-    budget = Budget.of(cells, start.dim)
+    cells, executor = Budget.of(cells, start.dim).cells, checked_executor(executor)
+    system, transcript = read_system(f, state, start, steps, inputs, known_inputs, disturbance, inverted=False)
+    with Meter("reach", progress) as meter:
+        enclosure = enclose(system, start, steps, assumptions_of(start, system), Effort(cells, executor, meter))
+    check_along(transcript, system, Interval.join([start.representation.box[None], enclosure.boxes])[:steps])
+    run = run_of(system, start, enclosure)
+    if enclosure.failure is not None:
+        raise ReachError(len(run), str(enclosure.failure), run) from enclosure.failure
+    return run
+
+
+def run_of(system: System, start: Set, enclosure: Enclosure) -> Run:
+    return Run([start, *(Set(states, start.names) for states in enclosure.sets)], system)
+
+
+def checked_executor(executor: Any) -> Executor | None:
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError("executor must be a concurrent.futures executor, such as ProcessPoolExecutor().")
-    system, transcript = read_system(f, state, start, steps, inputs, known_inputs, disturbance, inverted=False)
-    workers = Workers(256 if budget.merges_well else 32, executor)
-    assumptions = assumptions_of(start, system)
-    sets, batch = [start], batch_of(start, budget)
-    trail = Trail(transcript)
-    for step in _counted(steps, progress):
-        parameters = system.parameters(step)
-        trail.add(batch.box, parameters.box)
-        try:
-            batch = advance(system.state_map, batch, parameters, budget, workers)
-        except (DomainError, LimitError) as error:
-            trail.check()
-            raise ReachError(step + 1, str(error), Run(sets, system)) from error
-        sets.append(set_of(batch, assumptions, start.names))
-    trail.check()
-    return Run(sets, system)
+    return cast("Executor | None", executor)
 
 
 @quietly
@@ -101,7 +100,7 @@ def backward_reach(
     goal, budget = as_set(target, "target", region.names), Budget.of(cells, region.dim)
     system, transcript = read_system(f, variable, region, steps, inputs, known_inputs, disturbance, inverted=True)
     by_step = [system.parameters(k, 1) for k in range(steps)]
-    Trail(transcript).simulate(system.state_map.circuit, region.representation.box, [parts.box for parts in by_step])
+    check_along(transcript, system, sampled_boxes(system, region.representation.box, steps))
     step = system.state_map.expression
     builder = Vocabulary([*step.names[: region.dim], *step.names[region.dim :] * steps])
     state, parameters = builder.inputs[: region.dim], iter(builder.inputs[region.dim :])
@@ -131,12 +130,3 @@ def _target_parts(target: Set, uncertain: bool) -> Polyhedra:
     whole = parts.box.hull_along(0).width
     rows = np.broadcast_to(slanted / np.where(whole > 1 / HUGE, whole, 1.0), (len(parts), *slanted.shape))
     return parts.with_rows(rows, extents(rows, parts))
-
-
-def _counted(steps: int, progress: bool | None) -> Iterable[int]:
-    at_terminal = sys.stderr is not None and sys.stderr.isatty()
-    if not (at_terminal if progress is None else progress):
-        return range(steps)
-    from tqdm import tqdm
-
-    return tqdm(range(steps), desc="reach", unit="step", leave=False, delay=0 if progress else 1)

@@ -10,7 +10,8 @@ import numpy as np
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.corners import mark
-from pwa_reach.dynamics.safety import Verdict, check
+from pwa_reach.dynamics.safety.finished_runs import check
+from pwa_reach.dynamics.safety.verdict import Verdict
 from pwa_reach.dynamics.system import System
 from pwa_reach.sets.public import Set, as_set
 

@@ -15,6 +15,7 @@ from pwa_reach.errors import InputError
 from pwa_reach.expressions.operations import Builder, Expression
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.merging import parts_of
+from pwa_reach.propagation.start_pieces.following import Drives
 from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
 from pwa_reach.sets.public import Box, Set
@@ -52,14 +53,32 @@ class System:
         """Convex parts that cover the possible ``(u, w)`` at this step."""
         inputs = self.input_at(step)
         parts = no_parameters() if inputs is None else parts_of(inputs, most)
-        if self.known is not None:
-            shift = self.known[step]
-            parts = replace(
-                parts,
-                centre=parts.centre + shift,
-                box=(parts.box + shift).where(parts.box.magnitude > 0, Interval(shift)),
-            )
-        return parts if self.disturbance is None else every_pair(parts, parts_of(self.disturbance, most))
+        return self._completed(parts, None if self.known is None else self.known[step], most)
+
+    def drives(self, steps: int) -> Drives:
+        """One convex cover of ``(u, w)`` for all steps, or one for each."""
+        parts = Zonotopes.join([parts_of(source, 1) for source in self.inputs[: steps or 1]] or [no_parameters()])
+        known = self.known[:steps] if self.known is not None and steps else None
+        parts = parts if known is None else parts[np.arange(steps) % len(parts)]
+        sources = [source.representation.cells for source in (*self.inputs, self.disturbance) if source is not None]
+        exact = all(len(cells) == 1 and not cells.polyhedra.rows.size for cells in sources)
+        return Drives.of(self._completed(parts, known, 1), exact)
+
+    def input_boxes(self, steps: int) -> Interval:
+        """(steps, inputs)."""
+        boxes = [source.representation.box[None] for source in self.inputs[: steps or 1]]
+        every = Interval.join(boxes or [Interval(np.zeros((1, 0)))])
+        every = every[np.arange(steps) % len(every.lo)]
+        return every if self.known is None else _shifted(every, self.known[:steps])
+
+    def _completed(self, inputs: Zonotopes, known: Array | None, most: int) -> Zonotopes:
+        if known is not None:  # the centres of parts are zero, so this sum is exact
+            inputs = replace(inputs, centre=inputs.centre + known, box=_shifted(inputs.box, known))
+        return inputs if self.disturbance is None else every_pair(inputs, parts_of(self.disturbance, most))
+
+
+def _shifted(box: Interval, known: Array) -> Interval:
+    return (box + known).where(box.magnitude > 0, Interval(known))
 
 
 def step_map(f: Expression, disturbed: bool) -> StateMap:

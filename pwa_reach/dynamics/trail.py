@@ -2,46 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Interval
-from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.dynamics.system import System
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.reading.checking.probes import spread_over
 from pwa_reach.reading.transcript import Transcript
 
-_BATCH = 64  # steps checked together, which shares NumPy's overhead among them
+
+def check_along(transcript: Transcript, system: System, boxes: Interval) -> None:
+    """``boxes`` (steps, dim) hold the states that the steps start from."""
+    count = len(boxes.lo)
+    if count and transcript.cross_check is not None:
+        inputs = system.input_boxes(count)[:, : transcript.expression.n_inputs - system.dim]
+        transcript.check(Interval.join([boxes, inputs], 1))
 
 
-class Trail:
-    def __init__(self, transcript: Transcript) -> None:
-        self._transcript = transcript
-        self._unchecked: list[Interval] = []
-
-    def add(self, states: Interval, parameters: Interval) -> None:
-        """Note a step, by the boxes (cells, coordinates) of its states and of its inputs and disturbances."""
-        if len(states.lo) and self._transcript.cross_check is not None:
-            box = Interval.join([states.hull_along(0), parameters.hull_along(0)])
-            self._unchecked.append(box[None, : self._transcript.expression.n_inputs])
-        if len(self._unchecked) >= _BATCH:
-            self.check()
-
-    def check(self) -> None:
-        if self._unchecked:
-            self._transcript.check(Interval.join(self._unchecked))
-            self._unchecked = []
-
-    def simulate(self, step: Circuit, start: Interval, parameters: Sequence[Interval]) -> None:
-        """Check where sample trajectories go, for a caller that never has the sets along the way."""
-        states, random = spread_over(start), np.random.default_rng(0)
-        for boxes in parameters if self._transcript.cross_check is not None else ():
-            self.add(Interval(states), boxes)
-            whole = boxes.hull_along(0)
-            drives = whole.lo + whole.width * random.random((len(states), len(whole.lo))).round()
-            states = step(np.hstack([states, drives]).T).T
-            states = states[(np.abs(states) <= MAX_MAGNITUDE).all(axis=1)]
-            if not len(states):
-                break
-        self.check()
+def sampled_boxes(system: System, start: Interval, steps: int) -> Interval:
+    """Where sample trajectories go, for a caller that never has the sets along the way."""
+    states, random, boxes = spread_over(start), np.random.default_rng(0), [start[None][:0]]
+    noise = Interval(np.zeros(0)) if system.disturbance is None else system.disturbance.representation.box
+    inputs = system.input_boxes(steps)
+    for step in range(steps):
+        boxes.append(Interval(states).hull_along(0)[None])
+        whole = Interval.join([inputs[step], noise])
+        drives = whole.lo + whole.width * random.random((len(states), len(whole.lo))).round()
+        states = system.state_map.circuit(np.hstack([states, drives]).T).T
+        states = states[(np.abs(states) <= MAX_MAGNITUDE).all(axis=1)]
+        if not len(states):
+            break
+    return Interval.join(boxes)

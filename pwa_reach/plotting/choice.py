@@ -16,7 +16,7 @@ from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.decomposition.named_nodes import Decomposition, Node
 from pwa_reach.dynamics.estimator import Estimator
 from pwa_reach.dynamics.run import Run
-from pwa_reach.dynamics.safety import Verdict
+from pwa_reach.dynamics.safety.verdict import Verdict
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.plotting.curve_panels import curve_panel, node_panel
 from pwa_reach.plotting.panels import Panel

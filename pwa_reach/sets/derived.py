@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from pwa_reach.arithmetic.intervals import Array, frozen
+from pwa_reach.arithmetic.intervals import Array, Interval, frozen
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.errors import LimitError
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.sets.representation import Representation
-from pwa_reach.sets.stored import CellUnion
+from pwa_reach.sets.stored import AxisBox, CellUnion
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm, form_of_union
 
 _DEEPEST = 100  # derivations; each takes a few frames of Python's stack
@@ -57,7 +59,30 @@ class Intersection(Representation):
         self.assumptions = assumptions_of(source, other)
 
     @cached_property
+    def factors(self) -> list[tuple[Representation, Array]] | None:
+        """If the set is a product of stored sets, each with its coordinates. Queries then take them one by one."""
+        chain: list[tuple[Representation, Array]] = []
+        source: Representation = self
+        while isinstance(source, Intersection) and isinstance(source.other, CellUnion) and len(source.other.cells):
+            chain, source = [(source.other, source.dims), *chain], source.source
+        if len(chain) < 2 or not isinstance(source, AxisBox):
+            return None
+        boxes = ((part.cells.boxes, source.box[dims]) for part, dims in chain)
+        within = all(((inner.lo >= outer.lo) & (inner.hi <= outer.hi)).all() for inner, outer in boxes)
+        return chain if within and sorted(np.concatenate([dims for _, dims in chain])) == [*range(self.dim)] else None
+
+    def supports(self, directions: Array) -> Array:
+        if self.factors is None:
+            return super().supports(directions)
+        parts = np.array([part.supports(directions[:, dims]) for part, dims in self.factors])
+        parts[(parts > -np.inf) & ~np.array([directions[:, dims].any(axis=1) for _, dims in self.factors])] = 0.0
+        total = np.where(np.count_nonzero(parts, axis=0) > 1, Interval(parts).sum(0).hi, parts.sum(axis=0))
+        return np.where((parts == -np.inf).any(axis=0), -np.inf, total)
+
+    @cached_property
     def cell_estimate(self) -> float:
+        if self.factors is not None:
+            return math.prod(len(part.cells) for part, _ in self.factors)
         if self.source.listable and self.other.listable:
             return self.source.cells.count_overlaps(self.other.cells, self.dims)
         return np.inf
@@ -82,6 +107,28 @@ class Intersection(Representation):
         inside = self.source.contains(points)
         inside[inside] = self.other.contains(points[inside][:, self.dims])
         return inside
+
+
+def product(factors: Sequence[tuple[Representation, Array]], box: Interval) -> Representation:
+    """The points whose coordinates lie in each factor. ``box`` must hold all their cells."""
+    result: Representation = AxisBox(box)
+    for part, dims in factors:
+        result = Intersection(result, part, dims)
+    return result
+
+
+def projection(source: Representation, dims: Array) -> Representation:
+    if isinstance(source, Projection):
+        return projection(source.source, source.dims[dims])
+    if not isinstance(source, Intersection) or source.factors is None:
+        return Projection(source, dims)
+    # The factors that are not shown only multiply the cells.
+    shown = [(part, axes) for part, axes in source.factors if np.isin(axes, dims).any()]
+    axes = np.concatenate([axes for _, axes in shown])
+    places = np.split(np.arange(len(axes)), np.cumsum([part.dim for part, _ in shown])[:-1])
+    box = Interval.join([part.cells.boxes.hull_along(0) for part, _ in shown])
+    kept = shown[0][0] if len(shown) == 1 else product([(part, own) for (part, _), own in zip(shown, places)], box)
+    return Projection(kept, (dims[:, None] == axes).argmax(axis=1))
 
 
 def _form_within(unbounded: Representation, partner: MixedIntegerForm, dims: Array) -> MixedIntegerForm:

@@ -17,7 +17,7 @@ from pwa_reach.corners import mark
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.vertices import list_vertices
-from pwa_reach.sets.derived import Intersection, Projection
+from pwa_reach.sets.derived import Intersection, projection
 from pwa_reach.sets.names import Names, by_name, filled, match
 from pwa_reach.sets.representation import Representation
 from pwa_reach.sets.stored import AxisBox, CellUnion, Inequalities
@@ -83,9 +83,8 @@ class Set:
 
     def project(self, dims: Any) -> Set:
         """The set of the coordinates ``dims``, in that order."""
-        chosen, source = as_dims(dims, self.dim), self.representation
-        parts = (source.source, source.dims[chosen]) if isinstance(source, Projection) else (source, chosen)
-        return Set(Projection(*parts), tuple(self.names[index] for index in chosen))
+        chosen = as_dims(dims, self.dim)
+        return Set(projection(self.representation, chosen), tuple(self.names[index] for index in chosen))
 
     def intersect(self, other: Any) -> Set:
         """The points in both sets. ``other`` may be a box, whose bounds may be infinite."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, fields
 from typing import Any, Protocol
 
@@ -11,16 +12,21 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.errors import PwaError
+from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.refinement import Workers
-from pwa_reach.propagation.start_pieces.following import Course, Effort, Sheet, Tracks, basis_of, follow
+from pwa_reach.propagation.start_pieces.following import Course, Settings, Sheet, Tracks, basis_of, follow
 from pwa_reach.propagation.start_pieces.halving import halved
 from pwa_reach.propagation.start_pieces.polynomial_forms import MOST_NODE_SYMBOLS
 from pwa_reach.propagation.state_map import blown_up
 from pwa_reach.solvers.polyhedra import Polyhedra
 
 _CHUNK_ENTRIES = 2_000_000  # slots times symbols times pieces: 16 MB an array
-_MOST_CELL_ENTRIES = 25_000_000  # 200 MB
+_LARGEST_CHUNK = 128  # pieces; more would not fit the processor's cache
+_MOST_CELL_ENTRIES = 16_000_000  # about 400 MB, once they are sets
+_OWN_SHARE = (
+    0.25  # where the start set causes less of the error than this, and the inputs the rest, splitting is futile
+)
 _MOST_DRIVES, _DRIVES_IN_ALL = 600, 5000  # symbols for past parameters: of one piece, and of a round's together
 _LEAST_DRIVES = 12  # for each state
 _LEAST_SHARED = 48  # pieces in a chunk; for fewer, NumPy's overhead is most of the work
@@ -28,6 +34,8 @@ _THINNEST = 2.0**-40  # of a variable's range: a thinner piece is all rounding
 
 
 class Progress(Protocol):
+    deadline: float
+
     def expect(self, steps: int) -> None: ...
 
     def advance(self, steps: int = 1) -> None:
@@ -61,6 +69,11 @@ class Leaves:
         return Leaves(*joined)
 
     @property
+    def driven(self) -> Array:
+        """Whether it is the inputs that make each piece's errors."""
+        return np.asarray(self.scores[:, :-1].sum(axis=1) < _OWN_SHARE * self.scores.sum(axis=1))
+
+    @property
     def splittable(self) -> Array:
         """For each piece and variable."""
         count = self.scores.shape[1] - 1
@@ -77,14 +90,41 @@ class StoredCells:
     factors: Polyhedra
     sheets: list[Sheet]
 
+    def take(self, step: int, chosen: Array, box: Interval) -> Zonotopes:
+        """The chosen cells, cut to ``box``. One that was lost is just that box. The sheet's memory is given up."""
+        (count, dim), factors = box.lo.shape, self.factors[chosen]
+        sheet = Sheet(
+            np.zeros((count, dim)), np.zeros((count, dim, factors.n_variables)), np.full((count, dim), np.inf)
+        )
+        if step < len(self.sheets):
+            sheet = Sheet(*(part[chosen] for part in self.sheets[step]))
+            self.sheets[step] = self.sheets[0]
+        middle, radius = box.mid_radius()
+        lost = ~(sheet.band < np.inf)
+        bands = np.where(lost, radius, sheet.band)[..., None] * np.eye(dim)
+        generators = np.concatenate([np.where(lost[..., None], 0.0, sheet.generators), bands], 2)
+        ones = np.ones((count, generators.shape[2]))
+        rows = factors.padded(factors.rows.shape[1], generators.shape[2]).rows
+        return Zonotopes(
+            np.where(lost, middle, sheet.centre),
+            generators,
+            Polyhedra(rows, factors.bounds, Interval(-ones, ones)),
+            box,
+        )
+
 
 class Covering:
     """Only the first ``most_cells`` pieces keep cells. Finer ones then narrow those cells' boxes."""
 
     def __init__(
-        self, course: Course, pieces: Zonotopes, most_cells: int, workers: Workers, progress: Progress
+        self, course: Course, pieces: Zonotopes, most_cells: int, executor: Executor | None, progress: Progress
     ) -> None:
-        self.course, self._most_cells, self._workers, self._progress = course, most_cells, workers, progress
+        self.course, self._most_cells, self._workers, self._progress = (
+            course,
+            most_cells,
+            Workers(_LARGEST_CHUNK, executor),
+            progress,
+        )
         self.stored: list[StoredCells] = []
         self._n_cells, self._entries, self._storing, self._monotone = 0, 0, True, True
         shape = (course.steps + 1, pieces.dim)
@@ -111,17 +151,31 @@ class Covering:
         self._retired = self._cell_boxes(self.leaves[done])
         self.leaves = self.leaves[~done]
 
-    def boxes(self) -> Interval:
-        """(stored cells, steps + 1, dim); reversed for a cell that others have replaced."""
-        return self._cell_boxes(self.leaves)
-
-    def failure(self) -> tuple[int, PwaError] | None:
-        """The first step at which a piece is lost, and why."""
-        leaves = self.leaves
-        if not (leaves.lost_at <= self.course.steps).any():
+    def failure(self) -> PwaError | None:
+        """Why the first piece to be lost is, if any is."""
+        lost_at = self.leaves.lost_at
+        if not (lost_at <= self.course.steps).any():
             return None
-        doubt = int(leaves.doubt[leaves.lost_at == leaves.lost_at.min()].max())
-        return int(leaves.lost_at.min()), blown_up() if doubt < 0 else self.course.state_map.left_domain(doubt)
+        doubt = int(self.leaves.doubt[lost_at == lost_at.min()].max())
+        return blown_up() if doubt < 0 else self.course.state_map.left_domain(doubt)
+
+    def take_cells(self) -> list[Cells]:
+        """Proved covers of the states at steps 1, 2, and so on, until a piece is lost. Only the first call has them."""
+        boxes, found = self._cell_boxes(self.leaves), []
+        alive = np.asarray(~boxes[:, 0].empty.any(axis=1))  # the others were replaced by their halves
+        stored = [
+            (part, own)
+            for part in self.stored
+            if (own := np.flatnonzero(alive[part.first :][: len(part.factors)])).size
+        ]
+        self.stored = []
+        for step in range(1, self.course.steps + 1):
+            if not boxes[alive, step].finite.all():
+                break
+            found.append(
+                Zonotopes.join([part.take(step, own, boxes[part.first + own, step]) for part, own in stored]).cells()
+            )
+        return found
 
     def _cell_boxes(self, leaves: Leaves) -> Interval:
         more = np.full((self._n_cells - len(self._retired.lo), *self.attained.lo.shape), np.inf)
@@ -133,7 +187,10 @@ class Covering:
     def _followed(self, pieces: Zonotopes, limits: Interval, owners: Array) -> Leaves:
         course, count = self.course, len(pieces)
         drives = max(_LEAST_DRIVES * pieces.dim, min(_MOST_DRIVES, _DRIVES_IN_ALL // count))
-        effort, slots = Effort(drives, self._monotone, self._storing), course.state_map.circuit.n_slots
+        settings, slots = (
+            Settings(drives, self._monotone, self._storing, self._progress.deadline),
+            course.state_map.circuit.n_slots,
+        )
         symbols = basis_of(pieces).end + 15 * pieces.dim + min(slots, MOST_NODE_SYMBOLS)
         most = _CHUNK_ENTRIES // (slots * (symbols + drives * bool(course.drives.generators.size)))
         # An even number of equal chunks keeps two workers busy to the end.
@@ -142,7 +199,7 @@ class Covering:
         self._progress.expect(-(-count // size) * (course.steps + 1))
         tick: Callable[[], object] | None = self._progress.advance if self._workers.executor is None else None
         results = self._workers.map(
-            follow, count, lambda part: (course, pieces[part], limits[part], effort, tick), size
+            follow, count, lambda part: (course, pieces[part], limits[part], settings, tick), size
         )
         if tick is None:
             self._progress.advance(len(results) * (course.steps + 1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -37,14 +38,15 @@ class Drives:
     generators: Array  # (steps, parameters, symbols)
     rest: Array
     box: Interval
+    exact: bool  # whether that is all that is known of them
 
     @staticmethod
-    def of(by_step: Zonotopes) -> Drives:
+    def of(by_step: Zonotopes, exact: bool = True) -> Drives:
         """Proved to hold one cell for each step. Its rows are left out."""
         unit, rest = in_unit_variables(by_step)
         used = (by_step.factors.box.width > 0).any(axis=0) & by_step.generators.any(axis=(0, 1))
         rest = inflate(rest + np.abs(unit.generators[..., ~used]).sum(-1), used.size + 1)
-        return Drives(unit.centre, unit.generators[..., used], rest, by_step.box)
+        return Drives(unit.centre, unit.generators[..., used], rest, by_step.box, exact)
 
     def entry(self, step: int) -> int:
         return step if len(self.centre) > 1 else 0
@@ -59,12 +61,14 @@ class Course:
     steps: int
     watched: Circuit | None = None
     watched_steps: range = range(0)
+    relevant: Array | None = None  # the states whose errors matter, if not all
 
 
-class Effort(NamedTuple):
+class Settings(NamedTuple):
     kept_drives: int  # symbols for past parameters
     monotone: bool  # whether to try boxes from monotonicity
     with_cells: bool
+    deadline: float  # on the clock of time.time; past it, a TimeoutError
 
 
 class Sheet(NamedTuple):
@@ -99,11 +103,11 @@ def basis_of(pieces: Zonotopes) -> Basis:
 
 @quietly
 def follow(
-    course: Course, pieces: Zonotopes, limits: Interval, effort: Effort, tick: Callable[[], object] | None = None
+    course: Course, pieces: Zonotopes, limits: Interval, settings: Settings, tick: Callable[[], object] | None = None
 ) -> Tracks:
     """``limits`` (pieces, steps + 1, dim) is what is already proved of the pieces. ``tick`` is called at each step."""
     # An executor may hand over other memory layouts, and NumPy's sums depend on the layout.
-    follower = _Follower(course, pieces[np.arange(len(pieces))], limits, effort)
+    follower = _Follower(course, pieces[np.arange(len(pieces))], limits, settings)
     for step in range(course.steps + 1):
         if step:
             follower.advance(step)
@@ -112,21 +116,23 @@ def follow(
         follower.record(step)
         if tick is not None:
             tick()
+        if time.time() > settings.deadline:
+            raise TimeoutError
     return follower.tracks
 
 
 class _Follower:
     """The terms of ``state`` are the variables, their products, ``driven`` symbols for parameters, and errors."""
 
-    def __init__(self, course: Course, pieces: Zonotopes, limits: Interval, effort: Effort) -> None:
-        self.course, self.limits, self.effort, self.basis = course, limits, effort, basis_of(pieces)
+    def __init__(self, course: Course, pieces: Zonotopes, limits: Interval, settings: Settings) -> None:
+        self.course, self.limits, self.settings, self.basis = course, limits, settings, basis_of(pieces)
         count, self.dim, length = len(pieces), pieces.dim, course.steps + 1
         unit, rest = in_unit_variables(pieces, pieces.dim)
         terms = np.zeros((self.dim, count, self.basis.end))
         terms[..., : self.basis.count] = unit.generators.transpose(1, 0, 2)
         self.state, self.driven = Forms(unit.centre.T, terms, rest.T, pieces.box.T), 0
         self.attained = form_range(self.state, self.basis, unit.factors)[1]
-        self.lost, self.patience = np.zeros(count, dtype=bool), _PATIENCE * effort.monotone
+        self.lost, self.patience = np.zeros(count, dtype=bool), _PATIENCE * settings.monotone
         watched = (
             count,
             len(course.watched_steps),
@@ -152,7 +158,7 @@ class _Follower:
             circuit, limits = state_map.on(inputs.range[:, ~self.lost].hull_along(1))
             evaluation = evaluate(circuit, inputs, self.basis, self.driven)
         self.state = state = evaluation.outputs
-        self._score(evaluation)
+        self._score(evaluation, self.course.relevant)
         outer, self.attained = form_range(state, self.basis, self.tracks.factors)
         box = outer.meet(state.range)
         if self.patience:
@@ -177,7 +183,7 @@ class _Follower:
         attained = Interval(np.fmax(attained.lo, state.range.lo), np.fmin(attained.hi, state.range.hi))
         tracks.attained[step] = attained[:, live].hull_along(1)
         tracks.bands[:, step] = (sizes[..., basis.count : basis.end].sum(-1) + errors).T
-        if self.effort.with_cells:
+        if self.settings.with_cells:
             terms = state.terms.transpose(1, 0, 2)
             others, band = boxed_but(terms[..., basis.count :], self.dim + self.driven, state.range.width.T)
             band = np.where(live[:, None], inflate(band + state.rest.T, 1), np.inf)
@@ -209,8 +215,11 @@ class _Follower:
         span = Interval(joined(state.range.lo, drives.box.lo), joined(state.range.hi, drives.box.hi))
         return Forms(joined(state.constant, drives.centre), terms, joined(state.rest, drives.rest), span)
 
-    def _score(self, evaluation: Evaluation) -> None:
-        sizes, nodes = np.abs(evaluation.outputs.terms), len(evaluation.shares)
+    def _score(self, evaluation: Evaluation, relevant: Array | None = None) -> None:
+        sizes, nodes = (
+            np.abs(evaluation.outputs.terms[slice(None) if relevant is None else relevant]),
+            len(evaluation.shares),
+        )
         harm = (sizes[..., sizes.shape[2] - nodes :] / (sizes.sum(-1, keepdims=True) + NONZERO)).sum(axis=0)
         costs = np.einsum("pk,kpv->pv", np.where(evaluation.lost[:, None], 1.0, harm), evaluation.shares)
         self.tracks.scores += np.nan_to_num(costs) * ~self.lost[:, None]
@@ -241,8 +250,8 @@ class _Follower:
             or (state.rest > _SLIGHT_REST * state.range.width)[state.range.width > 0].any()
         ):
             errors, rest = np.concatenate([errors, rest[..., None] * np.eye(dim)], 2), np.zeros(rest.shape)
-        if self.driven > self.effort.kept_drives + 2 * dim:
-            drives, residual = reduced(drives, self.effort.kept_drives - dim)
+        if self.driven > self.settings.kept_drives + 2 * dim:
+            drives, residual = reduced(drives, self.settings.kept_drives - dim)
             self.driven, rest = drives.shape[2], inflate(rest + residual, 1)
         if errors.shape[2] > _MOST_ERRORS * dim:
             errors, residual = reduced(errors, _KEPT_ERRORS * dim)

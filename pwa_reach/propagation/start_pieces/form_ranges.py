@@ -40,9 +40,9 @@ def _about_corners(terms: Array, basis: Basis) -> tuple[Array, Array]:
     """For the form and its negative: what the products give at the corner that the slopes point to, and a bound on
     how much more the whole form gives anywhere else.
 
-    Let ``v = corner (1 - t)``, with ``t`` in [0, 2]. As ``2 t t' <= t^2 + t'^2``, the quadratic part gains at most a sum
-    of parabolas ``bend t^2 - fall t`` over the corner. A higher term gains at most ``t`` times the square of its degree
-    in each variable (Markov). That is free where all its variables fall steeply enough; elsewhere its size is taken.
+    Let ``v = corner (1 - t)``, with ``t`` in [0, 2]. As ``2 t t' <= t^2 + t'^2``, the quadratic part gains at most a
+    sum of parabolas ``bend t^2 - fall t`` over the corner. A higher term gains at most ``t`` times the square of its
+    degree in each variable (Markov). That is free where all its variables fall steeply; elsewhere its size is taken.
     """
     count, paired, end = basis.count, basis.paired, basis.quadratic_end
     linear, products, powers = terms[..., :paired], terms[..., count : basis.end], basis.powers[count:]

@@ -24,9 +24,6 @@ _MOST_HALVINGS = 5
 _WIDEST_GAP = 10.0  # a wider one says no more of how far to split
 _PIECES_PER_CELL = 8  # at most; only a set that is lost or very loose gets so many
 _LEAST_ROUND = 64  # pieces; for fewer, NumPy's overhead is most of the work
-_OWN_SHARE = (
-    0.25  # where the start set causes less of the error than this, and the inputs the rest, splitting is futile
-)
 _MOST_BOX_ENTRIES = 12_000_000  # pieces times steps times states, at 20 bytes each
 
 
@@ -72,8 +69,9 @@ class Sharpener:
         while True:
             leaves = covering.leaves
             gaps, sticking_out = self._gaps(leaves)
-            own = leaves.scores[:, :-1].sum(axis=1) >= _OWN_SHARE * leaves.scores.sum(axis=1)
-            curable = gaps * (own & leaves.splittable.any(axis=1) & (leaves.scores.any(axis=1) | (gaps >= HUGE)))
+            curable = gaps * (
+                ~leaves.driven & leaves.splittable.any(axis=1) & (leaves.scores.any(axis=1) | (gaps >= HUGE))
+            )
             tolerance = max(1.0, len(leaves) / cells) ** 2 / cells
             if not curable.max(initial=0.0) > tolerance:
                 return sticking_out

@@ -1,0 +1,132 @@
+"""What the enclosures of start pieces prove of the requirements, and which pieces to split to prove more."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.dynamics.progress import Meter
+from pwa_reach.dynamics.safety.requirements import Requirement
+from pwa_reach.dynamics.safety.verdict import Verdict
+from pwa_reach.geometry.cells import Cells
+from pwa_reach.geometry.zonotopes import Zonotopes
+from pwa_reach.propagation.start_pieces.covering import Covering
+from pwa_reach.propagation.start_pieces.following import Course, Drives
+from pwa_reach.propagation.start_pieces.halving import first_pieces
+from pwa_reach.solvers.polyhedra import Polyhedra
+from pwa_reach.solvers.simplex import maximise
+
+_ROUND, _LARGEST_ROUND = 32, 512  # new pieces: for fewer, NumPy's overhead is most of the work
+_MOST_HALVINGS = 4  # in one round, as each may change which variable matters
+_MOST_DRIVEN_ROUNDS = 8  # with inputs, what so many rounds leave in doubt is their doing
+_MOST_ENTRIES = 20_000_000  # of the pieces in doubt, times steps, times states and watched values: about 400 MB
+_CANDIDATES = 16  # pieces whose worst corner is simulated
+_INWARD = 1e-9  # of the way to the middle: more than the rounding of a vertex
+
+
+class Doubts:
+    """The leaves of ``covering`` are just the pieces for which some requirement is not proved."""
+
+    def __init__(self, covering: Covering, requirements: Sequence[Requirement]) -> None:
+        self.covering, self._requirements, self._rounds = covering, requirements, 0
+        self._retire()
+
+    def remain(self) -> bool:
+        return len(self.covering.leaves) > 0
+
+    def is_broken(self) -> bool:
+        """Whether a whole piece fails, so that no split can help."""
+        return any(entry.fails(self._values(entry)).any() for entry in self._requirements)
+
+    def steps(self) -> list[int]:
+        return sorted({entry.steps[k] for entry in self._requirements for k in np.nonzero(self._open(entry))[1]})
+
+    def first(self) -> tuple[str, int, Interval]:
+        """The requirement and step that are first in doubt, and a box around the starts that they are in doubt for."""
+        step = self.steps()[0]
+        for entry in (entry for entry in self._requirements if step in entry.steps):
+            if (pieces := self._open(entry)[:, entry.steps.index(step)]).any():
+                break
+        return entry.name, step, self.covering.leaves.pieces.box[pieces].hull_along(0)
+
+    def worst_starts(self) -> Array:
+        """Unproved: the corners of the worst pieces that come closest to breaking a requirement."""
+        leaves, (excess, directions) = self.covering.leaves, self._worst()
+        chosen = np.argsort(-excess)[:_CANDIDATES]
+        pieces = leaves.pieces[chosen]
+        objectives = np.pad(directions[chosen], ((0, 0), (0, pieces.dim)))[:, None] / pieces.factors.box.width[:, None]
+        corners, middles = maximise(objectives, pieces.factors).points[:, 0], pieces.factors.box.mid
+        variables = np.stack([corners + _INWARD * (middles - corners), middles], 2)
+        points = pieces.centre[..., None] + pieces.generators @ variables
+        return np.asarray(
+            points.clip(pieces.box.lo[..., None], pieces.box.hi[..., None]).transpose(2, 0, 1).reshape(-1, pieces.dim)
+        )
+
+    def split(self) -> str:
+        """Split the worst pieces. If that cannot help, say why: "inputs", "margin" or "memory"."""
+        leaves, course = self.covering.leaves, self.covering.course
+        useful = np.flatnonzero(leaves.splittable.any(axis=1))
+        if course.drives.generators.size and course.steps:
+            self._rounds += 1
+            if not len(useful) or leaves.driven.any() or not leaves.scores.any() or self._rounds > _MOST_DRIVEN_ROUNDS:
+                return "inputs"
+        if not len(useful):
+            return "margin"
+        if leaves.boxes.lo.size + leaves.watched.lo.size + leaves.slopes.size / 16 > _MOST_ENTRIES:
+            return "memory"
+        chosen = useful[np.argsort(-self._worst()[0][useful], kind="stable")][: _LARGEST_ROUND // 2]
+        times = np.clip(int(np.log2(_ROUND / len(chosen))), 1, _MOST_HALVINGS)
+        self.covering.split(chosen, np.full(len(chosen), times))
+        self._retire()
+        return ""
+
+    def _values(self, entry: Requirement) -> Interval:
+        first = self.covering.course.watched_steps.index(entry.steps[0])
+        return self.covering.leaves.watched[:, first : first + len(entry.steps)]
+
+    def _open(self, entry: Requirement) -> Array:
+        """(pieces, its steps). A piece that is lost on the way may have no trajectory at all."""
+        lost = self.covering.leaves.lost_at[:, None] <= np.array(entry.steps)
+        return np.asarray(lost | ~entry.holds(self._values(entry)))
+
+    def _retire(self) -> None:
+        self.covering.retire(~np.any([self._open(entry).any(axis=1) for entry in self._requirements], axis=0))
+
+    def _worst(self) -> tuple[Array, Array]:
+        """Each piece's greatest excess, and the signs of the variables that raise it."""
+        leaves, course = self.covering.leaves, self.covering.course
+        index, worst = np.arange(len(leaves)), np.full(len(leaves), -np.inf)
+        directions = np.zeros((len(leaves), leaves.slopes.shape[3]))
+        for entry in self._requirements:
+            excess, inequality = entry.excess(self._values(entry))
+            step = excess.argmax(axis=1)
+            excess, inequality = excess[index, step], inequality[index, step]
+            slopes = leaves.slopes[index, step + course.watched_steps.index(entry.steps[0]), entry.outputs[inequality]]
+            signs = entry.signs[inequality] * (-1 if entry.name == "avoid" else 1)
+            directions = np.where((excess > worst)[:, None], slopes * signs[:, None], directions)
+            worst = np.maximum(worst, excess)
+        return worst, directions
+
+
+def confirms(course: Course, witness: Verdict, requirement: Requirement, meter: Meter) -> bool:
+    """Proves that the exact trajectory from the witness's start, under its inputs, breaks the requirement."""
+    assert witness.trajectory is not None
+    assert witness.step is not None
+    region = requirement.region if requirement.name == "avoid" else None
+    if region is not None and not region.contains(witness.trajectory[-1:])[0]:  # its parts may only cover it
+        return False
+    given = [part for part in (witness.inputs, witness.disturbances) if part is not None]
+    # A known input and a chosen one were added in floats, so the exact sum may be a neighbour.
+    values = Interval(np.hstack([np.zeros((witness.step, 0)), *given])).widen(0.0)
+    course = replace(
+        course,
+        drives=Drives.of(Zonotopes.of_boxes(values)) if witness.step else course.drives,
+        steps=witness.step,
+        watched_steps=range(witness.step, witness.step + 1),
+    )
+    point = first_pieces(Cells(Polyhedra.of_boxes(Interval(witness.trajectory[:1])), witness.trajectory.shape[1]))
+    leaves = Covering(course, point, 0, None, meter).leaves
+    return bool(requirement.fails(leaves.watched)[0, 0])

@@ -1,0 +1,156 @@
+"""What every trajectory must do, as inequalities on functions of the state, and what enclosures prove of that."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Array, Interval, float_above, float_below
+from pwa_reach.errors import InputError, LimitError
+from pwa_reach.expressions.affine import Affine
+from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.expressions.operations import Builder
+from pwa_reach.limits import MAX_INEQUALITIES
+from pwa_reach.reading.symbolic import is_symbolic
+from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
+from pwa_reach.sets.public import Polytope, Set, as_set
+
+# Of a bound and of the set's size: the inequalities of a derived set are rounded outward by less than this.
+_OUTWARD = 1e-9
+
+
+class _Inequality(NamedTuple):
+    """``form <= 0`` holds on all of the set, and ``form <= -margin`` only inside it."""
+
+    form: Affine
+    margin: float = 0.0
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """At ``steps``, the state is in a set, or for ``"avoid"`` is not.
+
+    The set is a union of parts. A part is where ``signs * value[outputs]`` is at most ``bounds``, for the entries
+    from one of ``starts`` to the next, with ``value`` the outputs of ``circuit``. Within ``bounds.lo`` a point is
+    proved inside, and beyond ``bounds.hi`` outside.
+    """
+
+    name: str
+    steps: range
+    circuit: Circuit
+    coordinates: tuple[int, ...]  # those that it reads
+    outputs: Array
+    signs: Array
+    bounds: Interval
+    starts: Array
+    region: Set | None = None  # the set as it was given, unless that was a function
+
+    def holds(self, values: Interval) -> Array:
+        """Proves it for each enclosure ``values`` (..., outputs)."""
+        return self._outside(values) if self.name == "avoid" else self._inside(values)
+
+    def fails(self, values: Interval) -> Array:
+        """Proves the opposite."""
+        return self._inside(values) if self.name == "avoid" else self._outside(values)
+
+    def excess(self, values: Interval) -> tuple[Array, Array]:
+        """For steering: how far it may be broken, which is negative where it holds, and by which inequality."""
+        signed, avoids = self._signed(values), self.name == "avoid"
+        beyond = np.nan_to_num(
+            (signed.lo if avoids else signed.hi) - self.bounds.mid, nan=np.inf if avoids else -np.inf
+        )
+        worst = np.maximum.reduceat(beyond, self.starts, axis=-1).min(axis=-1)
+        return -worst if avoids else worst, (beyond == worst[..., None]).argmax(axis=-1)
+
+    def excess_at(self, points: Array) -> Array:
+        """The same for states (N, dim), in floats; -inf where it has no value."""
+        return np.where(np.isfinite(points).all(axis=1), self.excess(Interval(self.circuit(points.T).T))[0], -np.inf)
+
+    def _signed(self, values: Interval) -> Interval:
+        chosen = values[..., self.outputs]
+        return chosen.where(self.signs > 0, -chosen)
+
+    def _inside(self, values: Interval) -> Array:
+        within = self._signed(values).hi <= self.bounds.lo
+        return np.asarray(np.logical_and.reduceat(within, self.starts, axis=-1).any(axis=-1))
+
+    def _outside(self, values: Interval) -> Array:
+        beyond = self._signed(values).lo > self.bounds.hi
+        return np.asarray(np.logical_or.reduceat(beyond, self.starts, axis=-1).all(axis=-1))
+
+
+def read_requirements(
+    given: Mapping[str, tuple[Any, range]], state: Variable, start: Set
+) -> tuple[tuple[Requirement, ...], list[Transcript]]:
+    """All share one circuit. Also gives the functions that were read, to be checked along the run."""
+    builder, transcripts = Builder(state.names), []
+    unions: dict[str, list[list[_Inequality]]] = {}
+    regions: dict[str, Set] = {}
+    for name, (value, _) in given.items():
+        formulas = value if isinstance(value, list | tuple) and value else [value]
+        if callable(value) or any(isinstance(entry, str) or _is_formula(entry) for entry in formulas):
+            transcripts.append(transcribe(value, [state], start.representation.box, Purpose(name)))
+            unions[name] = [[_Inequality(form) for form in builder.inline(transcripts[-1].expression, builder.inputs)]]
+            continue
+        whole = as_set(value, name, start.names)
+        listed = isinstance(value, list | tuple) and all(isinstance(part, Set | Mapping) for part in value)
+        sets = [as_set(part, name, start.names) for part in value] if listed else [whole]
+        unions[name] = [part for source in sets for part in _parts_of(source, name)]
+        regions[name] = whole
+    if sum(len(part) for union in unions.values() for part in union) > MAX_INEQUALITIES:
+        raise LimitError(
+            f"the requirements have more than the limit of {MAX_INEQUALITIES:,} inequalities. "
+            "Use simpler sets, or a function g for the set g(x) <= 0."
+        )
+    values: dict[Affine, int] = {}
+    tables = {name: _table(union, values) for name, union in unions.items()}
+    expression = builder.finish(list(values))
+    circuit, requirements = Circuit(expression), []
+    for name, table in tables.items():
+        own = expression.restricted([expression.outputs[index] for index in table[0]])
+        forms = [*own.outputs, *(form for operation in own.operations for form in operation.arguments)]
+        read = tuple(sorted({slot for form in forms for slot in form.terms if slot < start.dim}))
+        requirements.append(Requirement(name, given[name][1], circuit, read, *table, regions.get(name)))
+    return tuple(requirements), transcripts
+
+
+def _is_formula(value: Any) -> bool:
+    return is_symbolic(value) and bool(getattr(value, "free_symbols", True))
+
+
+def _parts_of(source: Set, name: str) -> list[list[_Inequality]]:
+    if not isinstance(source, Polytope) and source.representation.cells.lifted and name != "avoid":
+        raise InputError(
+            f"{name} has hidden variables, so only an outer description of it is known. "
+            "Pass its polytopes() if those are what you mean, or a box."
+        )
+    parts = []
+    for polytope in source.polytopes():
+        sizes = (
+            np.abs(polytope.H) @ np.nan_to_num(polytope.representation.box.magnitude, posinf=0.0)
+            if polytope is not source
+            else 0.0
+        )
+        margins = _OUTWARD * (sizes + np.abs(polytope.h)) * (polytope is not source)
+        forms = (
+            Affine({slot: Fraction(weight) for slot, weight in enumerate(row) if weight}, -Fraction(end))
+            for row, end in zip(polytope.H.tolist(), polytope.h.tolist())
+        )
+        parts.append([*map(_Inequality, forms, margins.tolist())] or [_Inequality(Affine(constant=Fraction(-1)))])
+    return parts or [[_Inequality(Affine(constant=Fraction(1)))]]
+
+
+def _table(union: Sequence[Sequence[_Inequality]], values: dict[Affine, int]) -> tuple[Array, Array, Interval, Array]:
+    """Each inequality becomes a bound on one of ``values``, so a bare coordinate is compared without rounding."""
+    rows = []
+    for form, margin in (inequality for part in union for inequality in part):
+        factor, value = form.direction() if form.terms else (Fraction(1), Affine())
+        bound = -form.constant / abs(factor)
+        inner = float_below(bound - Fraction(margin) / abs(factor))
+        rows.append((values.setdefault(value, len(values)), 1 if factor > 0 else -1, inner, float_above(bound)))
+    outputs, signs, inner_bounds, outer_bounds = map(np.array, zip(*rows))
+    return outputs, signs, Interval(inner_bounds, outer_bounds), np.cumsum([0, *map(len, union)])[:-1]

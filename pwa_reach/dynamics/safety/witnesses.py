@@ -1,0 +1,143 @@
+"""Searching by simulation for a trajectory that breaks a requirement. Nothing here proves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Array, frozen
+from pwa_reach.arithmetic.tolerances import HUGE, NONZERO
+from pwa_reach.dynamics.safety.verdict import Verdict
+from pwa_reach.dynamics.system import System
+from pwa_reach.sets.public import Box, Set
+from pwa_reach.solvers.simplex import maximise
+
+_POOL = 512  # points drawn from each set
+_INWARD = 1e-9  # of the way to the middle: more than the rounding of a vertex
+_SIMULATED_STEPS = 200_000  # per generation
+_MOST_PROBED = 2_000_000  # choices times steps, for a gradient by differences
+_NUDGE = 1e-6  # of a choice's range, for that gradient
+_MOST_OFFERED = 4  # trajectories of one generation
+
+
+class _Pool:
+    """Points of a set, mostly extreme ones. Two that share a ``cell`` may be blended."""
+
+    def __init__(self, source: Set, random: np.random.Generator) -> None:
+        polyhedra = source.representation.cells.polyhedra
+        cell = np.sort(random.integers(len(polyhedra), size=_POOL))
+        directions = random.normal(size=(_POOL, 1, polyhedra.n_variables)) / (
+            polyhedra.box.width[cell, None] + 1 / HUGE
+        )
+        directions[..., source.dim :] = 0.0
+        optima = maximise(directions / np.abs(directions).max(axis=2, keepdims=True), polyhedra[cell])
+        points = optima.points[:, 0, : source.dim]
+        if isinstance(source, Box):
+            points = np.where(directions[:, 0] > 0, source.bounds.hi, source.bounds.lo)
+        else:  # step inside, off the rounded boundary
+            sums = np.zeros((len(polyhedra), source.dim))
+            np.add.at(sums, cell, points)
+            points = points + _INWARD * (sums[cell] / np.bincount(cell)[cell, None] - points)
+        self.is_box = isinstance(source, Box)
+        self.points, self.cell, self.box, self.random = points, cell, source.representation.box, random
+
+    def draw(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        index = self.random.integers(_POOL, size=shape)
+        return self.points[index], self.cell[index]
+
+    def vary(self, points: Array, cells: Array, share: Array) -> tuple[Array, Array]:
+        """Move each point the given share of the way to another of its cell; a whole share may change cell."""
+        first, stop = np.searchsorted(self.cell, cells, "left"), np.searchsorted(self.cell, cells, "right")
+        index = np.where(share >= 1, self.random.integers(_POOL, size=cells.shape), self.random.integers(first, stop))
+        moved = np.where(
+            share[..., None] >= 1, self.points[index], points + share[..., None] * (self.points[index] - points)
+        )
+        return moved.clip(self.box.lo, self.box.hi), self.cell[index]
+
+
+class WitnessSearch:
+    """An evolutionary search for the start, inputs and disturbances that make ``depth(step, states)`` least.
+
+    A trajectory is a candidate where that is at most 0.
+    """
+
+    def __init__(self, start: Set, system: System, steps: int, depth: Callable[[int, Array], Array]) -> None:
+        self.system, self.steps, self.depth = system, steps, depth
+        self.random = np.random.default_rng(0)
+        self.size = int(np.clip(_SIMULATED_STEPS // (steps + 1), 64, 1000))
+        # One source of choices for the start, then one for each step's input and disturbance.
+        drives = (source for step in range(steps) for source in (system.input_at(step), system.disturbance) if source)
+        self.sources = [start, *drives]
+        pools = {id(source): _Pool(source, self.random) for source in {id(s): s for s in self.sources}.values()}
+        self.pools = [pools[id(source)] for source in self.sources]
+        held = {id(pool): pool.draw((self.size,)) for pool in self.pools}  # constant extremes are often the worst
+        self.choices = [held[id(pool)] for pool in self.pools]
+        self.has_failed = False  # whether some trajectory had no finite value
+
+    def next_generation(self, starts: Array | None = None) -> Iterator[Verdict]:
+        """The candidates of one more generation, deepest first. ``starts`` are tried under the best inputs so far."""
+        choices, size, random = self.choices, self.size, self.random
+        if starts is not None:
+            slots = np.arange(size - len(starts), size)
+            for index, (points, cells) in enumerate(choices):
+                points[slots], cells[slots] = points[0] if index else starts, cells[0]
+        states, drives = self._simulate([points for points, _ in choices])
+        self.has_failed |= not np.isfinite(states).all()
+        depths = np.array([self.depth(step, x) for step, x in enumerate(states)])
+        least, ranks = depths.min(axis=0), np.argsort(depths.min(axis=0))
+        for run in ranks[: min((least <= 0).sum(), _MOST_OFFERED)]:
+            if all(source.contains(points[run][None])[0] for source, (points, _) in zip(self.sources, choices)):
+                for step in dict.fromkeys([(depths[:, run] <= 0).argmax(), depths[:, run].argmin()]):
+                    yield self._verdict(int(step), states[:, run], drives[:, run])
+        # Each child changes one stretch of its parent's choices, by one share. The parents survive.
+        parents, survivors = ranks[np.arange(size) % (size // 16)], size // 16
+        ends = np.sort(random.integers(-len(choices) // 4, len(choices) + 1, (2, size)), axis=0)
+        share = np.minimum(10 ** random.uniform(-3, 1, size), 1.0) * (np.arange(size) >= survivors)
+        self.choices = [
+            pool.vary(points[parents], cells[parents], share * ((ends[0] <= index) & (index <= ends[1])))
+            for index, (pool, (points, cells)) in enumerate(zip(self.pools, choices))
+        ]
+        self._descend(int(depths[:, ranks[0]].argmin()), slice(survivors, survivors + 8))
+
+    def _descend(self, step: int, children: slice) -> None:
+        """Move some children from the best trajectory towards the extremes that its gradient points to.
+
+        Chance alone would take long to find an input that switches between its extremes at just the right steps.
+        """
+        best = [points[0] for points, _ in self.choices]
+        widths, ends = (
+            np.concatenate([pool.box.width for pool in self.pools]),
+            np.cumsum([len(point) for point in best]),
+        )
+        if len(widths) * max(self.steps, len(widths)) > _MOST_PROBED:
+            return
+        probes = np.concatenate(best) + _NUDGE * np.vstack([0 * widths, np.diag(widths)])
+        depths = self.depth(step, self._simulate(np.split(probes, ends[:-1], 1))[0][step])
+        slopes = np.nan_to_num((depths[1:] - depths[0]) / (widths + NONZERO), posinf=0.0, neginf=0.0)
+        shares = 0.5 ** np.arange(children.stop - children.start)[:, None]
+        for pool, point, slope, (points, cells) in zip(self.pools, best, np.split(slopes, ends[:-1]), self.choices):
+            own = pool.points[pool.cell == cells[0]]
+            corner = np.where(slope < 0, pool.box.hi, pool.box.lo) if pool.is_box else own[(own @ slope).argmin()]
+            moved = np.where(shares == 1, corner, point + shares * (corner - point)) if slope.any() else point
+            points[children], cells[children] = np.clip(moved, pool.box.lo, pool.box.hi), cells[0]
+
+    def _simulate(self, choices: list[Array]) -> tuple[Array, Array]:
+        system, remaining, size = self.system, iter(choices[1:]), len(choices[0])
+        states, drives = [choices[0]], []
+        for step in range(self.steps):
+            parts = [np.zeros((size, 0))]
+            if system.inputs:
+                parts.append(next(remaining) + (0.0 if system.known is None else system.known[step]))
+            if system.disturbance:
+                parts.append(next(remaining))
+            drives.append(np.hstack(parts))
+            states.append(system.state_map.circuit(np.hstack([states[-1], drives[-1]]).T).T)
+        width = system.state_map.circuit.n_inputs - system.dim
+        return np.array(states), np.array(drives).reshape(self.steps, size, width)
+
+    def _verdict(self, step: int, states: Array, drives: Array) -> Verdict:
+        split = self.system.f.n_inputs - self.system.dim
+        inputs = frozen(drives[:step, :split]) if self.system.inputs else None
+        disturbances = frozen(drives[:step, split:]) if self.system.disturbance else None
+        return Verdict("violated", step, frozen(states[: step + 1]), inputs, disturbances)

@@ -1,0 +1,237 @@
+"""`verify`: simulate for a witness, and split the start pieces that leave a requirement in doubt."""
+
+from __future__ import annotations
+
+import time
+from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.arguments import as_count, as_floats
+from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Array, Interval, frozen
+from pwa_reach.assumptions import assumptions_of
+from pwa_reach.dynamics.blocks import reads
+from pwa_reach.dynamics.enclosing import Effort, Enclosure, cover, enclose, enclosure_of
+from pwa_reach.dynamics.inputs import read_states
+from pwa_reach.dynamics.progress import Meter
+from pwa_reach.dynamics.reachability import checked_executor, run_of
+from pwa_reach.dynamics.run import Run
+from pwa_reach.dynamics.safety.deciding import Doubts, confirms
+from pwa_reach.dynamics.safety.finished_runs import are_apart
+from pwa_reach.dynamics.safety.requirements import Requirement, read_requirements
+from pwa_reach.dynamics.safety.verdict import Verdict
+from pwa_reach.dynamics.safety.witnesses import WitnessSearch
+from pwa_reach.dynamics.system import System, read_system
+from pwa_reach.dynamics.trail import check_along, sampled_boxes
+from pwa_reach.errors import InputError, ReachError
+from pwa_reach.limits import MAX_CELLS, MAX_STEPS
+from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
+from pwa_reach.propagation.start_pieces.following import Course
+from pwa_reach.sets.public import Box, Set
+
+_FIRST_GENERATIONS = 3  # of the search for a witness, before any set is computed; then one for each round
+_ROUNDS_ON_A_SET = 8  # of splitting one step's cells, to decide a requirement that is not linear
+_MOST_GROWTH = 16  # of cells, in the runs that stand in for splitting; each run keeps all its sets
+_ADVICE = {
+    "time": "The time ran out. Raise time_limit=, share the work through executor=, or verify that region alone.",
+    "memory": "Too many pieces are in doubt. Verify parts of that region one by one, or leave more margin.",
+    "margin": "Trajectories come within rounding of the requirement's edge. Leave some margin.",
+    "inputs": "The inputs or disturbances make the sets too loose. Narrow them, take fewer steps, or raise cells=.",
+}
+
+
+@quietly
+def verify(
+    f: Any,
+    x0: Any,
+    steps: int,
+    *,
+    stay: Any = None,
+    avoid: Any = None,
+    goal: Any = None,
+    during: tuple[int, int] | None = None,
+    time_limit: float = 60,
+    inputs: Any = None,
+    known_inputs: Any = None,
+    disturbance: Any = None,
+    cells: int = DEFAULT_CELLS,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Verdict:
+    """Whether every trajectory is in ``stay`` and out of ``avoid`` at the steps ``during``, and ends in ``goal``.
+
+    Each is a set, or a function ``g`` that stands for the states with ``g(x) <= 0``. ``during`` is ``(first, last)``,
+    both included; by default every step counts. The work goes on until there is a proof or a witness, or for
+    ``time_limit`` seconds. The other arguments are those of `reach`.
+    """
+    deadline, steps = time.time() + _seconds(time_limit), as_count(steps, "steps", 0, MAX_STEPS)
+    (start, state), window = read_states(x0, "x0"), _window(during, steps)
+    cells, executor = Budget.of(cells, start.dim).cells, checked_executor(executor)
+    asked = {"stay": (stay, window), "avoid": (avoid, window), "goal": (goal, range(steps, steps + 1))}
+    asked = {name: entry for name, entry in asked.items() if entry[0] is not None}
+    if not asked or (during is not None and list(asked) == ["goal"]):
+        raise InputError("give stay= or avoid=, which during= applies to, or goal= for the last step.")
+    system, transcript = read_system(f, state, start, steps, inputs, known_inputs, disturbance, inverted=False)
+    requirements, functions = read_requirements(asked, state, start)
+    assumptions = assumptions_of(start, system, *(function.expression for function in functions))
+    with Meter("verify", progress, deadline) as meter:
+        verifier = _Verifier(system, start, requirements, Effort(cells, executor, meter))
+        verdict = verifier.run()
+    boxes = verifier.visited(verdict)
+    check_along(transcript, system, boxes[: verifier.steps if verdict.status != "violated" else -1])
+    for function in functions:
+        function.check(boxes)
+    return replace(verdict, requirements=requirements, assumptions=assumptions)
+
+
+def _seconds(time_limit: Any) -> float:
+    seconds = as_floats(np.inf if time_limit is None else time_limit, "time_limit", "a number of seconds")
+    if seconds.ndim or not seconds > 0:
+        raise InputError(f"time_limit must be a positive number of seconds, such as 60; got {time_limit!r}.")
+    return float(seconds)
+
+
+def _window(during: Any, steps: int) -> range:
+    if during is None:
+        return range(steps + 1)
+    if not isinstance(during, list | tuple | np.ndarray) or len(during) != 2:
+        raise InputError(f"during must be a pair of steps, (first, last), both included; got {during!r}.")
+    first, last = (as_count(end, "each end of during", 0, MAX_STEPS) for end in during)
+    if not first <= last <= steps:
+        raise InputError(
+            f"during=({first}, {last}) must be in order and within the {steps} step(s). Count steps, not time."
+        )
+    return range(first, last + 1)
+
+
+class _Verifier:
+    def __init__(self, system: System, start: Set, requirements: tuple[Requirement, ...], effort: Effort) -> None:
+        self.system, self.start, self.requirements, self.effort = system, start, requirements, effort
+        self.assumptions, self.steps = assumptions_of(start, system), max(entry.steps[-1] for entry in requirements)
+        watched = range(min(entry.steps[0] for entry in requirements), self.steps + 1)
+        drives, relevant = system.drives(self.steps), self._relevant_states()
+        self.course = Course(system.state_map, drives, self.steps, requirements[0].circuit, watched, relevant)
+        self.search = WitnessSearch(start, system, self.steps, self._depth)
+        self.doubts: Doubts | None = None
+        self.enclosure: Enclosure | None = None
+
+    def run(self) -> Verdict:
+        cause = "time"
+        with suppress(TimeoutError):
+            verdict, cause = self._by_start_pieces()
+            if cause == "inputs":
+                verdict = self._by_cutting()
+            if verdict is not None:
+                return self._with_run(verdict)
+        if self.doubts is None:
+            first = min(self.requirements, key=lambda entry: entry.steps[0])
+            name, step, region = first.name, first.steps[0], self.start.representation.box
+        else:
+            name, step, region = self.doubts.first()
+        starts = Box.of(region.rearranged(frozen), self.start.names)
+        return self._with_run(Verdict("unknown", step, requirement=name, region=starts, advice=_ADVICE[cause]))
+
+    def visited(self, verdict: Verdict) -> Interval:
+        """Boxes (steps, dim) that the verdict rests on the function in."""
+        if verdict.trajectory is not None:
+            return Interval(verdict.trajectory)
+        if self.enclosure is None:
+            return sampled_boxes(self.system, self.start.representation.box, 1)
+        return Interval.join([self.start.representation.box[None], self.enclosure.boxes])
+
+    def _by_start_pieces(self) -> tuple[Verdict | None, str]:
+        """A verdict, or else what stands in its way."""
+        for _ in range(_FIRST_GENERATIONS):
+            if (verdict := self._witness()) is not None:
+                return verdict, ""
+        if self.search.has_failed:  # some trajectory has no value, so only a witness before that could decide
+            self._enclose(self.effort)
+        covering = cover(self.course, self.start, self.effort)
+        if covering.leaves.doubt.max() >= 0 and (continued := self.course.state_map.continued) is not None:
+            self.course = replace(self.course, state_map=continued)
+            covering = cover(self.course, self.start, self.effort)
+        self.doubts = doubts = Doubts(covering, self.requirements)
+        while doubts.remain():
+            self.effort.meter.say(f"{len(covering.leaves)} piece(s) in doubt")
+            if (verdict := self._witness(doubts.worst_starts())) is not None:
+                return verdict, ""
+            if obstacle := doubts.split():
+                return None, obstacle
+        return Verdict("safe"), ""
+
+    def _by_cutting(self) -> Verdict | None:
+        """No split of the start set shrinks what inputs do, so take ever finer runs of `reach`."""
+        assert self.doubts is not None
+        cells, steps = self.effort.cells, self.doubts.steps()
+        while cells <= min(_MOST_GROWTH * self.effort.cells, MAX_CELLS):
+            for _ in range(_FIRST_GENERATIONS):
+                if (verdict := self._witness()) is not None:
+                    return verdict
+            self.effort.meter.say(f"{len(steps)} step(s) in doubt at cells={cells}")
+            enclosure = enclose(
+                self.system, self.start, self.steps, self.assumptions, replace(self.effort, cells=cells)
+            )
+            sets = [self.start, *map(Set, enclosure.sets)]
+            steps = [step for step in steps if step >= len(sets) or not self._holds_on(sets[step], step)]
+            self.enclosure, cells = enclosure, 4 * cells
+            if not steps:
+                return Verdict("safe")
+        return None
+
+    def _holds_on(self, states: Set, step: int) -> bool:
+        due = [replace(entry, steps=range(1)) for entry in self.requirements if step in entry.steps]
+        due = [
+            entry for entry in due if entry.name != "avoid" or not entry.region or not are_apart(states, entry.region)
+        ]
+        if not due:
+            return True
+        course, effort = replace(self.course, steps=0, watched_steps=range(1)), replace(self.effort, executor=None)
+        doubts = Doubts(cover(course, states, effort, merging=False), due)
+        for _ in range(_ROUNDS_ON_A_SET):
+            if not doubts.remain() or doubts.is_broken() or doubts.split():
+                break
+        return not doubts.remain()
+
+    def _witness(self, starts: Array | None = None) -> Verdict | None:
+        self.effort.meter.advance(0)
+        for found in self.search.next_generation(starts):
+            assert found.step is not None
+            for entry in self.requirements:
+                if found.step in entry.steps and confirms(self.course, found, entry, self.effort.meter):
+                    return replace(found, requirement=entry.name)
+        return None
+
+    def _depth(self, step: int, states: Array) -> Array:
+        excesses = [entry.excess_at(states) for entry in self.requirements if step in entry.steps]
+        return np.asarray(-np.max([np.full(len(states), -np.inf), *excesses], axis=0))
+
+    def _enclose(self, effort: Effort) -> None:
+        enclosure = enclose(self.system, self.start, self.steps, self.assumptions, effort)
+        if enclosure.failure is not None:
+            run = run_of(self.system, self.start, enclosure)
+            raise ReachError(len(run), str(enclosure.failure), run) from enclosure.failure
+
+    def _with_run(self, verdict: Verdict) -> Verdict:
+        if self.enclosure is None and self.doubts is not None and verdict.status != "violated":
+            self.enclosure = enclosure_of(self.doubts.covering, self.assumptions)
+        known = None if verdict.status == "violated" else self.enclosure
+        return replace(verdict, find_run=partial(_run, self.system, self.start, self.steps, self.effort.cells, known))
+
+    def _relevant_states(self) -> Array:
+        """Those that the requirements read, now or through later steps."""
+        sources, dim = reads(self.system.f), self.system.dim
+        found = pending = {state for entry in self.requirements for state in entry.coordinates}
+        while pending := {slot for state in pending for slot in sources[state] if slot < dim} - found:
+            found = found | pending
+        return np.isin(np.arange(dim), list(found))
+
+
+@quietly
+def _run(system: System, start: Set, steps: int, cells: int, known: Enclosure | None) -> Run:
+    effort = Effort(cells, None, Meter("reach", False))
+    return run_of(system, start, known or enclose(system, start, steps, assumptions_of(start, system), effort))
