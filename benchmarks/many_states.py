@@ -106,7 +106,8 @@ def workers():
         results["a local Dask cluster"] = work(client.get_executor())
     for name, (boxes, seconds) in results.items():
         same = np.array_equal(boxes, expected)
-        measured = f"{alone / seconds:.2f} times as fast ({seconds:.1f} s against {alone:.1f} s), {'the same' if same else 'other'} boxes"
+        measured = f"{alone / seconds:.2f} times as fast ({seconds:.1f} s against {alone:.1f} s)"
+        measured += ", the same boxes" if same else ", other boxes"
         yield (
             f"`coupled_van_der_pol`, `cells=512`, two workers of {name}",
             "1.6 times",

@@ -19,8 +19,9 @@ class Basis:
     """The first ``count`` symbols are the variables. Those up to ``end`` are products of the first ``paired``, by
     degree, starting with the squares.
 
-    ``left[k]`` times ``right[k]`` is exactly ``expansions[k]`` in 1 and the symbols. Those are all the products of
-    at most ``degree``, each once. A row of ``expansions`` is not negative and sums to 1.
+    ``left[k]`` times ``right[k]`` is exactly ``expansions[k]`` in 1 and the symbols; for a square, which a product of
+    two sums meets from both sides, that is half. Those are all the products of at most ``degree``, each once. A row of
+    ``expansions`` is not negative and sums to at most 1.
     """
 
     def __init__(self, count: int) -> None:
@@ -42,6 +43,7 @@ class Basis:
         for row, (left, right) in enumerate(zip(self.left, self.right)):
             products = _expanded(Counter(terms[left]), Counter(terms[right]))
             np.add.at(self.expansions[row], [column[term] for term in products], 1 / len(products))
+        self.expansions[self.left == self.right] /= 2
 
     def by_degree(self, width: int) -> Array:
         """Sums ``width`` symbols by degree from 1 on. The last sum has all that can enter no product."""

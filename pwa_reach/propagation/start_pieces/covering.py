@@ -15,7 +15,7 @@ from pwa_reach.errors import PwaError
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.refinement import Workers
-from pwa_reach.propagation.start_pieces.following import Course, Settings, Sheet, Tracks, basis_of, follow
+from pwa_reach.propagation.start_pieces.following import MOST_ERRORS, Course, Settings, Sheet, Tracks, basis_of, follow
 from pwa_reach.propagation.start_pieces.halving import halved
 from pwa_reach.propagation.start_pieces.polynomial_forms import MOST_NODE_SYMBOLS
 from pwa_reach.propagation.state_map import blown_up
@@ -125,6 +125,8 @@ class Covering:
             Workers(_LARGEST_CHUNK, executor),
             progress,
         )
+        slots = course.state_map.circuit.n_slots
+        self.piece_entries = slots * (basis_of(pieces).end + MOST_ERRORS * pieces.dim + min(slots, MOST_NODE_SYMBOLS))
         self.stored: list[StoredCells] = []
         self._n_cells, self._entries, self._storing, self._monotone = 0, 0, True, True
         shape = (course.steps + 1, pieces.dim)
@@ -191,8 +193,7 @@ class Covering:
             Settings(drives, self._monotone, self._storing, self._progress.deadline),
             course.state_map.circuit.n_slots,
         )
-        symbols = basis_of(pieces).end + 15 * pieces.dim + min(slots, MOST_NODE_SYMBOLS)
-        most = _CHUNK_ENTRIES // (slots * (symbols + drives * bool(course.drives.generators.size)))
+        most = _CHUNK_ENTRIES // (self.piece_entries + slots * drives * bool(course.drives.generators.size))
         # An even number of equal chunks keeps two workers busy to the end.
         chunks = -(-count // max(min(most, self._workers.size), 1))
         size = -(-count // (chunks + chunks % 2 * (count >= 2 * _LEAST_SHARED)))

@@ -22,7 +22,7 @@ from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Form
 from pwa_reach.propagation.state_map import BLOWN_UP, StateMap, monotone_range
 from pwa_reach.solvers.polyhedra import Polyhedra
 
-_KEPT_ERRORS, _MOST_ERRORS = 8, 14  # error symbols for each state, after a reduction and before the next
+_KEPT_ERRORS, MOST_ERRORS = 8, 14  # error symbols for each state, after a reduction and before the next
 _SLIGHT_REST = 1e-9  # of a coordinate's width: so small a rest may grow as an interval for some steps
 _MOST_UNNAMED_STEPS = 8  # but no longer than this
 _PATIENCE = 3  # steps for which a monotone box may fail to help before it is given up
@@ -162,7 +162,7 @@ class _Follower:
         outer, self.attained = form_range(state, self.basis, self.tracks.factors)
         box = outer.meet(state.range)
         if self.patience:
-            box = self._by_monotonicity(box, monotone_range(circuit, inputs.range.T).meet(limits).T)
+            box = self._by_monotonicity(box, box.T.meet(monotone_range(circuit, inputs.range.T)).meet(limits).T)
         known = self.limits[:, step].T
         usable = ~evaluation.lost & (outer.magnitude <= BLOWN_UP).all(axis=0)
         box = box.T.meet(limits).T.meet(known).where(~evaluation.lost, known)
@@ -253,7 +253,7 @@ class _Follower:
         if self.driven > self.settings.kept_drives + 2 * dim:
             drives, residual = reduced(drives, self.settings.kept_drives - dim)
             self.driven, rest = drives.shape[2], inflate(rest + residual, 1)
-        if errors.shape[2] > _MOST_ERRORS * dim:
+        if errors.shape[2] > MOST_ERRORS * dim:
             errors, residual = reduced(errors, _KEPT_ERRORS * dim)
             rest = inflate(rest + residual, 1)
         state.terms, state.rest = np.concatenate([fixed, drives, errors], 2).transpose(1, 0, 2), rest.T

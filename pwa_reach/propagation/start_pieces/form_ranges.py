@@ -46,7 +46,7 @@ def _about_corners(terms: Array, basis: Basis) -> tuple[Array, Array]:
     """
     count, paired, end = basis.count, basis.paired, basis.quadratic_end
     linear, products, powers = terms[..., :paired], terms[..., count : basis.end], basis.powers[count:]
-    at_corner = products * (1 - 2 * (((linear < 0) * 1.0) @ powers.T % 2))
+    at_corner = products * (1 - 2 * ((((linear < 0) * 1.0) @ powers.T).astype(np.int8) & 1))
     at_corner = at_corner * np.where(basis.degrees[count:] % 2, 1.0, _SIDES)  # the negative has the opposite corner
     squares, mixed, higher = np.split(at_corner, [paired, end - count], -1)
     touches, powers = powers[paired : end - count], powers[end - count :]

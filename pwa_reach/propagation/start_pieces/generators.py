@@ -42,7 +42,8 @@ def boxed_but(generators: Array, keep: int, scale: Array) -> tuple[Array, Array]
     total = generators.shape[2]
     if total <= keep:
         return generators, np.zeros(scale.shape)
-    sizes = np.abs(generators) / np.maximum(scale, UNSCALABLE)[..., None]
-    order = np.argpartition(sizes.sum(axis=1) - sizes.max(axis=1), total - keep - 1)
-    generators = np.take_along_axis(generators, order[:, None], 2)
-    return generators[..., total - keep :].copy(), inflate(np.abs(generators[..., : total - keep]).sum(-1), total)
+    sizes = np.abs(generators)
+    scaled = sizes / np.maximum(scale, UNSCALABLE)[..., None]
+    kept = np.argpartition(scaled.sum(axis=1) - scaled.max(axis=1), total - keep - 1)[:, None, total - keep :]
+    np.put_along_axis(sizes, kept, 0.0, 2)
+    return np.take_along_axis(generators, kept, 2), inflate(sizes.sum(-1), total)

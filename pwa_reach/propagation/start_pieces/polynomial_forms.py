@@ -22,6 +22,7 @@ from pwa_reach.propagation.start_pieces.basis import Basis
 
 MOST_NODE_SYMBOLS = 200  # later nodes add their errors to a plain interval
 _INVERSE_FACTORIALS = Interval.join([Interval.of(Fraction(1, n))[None, None, None] for n in (1, 2, 6)])
+_MOSTLY_LINEAR = 0.7  # with this share of an operand in inputs and errors, a secant loses less than a square
 _TRY_SECANT = 0.02  # a Taylor remainder of this share of the node's range may lose to a secant's band
 
 
@@ -120,9 +121,8 @@ class _Evaluator:
     def _product(self, a: _Operand, b: _Operand) -> tuple[Array, Array, Array, Array]:
         """The constant, terms and error of the product, and its size. Pairs of too high a degree go to the error."""
         basis = self.basis
-        pairs = a.terms[..., basis.left] * b.terms[..., basis.right]
-        pairs += pairs if a is b else a.terms[..., basis.right] * b.terms[..., basis.left]
-        pairs[..., basis.left == basis.right] /= 2
+        pairs = a.terms.take(basis.left, 2) * b.terms.take(basis.right, 2)
+        pairs += pairs if a is b else a.terms.take(basis.right, 2) * b.terms.take(basis.left, 2)
         products = (pairs.reshape(a.rest.size, len(basis.left)) @ basis.expansions).reshape(*a.rest.shape, -1)
         terms = a.constant[..., None] * b.terms + b.constant[..., None] * a.terms
         terms[..., : basis.end] += products[..., 1:]
@@ -141,7 +141,7 @@ class _Evaluator:
             return *self._product(a, a), t.square()
         shift = a.constant - t.mid
         powers = [self._sized(shift, a.terms, inflate(a.rest + rounding(np.abs(shift), 0), 1))]
-        offset, coefficients, value = _polynomial(primitive, t, a.sizes[..., -1] * a.sizes.sum(-1))
+        offset, coefficients, value = _polynomial(primitive, t, a.sizes[..., -1], a.sizes.sum(-1))
         while len(powers) < len(coefficients):
             powers.append(self._sized(*self._product(powers[-1], powers[0])[:3]))
         (constant, error), terms = offset.mid_radius(), np.zeros(a.terms.shape)
@@ -182,12 +182,13 @@ class _Evaluator:
         forms.rest[slots], self.sizes[slots] = error * ~named[:, None], size + error
 
 
-def _polynomial(primitive: Primitive, t: Interval, cut_off: Array) -> tuple[Interval, list[Array], Interval]:
+def _polynomial(primitive: Primitive, t: Interval, last: Array, total: Array) -> tuple[Interval, list[Array], Interval]:
     """Proves that on ``t``, ``f`` lies in ``offset`` plus the coefficients times the powers of ``t - t.mid``.
 
-    Also gives its range. ``cut_off`` is about the error of a square; it only decides between two enclosures.
+    Also gives its range. The operand's size, and its part that can enter no product, only choose the polynomial.
     """
-    if primitive.piecewise_affine:
+    linear = last > _MOSTLY_LINEAR * total
+    if primitive.piecewise_affine or linear.all():
         slope, offset, value, _ = secant_band(primitive, t)
         return offset, [slope], value
     middle, radius = t.mid_radius()
@@ -197,8 +198,8 @@ def _polynomial(primitive: Primitive, t: Interval, cut_off: Array) -> tuple[Inte
     coefficients, errors = (jets * _INVERSE_FACTORIALS).mid_radius()
     remainder = inflate(((errors[2] * radius + errors[1]) * radius + errors[0]) * radius, 6)
     offset, value = value[0].widen(remainder), value[1]
-    error = remainder + np.abs(coefficients[1]) * cut_off
-    poor = ~(error <= _TRY_SECANT * value.width)
+    error = remainder + (np.abs(coefficients[1]) + np.abs(coefficients[2]) * total) * last * total
+    poor = linear | ~(error <= _TRY_SECANT * value.width)
     if poor.any():
         slope, band, _, _ = secant_band(primitive, t[poor])
         better = ~(band.width / 2 >= error[poor])

@@ -11,11 +11,13 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.arithmetic.tolerances import HUGE, NONZERO
+from pwa_reach.propagation.budget import DEFAULT_CELLS
 from pwa_reach.propagation.start_pieces.covering import Covering, Leaves
 from pwa_reach.propagation.start_pieces.following import Course
 from pwa_reach.propagation.state_map import BLOWN_UP
 
-_SAMPLES = 256
+_DEFAULT_GAP = 0.01  # on each side, at the worst step; most steps then have far less
+_SAMPLES = 256  # trajectories; the pieces themselves show the rest
 _ROUNDING = 1e-9  # of a coordinate's size: a narrower set is not worth sharpening
 _SHAPE = 0.05  # what a band inside the set counts, beside one that widens its box
 _ROUND_GAIN = 8  # a round aims to shrink the worst gap this many times
@@ -23,6 +25,7 @@ _HALVING_GAIN = 2.5  # about what one halving gains
 _MOST_HALVINGS = 5
 _WIDEST_GAP = 10.0  # a wider one says no more of how far to split
 _PIECES_PER_CELL = 8  # at most; only a set that is lost or very loose gets so many
+_LIGHT_PIECE = 1200  # slots times symbols, about those of a small model of four states
 _LEAST_ROUND = 64  # pieces; for fewer, NumPy's overhead is most of the work
 _MOST_BOX_ENTRIES = 12_000_000  # pieces times steps times states, at 20 bytes each
 
@@ -61,21 +64,23 @@ def simulate(course: Course, leaves: Leaves) -> Simulated:
 class Sharpener:
     def __init__(self, covering: Covering) -> None:
         self._covering, self._simulated = covering, simulate(covering.course, covering.leaves)
+        self._weight = max(covering.piece_entries / _LIGHT_PIECE, 1.0)  # how many cells a piece counts as
 
     def sharpen(self, cells: int) -> float:
         """Split until the gaps are small beside the work that they would take. Returns the worst one that is left."""
         covering = self._covering
-        most_pieces = min(_PIECES_PER_CELL * cells, _MOST_BOX_ENTRIES // covering.attained.lo.size)
+        most_pieces = min(_PIECES_PER_CELL * cells / np.sqrt(self._weight), _MOST_BOX_ENTRIES // covering.attained.lo.size)
+        least_gap = _DEFAULT_GAP * min(DEFAULT_CELLS / cells, (DEFAULT_CELLS / cells) ** 3)
         while True:
             leaves = covering.leaves
             gaps, sticking_out = self._gaps(leaves)
             curable = gaps * (
                 ~leaves.driven & leaves.splittable.any(axis=1) & (leaves.scores.any(axis=1) | (gaps >= HUGE))
             )
-            tolerance = max(1.0, len(leaves) / cells) ** 2 / cells
-            if not curable.max(initial=0.0) > tolerance:
+            tolerance = least_gap * max(1.0, 2 * len(leaves) * self._weight / cells) ** 2
+            if not curable.max(initial=0.0) > min(tolerance, _WIDEST_GAP):
                 return sticking_out
-            chosen, times = next_round(curable, len(leaves))
+            chosen, times = _next_round(curable, max(int(_LEAST_ROUND / self._weight), 1, 2 * len(leaves) // 3))
             if len(leaves) + (2**times - 1).sum() > most_pieces:
                 return sticking_out
             covering.split(chosen, times)
@@ -99,13 +104,12 @@ class Sharpener:
         return gaps, float(out.max(initial=0.0))
 
 
-def next_round(gaps: Array, count: int) -> tuple[Array, Array]:
-    """The pieces to split, worst first, and how often to halve each. Their number grows by two thirds at most."""
+def _next_round(gaps: Array, room: int) -> tuple[Array, Array]:
+    """The pieces to split, worst first, and how often to halve each. That adds ``room`` pieces at most."""
     capped = np.minimum(gaps, _WIDEST_GAP)
     level = min(capped.max(), 1.0) / _ROUND_GAIN
     chosen = np.argsort(-gaps, kind="stable")[: (capped > level).sum()]
     times = np.ceil(np.log(capped[chosen] / level) / np.log(_HALVING_GAIN)).clip(1, _MOST_HALVINGS).astype(int)
-    room = max(_LEAST_ROUND, 2 * count // 3)
     while times.max() > 1 and (2**times - 1).sum() > room:
         times = np.minimum(times, times.max() - 1)
     return chosen[:room], times[:room]
