@@ -202,7 +202,7 @@ def traced(value: Any) -> Any:
     if not isinstance(value, np.ndarray) or value.dtype != object:
         return value
     require_unmasked(value, [value])
-    if not set(map(type, value.flat)) <= {Tracer, np.float64}:
+    if not set(map(type, value.flat)) <= {Tracer, np.float64, Fraction}:
         value = value if value.flags.writeable else value.copy("K")
         np.frompyfunc(as_entry, 1, 1)(np.asarray(value), out=np.asarray(value))
     kind = TracedMatrix if isinstance(value, np.matrix) else TracedArray
@@ -244,8 +244,8 @@ def undispatched(value: Any) -> Any:
         holder = np.empty((), dtype=object)
         holder[()] = value
         return holder
-    if isinstance(value, TracedArray):
-        return value.view(np.matrix if isinstance(value, np.matrix) else np.ndarray)
+    if isinstance(value, TracedArray):  # .flat stores what it is given, so the entries are made floats again
+        return traced(value).view(np.matrix if isinstance(value, np.matrix) else np.ndarray)
     if type(value) not in (list, tuple):
         return value
     if any(isinstance(item, list | tuple | np.ndarray) for item in value):
