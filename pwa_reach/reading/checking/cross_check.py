@@ -97,6 +97,8 @@ class CrossCheck:
             # Where one output may be undefined, the function may well raise.
             judged = (exact.finite & (slack[:, columns] < np.inf)) | ~np.isin(rows[columns], list(failures))
             outside = ~((found >= allowed.lo) & (found <= allowed.hi)) & exact.finite & judged.all(axis=0)
+            # One root at the edge of its domain leaves every output without an enclosure. Then the tape decides.
+            outside |= ~exact.finite & (np.abs(found - replayed[:, columns]) > slack[:, columns])
             wrong[:, columns] |= doubtful[:, columns] & outside
         for column, output in np.argwhere(wrong.T)[:1]:
             failure = failures.get(rows[column])

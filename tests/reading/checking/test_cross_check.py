@@ -115,3 +115,12 @@ def test_an_estimator_is_checked_at_each_call_and_stays_as_it_was():
         with pytest.raises(pr.TraceError, match=DIFFERS):
             call()
     assert estimator.set is before
+
+
+def test_a_root_at_the_edge_of_its_domain_hides_no_other_output():
+    def f(x):
+        gap = x[0] - x[0]
+        return [np.hypot(gap, 3 * gap), 0.25 if isinstance(x[0], float) else 0.0]
+
+    with pytest.raises(pr.TraceError, match=DIFFERS):
+        pr.decompose(f, [(-2, 2), (-2, 2)])
