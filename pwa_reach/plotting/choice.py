@@ -23,6 +23,7 @@ from pwa_reach.plotting.panels import Panel
 from pwa_reach.plotting.region_panels import intervals_panel, region_panel
 from pwa_reach.plotting.run_panels import read_trajectories, steps_panel, time_panel, with_trajectories, witness_panel
 from pwa_reach.plotting.surface_panels import surface_panel
+from pwa_reach.plotting.verdict_panels import telling_dims, verdict_panel
 from pwa_reach.sets.names import Names
 from pwa_reach.sets.public import Set, as_dims, as_set, foreign_reader
 
@@ -47,10 +48,7 @@ def picture_of(obj: Any, dims: Any, kind: Any, trajectories: Any) -> Panel | lis
         return _graph_picture(obj, dims)
     if isinstance(obj, Verdict):
         _refuse("a verdict", trajectories=trajectories)
-        if obj.trajectory is None:
-            raise InputError(f"a verdict of {obj.status!r} has no trajectory to draw. Plot the run itself.")
-        against_time, chosen, names = _view(obj.trajectory.shape[1], dims, kind)
-        return witness_panel(obj.trajectory[None][..., chosen], against_time, names)
+        return _verdict_panel(obj, dims, kind)
     if isinstance(obj, Run) or (isinstance(obj, list | tuple) and not _is_box(obj)):
         return _run_panel(obj, dims, kind, trajectories)
     if kind == "time":
@@ -131,6 +129,21 @@ def _run_panel(run: Sequence[Any], dims: Any, kind: str | None, trajectories: An
     paths = None if trajectories is None else read_trajectories(trajectories, dim)[..., chosen]
     panel = time_panel(sets, chosen, names) if against_time else steps_panel([_shadow(S, chosen) for S in sets], names)
     return panel if paths is None else with_trajectories(panel, paths, against_time)
+
+
+def _verdict_panel(verdict: Verdict, dims: Any, kind: str | None) -> Panel:
+    if verdict.run is None:
+        if verdict.trajectory is None:
+            raise InputError(f"a verdict of {verdict.status!r} has no trajectory to draw. Plot the run itself.")
+        against_time, chosen, names = _view(verdict.trajectory.shape[1], dims, kind)
+        return witness_panel(verdict.trajectory[None][..., chosen], against_time, names)
+    dim = verdict.run[0].dim
+    if dims is None:
+        dims = telling_dims(verdict)
+        if kind == "plane" and len(dims) == 1 and dim > 1:
+            dims = [int(dims[0] == 0), *dims]
+    against_time, chosen, _ = _view(dim, dims, kind)
+    return verdict_panel(_run_panel(verdict.run, dims, kind, None), verdict, chosen, against_time)
 
 
 def _view(dim: int, dims: Any, kind: str | None) -> tuple[bool, Array, list[str]]:

@@ -31,7 +31,7 @@ def plot(
     color: Any = None,
     label: str | None = None,
 ) -> Any:
-    """Draw an approximation, a decomposition, a set, a run or a list of sets, and return the axes.
+    """Draw an approximation, a decomposition, a set, a run, a list of sets or a verdict, and return the axes.
 
     Without ``ax``, a new pyplot figure is made and not shown. A surface needs 3-D axes. Nodes, and the
     surfaces of several outputs, take and return a flat array of axes, one for each.

@@ -26,6 +26,7 @@ _MOST_HALVINGS = 5
 _WIDEST_GAP = 10.0  # a wider one says no more of how far to split
 _PIECES_PER_CELL = 8  # at most; only a set that is lost or very loose gets so many
 _LIGHT_PIECE = 1200  # slots times symbols, about those of a small model of four states
+_HEAVY = 8  # light pieces; past that the weight grows slowly, so that a large model still gets a few pieces
 _LEAST_ROUND = 64  # pieces; for fewer, NumPy's overhead is most of the work
 _MOST_BOX_ENTRIES = 12_000_000  # pieces times steps times states, at 20 bytes each
 
@@ -64,12 +65,15 @@ def simulate(course: Course, leaves: Leaves) -> Simulated:
 class Sharpener:
     def __init__(self, covering: Covering) -> None:
         self._covering, self._simulated = covering, simulate(covering.course, covering.leaves)
-        self._weight = max(covering.piece_entries / _LIGHT_PIECE, 1.0)  # how many cells a piece counts as
+        size = max(covering.piece_entries / _LIGHT_PIECE, 1.0)
+        self._weight = min(size, _HEAVY * (size / _HEAVY) ** (1 / 3))  # how many cells a piece counts as
 
     def sharpen(self, cells: int) -> float:
         """Split until the gaps are small beside the work that they would take. Returns the worst one that is left."""
         covering = self._covering
-        most_pieces = min(_PIECES_PER_CELL * cells / np.sqrt(self._weight), _MOST_BOX_ENTRIES // covering.attained.lo.size)
+        most_pieces = min(
+            _PIECES_PER_CELL * cells / np.sqrt(self._weight), _MOST_BOX_ENTRIES // covering.attained.lo.size
+        )
         least_gap = _DEFAULT_GAP * min(DEFAULT_CELLS / cells, (DEFAULT_CELLS / cells) ** 3)
         while True:
             leaves = covering.leaves
