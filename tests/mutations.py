@@ -126,6 +126,108 @@ MUTATIONS = {
         "rays.any(axis=(1, 2))",
         "tests/solvers/test_proved_answers.py",
     ),
+    "a sum of forms does not round": (
+        "propagation/start_pieces/polynomial_forms.py",
+        " + form.error @ self.sizes[columns] + form.offset_error[:, None]",
+        "",
+        "tests/propagation/test_start_pieces.py -k sum",
+    ),
+    "a product of forms does not round": (
+        "propagation/start_pieces/polynomial_forms.py",
+        "error + rounding(size, len(basis.left) + 8)",
+        "error",
+        "tests/propagation/test_start_pieces.py -k product",
+    ),
+    "terms of too high a degree count half": (
+        "propagation/start_pieces/polynomial_forms.py",
+        "> basis.degree) * 1.0",
+        "> basis.degree) * 0.5",
+        "tests/propagation/test_start_pieces.py -k product",
+    ),
+    "a product forgets the rest of a factor": (
+        "propagation/start_pieces/polynomial_forms.py",
+        " + np.abs(b.constant) * a.rest",
+        "",
+        "tests/propagation/test_start_pieces.py -k product",
+    ),
+    "the square of an error is not shifted": (
+        "propagation/start_pieces/polynomial_forms.py",
+        "constant += a.sizes[..., -1] ** 2 / 2",
+        "pass",
+        "tests/propagation/test_start_pieces.py -k square",
+    ),
+    "Taylor's remainder is left out": (
+        "propagation/start_pieces/polynomial_forms.py",
+        "(errors[2] * radius + errors[1])",
+        "(errors[1])",
+        "tests/propagation/test_start_pieces.py -k reciprocal",
+    ),
+    "a function forgets the errors of its powers": (
+        "propagation/start_pieces/polynomial_forms.py",
+        "error + np.abs(coefficient) * power.rest",
+        "error",
+        "tests/propagation/test_start_pieces.py -k exp",
+    ),
+    "a node past the last symbol loses its error": (
+        "propagation/start_pieces/polynomial_forms.py",
+        "error * ~named[:, None], size",
+        "0.0, size",
+        "tests/propagation/test_start_pieces.py -k chain",
+    ),
+    "a form is taken to peak at its corner": (
+        "propagation/start_pieces/form_ranges.py",
+        "gains.sum(-1) + ((sizes",
+        "0 * gains.sum(-1) + ((sizes",
+        "tests/propagation/test_start_pieces.py -k ranges",
+    ),
+    "higher terms are always free": (
+        "propagation/start_pieces/form_ranges.py",
+        "(sizes - higher) * ~free",
+        "(sizes - higher) * 0",
+        "tests/propagation/test_start_pieces.py -k ranges",
+    ),
+    "the range of a cut piece leaves out its products": (
+        "propagation/start_pieces/form_ranges.py",
+        "cut + bent + rounding",
+        "cut + rounding",
+        "tests/propagation/test_start_pieces.py -k ranges",
+    ),
+    "turning generators does not round": (
+        "propagation/start_pieces/generators.py",
+        "inflate(residual, total + 2)",
+        "0 * residual",
+        "tests/propagation/test_start_pieces.py -k fewer",
+    ),
+    "merged generators are 1% too short": (
+        "propagation/start_pieces/generators.py",
+        "inflate(np.abs(weights).sum(-1), total)",
+        "0.99 * np.abs(weights).sum(-1)",
+        "tests/propagation/test_start_pieces.py -k fewer",
+    ),
+    "boxed generators are 1% too short": (
+        "propagation/start_pieces/generators.py",
+        "inflate(sizes.sum(-1), total)",
+        "0.99 * sizes.sum(-1)",
+        "tests/propagation/test_start_pieces.py -k fewer",
+    ),
+    "a stored cell has no band": (
+        "propagation/start_pieces/following.py",
+        "inflate(band + state.rest.T, 1)",
+        "0 * band",
+        "tests/dynamics/test_many_states.py -k exact",
+    ),
+    "a simulated witness is trusted": (
+        "dynamics/safety/deciding.py",
+        "bool(requirement.fails(leaves.watched)[0, 0])",
+        "True",
+        "tests/dynamics/test_verify.py -k rounding",
+    ),
+    "a piece counts as safe where it is not proved to fail": (
+        "dynamics/safety/deciding.py",
+        "~entry.holds(self._values(entry))",
+        "entry.fails(self._values(entry))",
+        "tests/dynamics/test_verify.py -k thin",
+    ),
 }
 
 

@@ -16,7 +16,10 @@ class SystemCase:
 
     def __init__(self, rng):
         self.rng = rng
-        self.n, self.m = pick(rng, (1, 2, 3, 4), (0.2, 0.45, 0.2, 0.15)), pick(rng, (0, 1, 2), (0.5, 0.35, 0.15))
+        self.n, self.m = (
+            pick(rng, range(1, 9), (0.15, 0.3, 0.2, 0.1, 0.08, 0.07, 0.05, 0.05)),
+            pick(rng, (0, 1, 2), (0.5, 0.35, 0.15)),
+        )
         self.scales = 10 ** rng.uniform(-6, 6, self.n) if rng.random() < 0.3 else np.ones(self.n)
         offsets = rng.normal(size=self.n) * (10 ** rng.uniform(2, 7) if rng.random() < 0.15 else 1)
         self.start = self._box(offsets * self.scales, self.scales)
