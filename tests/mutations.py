@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -250,8 +251,8 @@ def noticed(file, text, replacement, tests):
 
 if __name__ == "__main__":
     missed = 0
-    for title, mutation in MUTATIONS.items():
-        caught = noticed(*mutation)
-        missed += not caught
-        print(f"{'caught' if caught else 'MISSED'}: {title}", flush=True)
+    with ThreadPoolExecutor(2) as pool:
+        for title, caught in zip(MUTATIONS, pool.map(noticed, *zip(*MUTATIONS.values()))):
+            missed += not caught
+            print(f"{'caught' if caught else 'MISSED'}: {title}", flush=True)
     sys.exit(missed)

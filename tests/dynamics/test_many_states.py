@@ -112,7 +112,7 @@ def test_an_idle_or_uncoupled_state_costs_nothing(more):
 def test_results_are_sets_like_any_other(f, tmp_path):
     import cvxpy
 
-    run, direction = pr.reach(f, START, 6, cells=16), np.array([1.0, -2.0, 0.5])
+    run, direction = pr.reach(f, START, 6), np.array([1.0, -2.0, 0.5])
     last, states = run[-1], draw(np.random.default_rng(0), START, 40)
     for _ in range(6):
         states = np.array(f(states.T)).T

@@ -20,6 +20,7 @@ _DEFAULT_GAP = 0.01  # on each side, at the worst step; most steps then have far
 _SAMPLES = 256  # trajectories; the pieces themselves show the rest
 _ROUNDING = 1e-9  # of a coordinate's size: a narrower set is not worth sharpening
 _SHAPE = 0.05  # what a band inside the set counts, beside one that widens its box
+_CHEAP_SHAPE = 0.5  # the same while there is one light piece; it falls as splitting gets dearer
 _ROUND_GAIN = 8  # a round aims to shrink the worst gap this many times
 _HALVING_GAIN = 2.5  # about what one halving gains
 _MOST_HALVINGS = 5
@@ -99,7 +100,8 @@ class Sharpener:
         width = width + _ROUNDING * (attained.magnitude + width.max(axis=0, initial=0.0)) + NONZERO
         boxes = leaves.boxes[:, :end]
         out = (np.maximum(boxes.hi - attained.hi, attained.lo - boxes.lo) / width).max(axis=(1, 2), initial=0.0)
-        thick = _SHAPE * np.minimum(leaves.bands[:, :end] / width, 1.0).max(axis=(1, 2), initial=0.0)
+        shape = max(_SHAPE, _CHEAP_SHAPE / (np.sqrt(len(leaves)) * self._weight))
+        thick = shape * np.minimum(leaves.bands[:, :end] / width, 1.0).max(axis=(1, 2), initial=0.0)
         gaps = np.where(
             leaves.lost_at < end,
             HUGE * (2 - leaves.lost_at / max(end, 1)),
