@@ -39,7 +39,7 @@ def up(x: Any) -> Any:
     return np.maximum(np.maximum(x * (1 + EPS), x * (1 - EPS)) + _LEAST_NORMAL, -_LARGEST)
 
 
-def rounding(size: Any, operations: int) -> Any:
+def rounding(size: Any, operations: int | Array) -> Any:
     """Bound the error of a float sum of products, in any order, whose terms' sizes add up to ``size``.
 
     Each operation errs by EPS / 2 of ``size`` at most; the spare half covers the error in ``size`` itself.

@@ -85,9 +85,8 @@ class CellPairs:
             parent, rank = spread(parts[source, axis])
             source = source[parent]
             count, start, width = parts[source, axis], box.lo[source, axis], box.width[source, axis]
-            bounds = slabs_between(
-                *(start + width * (k / count) for k in (rank, rank + 1)), rank == 0, rank == count - 1
-            )
+            cuts, following = (start + width * (k / count) for k in (rank, rank + 1))
+            bounds = slabs_between(cuts, following, rank == 0, rank == count - 1)
             states, kept = states[parent].constrain(np.tile(np.eye(2)[axis], (len(rank), 1, 1)), bounds[:, None])
             source = source[kept]
         return CellPairs(states, self.parameters[source], self.labels[source])

@@ -34,6 +34,8 @@ class Charts:
         opened = _Opening(tape, self._steps).opened()
         self._free = [self._is_free(opened, slot, angles) for slot in range(len(tape.names), opened.n_inputs)]
         self._opened = Circuit(opened)
+        # One circuit for each, as a root or a pole in another output would leave them all unbounded.
+        self._angles = {index: Circuit(opened.restricted([opened.outputs[index]])) for index in angles}
 
     def facing(self, box: Interval, opposite: bool) -> tuple[int, ...]:
         """The chart whose cuts lie farthest from the middle of ``box``, or else nearest."""
@@ -49,9 +51,12 @@ class Charts:
         return _Turning(self._tape, quarters).run(self._tape.outputs)
 
     def ranges(self, box: Interval, chart: tuple[int, ...]) -> Interval:
-        """Proves ranges for the outputs of `expression` on ``box``, even where that meets a cut."""
-        angles = Interval.around(np.array(chart) * (np.pi / 2), _OVER_HALF_A_TURN)
-        return self._opened.enclose(Interval.join([box, angles])[:, None])[0][: self._size, 0]
+        """Proves ranges for the angles among the outputs of `expression` on ``box``, even where that meets a cut."""
+        inputs = Interval.join([box, Interval.around(np.array(chart) * (np.pi / 2), _OVER_HALF_A_TURN)])[:, None]
+        ranges = Interval(np.full(self._size, -np.inf), np.full(self._size, np.inf))
+        for index, circuit in self._angles.items():
+            ranges[index] = circuit.enclose(inputs)[0][0, 0]
+        return ranges
 
     def _is_free(self, opened: Expression, slot: int, angles: Sequence[int]) -> bool:
         for index, form in enumerate(opened.outputs):

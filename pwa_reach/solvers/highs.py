@@ -114,9 +114,10 @@ class WarmSolver(Solver):
     def basis_at(self, point: Array) -> Array:
         """That of the last solve, which found ``point``."""
         basis = np.where(np.concatenate([point, self._matrix @ point]) > self._middle, AT_UPPER, AT_LOWER)
-        status, basic = self._highs.getBasicVariables() if self._matrix.nnz else (self._error, None)
-        if self._took(status):
-            basis[np.where(basic >= 0, basic, len(point) - 1 - basic)] = BASIC
+        if self._matrix.nnz:
+            status, basic = self._highs.getBasicVariables()
+            if self._took(status):
+                basis[np.where(basic >= 0, basic, len(point) - 1 - basic)] = BASIC
         return basis.astype(np.int8)
 
 

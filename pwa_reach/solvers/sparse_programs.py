@@ -74,7 +74,8 @@ class SparseProgram:
 
     def unscaled(self, ranges: Interval, columns: Any = slice(None)) -> Interval:
         """Ranges of ``s`` as ranges of the given variables."""
-        return ranges * self.radius[columns] + self.centre[columns]
+        radius: Array = self.radius[columns]
+        return ranges * radius + Interval(self.centre[columns])
 
     def upper_bounds(self, objectives: Array, multipliers: Array) -> Array:
         """Proves bounds on ``objectives @ s``, one for each row of any ``multipliers``.

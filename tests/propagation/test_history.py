@@ -76,12 +76,16 @@ def test_a_dual_bound_is_no_less_than_its_exact_value(seed):
     program = SparseProgram.enclosing(*np.nonzero(matrix), matrix.ravel(), Interval(np.zeros(3)), Interval(-ones, ones))
     rows = program.matrix.toarray()
     exact = sum(abs(Fraction(c[j]) - sum(Fraction(a) * Fraction(b) for a, b in zip(y, rows[:, j]))) for j in range(4))
-    exact += sum(max(Fraction(a) * Fraction(lo), Fraction(a) * Fraction(hi)) for a, lo, hi in zip(y, program.bounds.lo, program.bounds.hi))
+    exact += sum(
+        max(Fraction(a) * Fraction(lo), Fraction(a) * Fraction(hi))
+        for a, lo, hi in zip(y, program.bounds.lo, program.bounds.hi)
+    )
     assert Fraction(program.upper_bounds(c[None], y[None])[0]) >= exact
 
 
 @pytest.mark.parametrize(
-    ("primitive", "exact"), [(SQUARE, lambda s: s * s), (RECIPROCAL, lambda s: 1 / s), (ELEMENTARY["sqrt"], mpmath.sqrt)]
+    ("primitive", "exact"),
+    [(SQUARE, lambda s: s * s), (RECIPROCAL, lambda s: 1 / s), (ELEMENTARY["sqrt"], mpmath.sqrt)],
 )
 def test_closed_form_bands_hold(primitive, exact):
     random = np.random.default_rng(0)
@@ -97,7 +101,9 @@ def test_closed_form_bands_hold(primitive, exact):
 
 def test_a_linear_system_stays_exact_through_folds():
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
-    estimator = pr.Estimator(lambda x: turn @ x, lambda x: x[0], [(-1, 1)] * 3, process_noise=[(-0.1, 0.1)] * 3, cells=4)
+    estimator = pr.Estimator(
+        lambda x: turn @ x, lambda x: x[0], [(-1, 1)] * 3, process_noise=[(-0.1, 0.1)] * 3, cells=4
+    )
     generators, direction = np.eye(3), np.array([1, 2, -1])
     for _ in range(12):
         estimate, generators = estimator.predict(), np.hstack([turn @ generators, 0.1 * np.eye(3)])
@@ -118,7 +124,9 @@ def test_every_sampled_run_that_fits_is_held(seed):
     runs = np.array([[0], [1], [1]]) + np.clip(random.normal(size=(3, 60_000)), -1, 1) * [[0.2], [0.3], [0.3]]
     noise = [(-0.01, 0.01)] * 2 + [(0, 0)]
     start = [(-0.2, 0.2), (0.7, 1.3), (0.7, 1.3)]
-    estimator = pr.Estimator(f, h, start, process_noise=noise, measurement_noise=(-0.05, 0.05), cells=24 if seed else 128)
+    estimator = pr.Estimator(
+        f, h, start, process_noise=noise, measurement_noise=(-0.05, 0.05), cells=24 if seed else 128
+    )
     truth = np.array([0.1, 1.0, 1.0])
     for _ in range(9):
         estimate, runs = estimator.update(h(truth)), runs[:, np.abs(h(runs) - h(truth)) < 0.04999]

@@ -49,7 +49,8 @@ class Hypotheses:
 
     @cached_property
     def cells(self) -> CellBatch:
-        return join_batches(list(self.batches.values()))  # type: ignore[no-any-return]
+        cells: CellBatch = join_batches(list(self.batches.values()))
+        return cells
 
     @cached_property
     def box(self) -> Interval:

@@ -89,7 +89,7 @@ class Knowledge:
             known = _tightened(self, self.history) or self
         assert known.history is not None
         bend, box = _motion_bend(motion, known.box)
-        inputs, noise = (given and given.cell for given in (motion.inputs, motion.noise))
+        inputs, noise = (None if given is None else given.cell for given in (motion.inputs, motion.noise))
         history = transcribing.predicted(known.history, motion.dynamics.transcript.expression, inputs, noise)
         history, hypotheses = bounded(history), None
         if (
@@ -109,7 +109,7 @@ class Knowledge:
         if self.history is None:
             assert self.hypotheses is not None
             hypotheses = self._fitted(self.hypotheses, reading, number, Interval(0.0, 1.0))
-            return hypotheses and replace(self, hypotheses=hypotheses)
+            return None if hypotheses is None else replace(self, hypotheses=hypotheses)
         sensor, seen = reading.sensor, reading.seen
         h, target = sensor.function(seen, sensor.chart(self.box)), reading.target(seen)
         bend = _reading_bend(h.circuit, self.box, target, sensor.periodic[seen])

@@ -37,7 +37,7 @@ class Uncertainty:
     @cached_property
     def is_one_cell(self) -> bool:
         cells = self.source.representation.cells
-        return len(cells) == 1 and np.count_nonzero(cells.polyhedra.rows) <= _MOST_ENTRIES
+        return len(cells) == 1 and int(np.count_nonzero(cells.polyhedra.rows)) <= _MOST_ENTRIES
 
     @cached_property
     def cell(self) -> Polyhedra:

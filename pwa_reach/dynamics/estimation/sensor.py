@@ -95,7 +95,7 @@ class Sensor:
     def with_angles(self, angles: Any) -> Sensor:
         """``angles`` lists readings by number, or by the names that the noise gives them."""
         size, names, places = self.output.size, self.noise.names, set()
-        several = isinstance(angles, Iterable) and not isinstance(angles, str) and getattr(angles, "ndim", 1)
+        several = isinstance(angles, Iterable) and not isinstance(angles, str) and getattr(angles, "ndim", 1) > 0
         for entry in angles if several else [angles]:
             if isinstance(entry, str) and entry in names:
                 places.add(names.index(entry))

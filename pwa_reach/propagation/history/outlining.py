@@ -8,8 +8,8 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.arithmetic.tolerances import UNSCALABLE
+from pwa_reach.propagation.history.extremes import Search
 from pwa_reach.propagation.history.record import History
-from pwa_reach.propagation.history.search import Search
 
 _FLAT = 1e-9  # of the box: a thinner side has no slant worth following
 _FAN = np.array([1, 3, 5, 7, 2, 6]) * (np.pi / 8)  # across the axes of a plane; the last two are its diagonals

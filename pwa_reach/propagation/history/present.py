@@ -12,8 +12,8 @@ from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.propagation.history.condensing import cell_of
+from pwa_reach.propagation.history.extremes import Search
 from pwa_reach.propagation.history.record import History
-from pwa_reach.propagation.history.search import Search
 from pwa_reach.propagation.history.tightening import propagated
 from pwa_reach.sets.stored import BoxedCells
 

@@ -13,8 +13,8 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.propagation.history.envelopes import bounded, refitted, relaxed, with_misfits_marked
+from pwa_reach.propagation.history.extremes import Search
 from pwa_reach.propagation.history.record import PRODUCT, Hints, History
-from pwa_reach.propagation.history.search import Search
 
 _SWEEPS = 12  # each carries a bound back through one row
 _MOST_ROUNDS = 3  # of bounding the state, then the arguments of its thickest bands

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -128,9 +129,10 @@ class Writer:
 
     def finish(self, state: Array) -> History:
         history = self._history
+        tables: dict[str, Any] = {name: np.concatenate(new, dtype=new[0].dtype) for name, new in self._items.items()}
         return replace(
             history,
-            **{name: np.concatenate(parts, dtype=parts[0].dtype) for name, parts in self._items.items()},
+            **tables,
             primitives=tuple(self._primitives),
             state=state,
             calls=(*history.calls, Call(history.next_key, history.state)) if len(history.state) else (),

@@ -25,7 +25,8 @@ class Search:
         self.keys = np.concatenate([history.variables["key"], self.relaxation.keys])
         reach = np.where(history.variables["free"], 1.0, 1 + _MARGIN)
         self._solver = WarmSolver(program.matrix, program.bounds, Interval(-reach, reach))
-        self.points, self.duals = np.zeros((0, program.shape[1])), np.zeros((0, program.shape[0]))
+        self.points: Array = np.zeros((0, program.shape[1]))
+        self.duals: Array = np.zeros((0, program.shape[0]))
         self.bases = self._starting_bases()
 
     def state_box(self) -> Interval:
@@ -59,7 +60,7 @@ class Search:
         upper, lower = program.upper_bounds(objectives, self._multipliers(objectives, sides)).reshape(2, -1)
         error = rounding(sizes + np.abs(weights * centre).sum(axis=1), columns.shape[1] + 3)
         middle = Interval.around((weights * centre).sum(axis=1), error + underflow(np.abs(centre) + radius))
-        spans = Interval(-lower, upper) * scale + middle
+        spans: Interval = Interval(-lower, upper) * scale + middle
         self.empty |= bool((upper < -lower).any())
         return spans.where(self.history.ranges.finite[columns].all(axis=1) & (upper >= -lower), WHOLE_LINE)
 
