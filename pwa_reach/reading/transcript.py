@@ -209,6 +209,8 @@ def _in_layout(first: Call, box: Interval, purpose: Purpose) -> Transcript | Exc
     second = replace(first, rebinds=True, fills=not isinstance(plain[1], Tape))
     closer = second, _attempt(second.watched)
     final = closer[1] if isinstance(closer[1], PwaError) else None
+    if isinstance(plain[1], Tape) and isinstance(closer[1], Tape):  # only the copy sees NumPy add up constants
+        plain[1].folded = max(plain[1].folded, closer[1].folded)
     for call, tape in [plain] if plain[1] == closer[1] else [closer, plain]:
         if isinstance(tape, Tape):
             try:

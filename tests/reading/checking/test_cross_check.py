@@ -77,6 +77,14 @@ def test_rounding_is_no_difference(f):
     assert len(pr.decompose(f, [(0, 1), (0, 1)]))
 
 
+def test_constants_that_cancel_before_the_tracer_sees_them_may_round():
+    def f(x):  # stands in for a processor whose fused products leave a residue
+        value = TURN.T @ np.array([*TURN[:2, 0], x[0]])
+        return value[1] + 1e-17 if isinstance(x[0], float) else value[1]
+
+    assert len(pr.decompose(f, [(0, 1), (0, 1)]))
+
+
 def far_from_the_start(x):
     return x + (5.0 if isinstance(x, float) and x > 110.5 else 1.0)
 
