@@ -11,6 +11,7 @@ from pwa_reach.dynamics.estimation.estimator import Estimator
 from pwa_reach.dynamics.reachability import backward_reach, reach
 from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.safety.verdict import Verdict
+from pwa_reach.dynamics.sampled_flow import Flow, flow
 from pwa_reach.dynamics.verification import verify
 from pwa_reach.errors import (
     DomainError,
@@ -35,6 +36,7 @@ __all__ = [
     "Decomposition",
     "DomainError",
     "Estimator",
+    "Flow",
     "GraphSet",
     "InconsistentReadingError",
     "InputError",
@@ -49,6 +51,7 @@ __all__ = [
     "approximate",
     "backward_reach",
     "decompose",
+    "flow",
     "load",
     "plot",
     "reach",

@@ -31,16 +31,18 @@ class InconsistentReadingError(PwaError, ValueError):
 
 
 class ReachError(PwaError, ValueError):
-    """A run could not go on. ``run`` holds the sets of the steps before ``step``."""
+    """A run could not go on. ``run`` holds the sets of the steps before ``step``; for a flow, up to ``time``."""
 
-    def __init__(self, step: int, cause: str, run: Sequence[Any]) -> None:
-        super().__init__(step, cause, run)
+    def __init__(self, step: int, cause: str, run: Sequence[Any], time: float | None = None) -> None:
+        super().__init__(step, cause, run, time)
         self.step = step
         self.cause = cause
         self.run = run
+        self.time = time
 
     def __str__(self) -> str:
+        when = "" if self.time is None else f", from time {self.time:g} on,"
         return (
-            f"step {self.step} cannot be computed: {self.cause} "
+            f"step {self.step}{when} cannot be computed: {self.cause} "
             f"The sets of steps 0 to {self.step - 1} are in this error's .run."
         )

@@ -11,6 +11,7 @@ MAX_TEXT_LENGTH = 500_000  # bounds the time of parsing
 MAX_NESTING = 10_000  # bounds the work on brackets, and on the parts of a derived set
 MAX_FILE_BYTES = 256 * 2**20  # a file is parsed in memory
 MAX_STEPS = 1_000_000  # a run keeps the set of every step
+MAX_INNER_STEPS = 20_000  # in one step of a flow; each takes milliseconds
 MAX_BACKWARD_STEPS = 200  # bounds the work of one backward set
 MAX_INEQUALITIES = 5_000
 MAX_CELLS = 100_000  # every step maps them all

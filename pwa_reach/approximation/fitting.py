@@ -15,6 +15,7 @@ from pwa_reach.approximation.paper import secant_fits
 from pwa_reach.approximation.paper.corollaries import derivative_bounds, slope_bounds
 from pwa_reach.approximation.refusals import explained
 from pwa_reach.approximation.result import Approximation, FittedNode, FittedNodes, per_output
+from pwa_reach.approximation.stand_ins import Implicit, through_stand_in
 from pwa_reach.arguments import as_choice, as_count, as_finite, as_positive, as_positive_number
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, frozen
@@ -64,19 +65,25 @@ def approximate(
     tolerance = None if tol is None else as_positive(tol, "tol")
     total = None if breakpoints is None else as_count(breakpoints, "breakpoints", 0, MAX_BREAKPOINTS)
 
-    ranges = analyse(f, domain)
-    if tolerance is not None:
-        count = len(ranges.expression.outputs)
-        if tolerance.ndim > 1 or tolerance.size not in (1, count):
-            raise InputError(f"tol must be one number, or one for each of the {count} output(s); got {tolerance.size}.")
-        tolerance = np.broadcast_to(tolerance, count)
-    try:
-        proved = _fit(ranges, method, tolerance, total, node_tol, breakpoint_tol, d3)
-    except LimitError as error:
-        asked = [*node_tol.values()] if isinstance(node_tol, Mapping) else node_tol if tol is None else tolerance
-        least = None if asked is None else float(as_finite(asked, "node_tol").min(initial=np.inf))
-        raise explained(error, ranges, least) from None
-    return _result(polished(proved), method)
+    def fit(ranges: Ranges, tolerance: Array | None) -> Approximation:
+        if tolerance is not None:
+            count = len(ranges.expression.outputs)
+            if tolerance.ndim > 1 or tolerance.size not in (1, count):
+                raise InputError(
+                    f"tol must be one number, or one for each of the {count} output(s); got {tolerance.size}."
+                )
+            tolerance = np.broadcast_to(tolerance, count)
+        try:
+            proved = _fit(ranges, method, tolerance, total, node_tol, breakpoint_tol, d3)
+        except LimitError as error:
+            asked = [*node_tol.values()] if isinstance(node_tol, Mapping) else node_tol if tol is None else tolerance
+            least = None if asked is None else float(as_finite(asked, "node_tol").min(initial=np.inf))
+            raise explained(error, ranges, least) from None
+        return _result(polished(proved), method)
+
+    if isinstance(f, Implicit):
+        return through_stand_in(f, domain, tolerance, fit)
+    return fit(analyse(f, domain), tolerance)
 
 
 def _fit(

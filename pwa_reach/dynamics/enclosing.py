@@ -44,7 +44,7 @@ class Effort:
 
 
 class Enclosure(NamedTuple):
-    """Proved to hold the states at steps 1, 2, and so on. If there are too few, ``failure`` says why."""
+    """Proved to hold the states at moments 1, 2, and so on. If there are too few, ``failure`` says why."""
 
     sets: list[Representation]
     boxes: Interval  # (sets, dim)
@@ -52,7 +52,14 @@ class Enclosure(NamedTuple):
 
 
 def enclose(system: System, start: Set, steps: int, assumptions: tuple[str, ...], effort: Effort) -> Enclosure:
-    if system.dim <= 2 or not steps:
+    if not steps:
+        return Enclosure([], _no_boxes(system.dim), None)
+    if system.sampling is not None:
+        covering = cover(system.course(steps), start, effort)
+        if system.f.operations or (system.sampling.controller and system.sampling.controller.operations):
+            Sharpener(covering).sharpen(effort.cells)
+        return enclosure_of(covering, assumptions)
+    if system.dim <= 2:
         return _by_cutting(system, start, steps, assumptions, effort)
     blocks, results = blocks_of(system, start), []
     for block in blocks:
@@ -75,7 +82,10 @@ def cover(course: Course, start: Set, effort: Effort, merging: bool = True) -> C
         budget = Budget(DEFAULT_CELLS, 3)
         few = merged(pieces, budget, budget.kept)
         pieces = first_pieces(few.cells()) if isinstance(few, Zonotopes) else pieces
-    return Covering(course, pieces, 2 * effort.cells, effort.executor, effort.meter)
+    covering = Covering(course, pieces, 2 * effort.cells, effort.executor, effort.meter)
+    if covering.leaves.doubt.max(initial=-1) >= 0 and (continued := course.continued()) is not None:
+        return Covering(continued, pieces, 2 * effort.cells, effort.executor, effort.meter)
+    return covering
 
 
 def enclosure_of(covering: Covering, assumptions: tuple[str, ...]) -> Enclosure:
@@ -107,10 +117,8 @@ def _by_cutting(system: System, start: Set, steps: int, assumptions: tuple[str, 
 
 def _by_start_pieces(system: System, start: Set, steps: int, assumptions: tuple[str, ...], effort: Effort) -> Enclosure:
     """Split the start set. That cannot split an input or end a cell at a kink, so there cutting may add to it."""
-    state_map, drives = system.state_map, system.drives(steps)
-    covering = cover(Course(state_map, drives, steps), start, effort)
-    if covering.leaves.doubt.max() >= 0 and state_map.continued is not None:
-        covering = cover(Course(state_map.continued, drives, steps), start, effort)
+    covering = cover(system.course(steps), start, effort)
+    state_map, drives = system.state_map, covering.course.drives
     primitives = [operation.primitive for operation in state_map.expression.operations]
     rough = bool(drives.generators.size) or any(entry is not None and entry.piecewise_affine for entry in primitives)
     sharpener, others = Sharpener(covering), []

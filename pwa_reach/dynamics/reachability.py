@@ -60,22 +60,38 @@ def reach(
     """
     steps, (start, state) = as_count(steps, "steps", 0, MAX_STEPS), read_states(x0, "x0")
     cells, executor = Budget.of(cells, start.dim).cells, checked_executor(executor)
-    system, transcript = read_system(f, state, start, steps, inputs, known_inputs, disturbance, inverted=False)
+    system, transcripts = read_system(f, state, start, steps, inputs, known_inputs, disturbance, inverted=False)
     with Meter("reach", progress) as meter:
         enclosure = enclose(system, start, steps, assumptions_of(start, system), Effort(cells, executor, meter))
-    check_along(transcript, system, Interval.join([start.representation.box[None], enclosure.boxes])[:steps])
-    run = run_of(system, start, enclosure)
-    if enclosure.failure is not None:
-        raise ReachError(len(run), str(enclosure.failure), run) from enclosure.failure
-    return run
+    check_along(transcripts, system, boxes_read(system, start, enclosure)[:steps])
+    return finished_run(system, start, enclosure)
+
+
+def boxes_read(system: System, start: Set, enclosure: Enclosure) -> Interval:
+    """For each step, and maybe one more, a box around the states at which it applies ``f`` or the rate."""
+    if system.sampling is not None:
+        return enclosure.boxes[::2]
+    return Interval.join([start.representation.box[None], enclosure.boxes])
 
 
 def run_of(system: System, start: Set, enclosure: Enclosure) -> Run:
-    return Run([start, *(Set(states, start.names) for states in enclosure.sets)], system)
+    sets = [start, *(Set(states, start.names) for states in enclosure.sets)]
+    if system.sampling is None:
+        return Run(sets, system)
+    return Run(sets[::2], system, sets[1:-1:2], system.dt)
+
+
+def finished_run(system: System, start: Set, enclosure: Enclosure) -> Run:
+    """Raises `ReachError` if the enclosure ends early."""
+    run = run_of(system, start, enclosure)
+    if enclosure.failure is not None:
+        reached = None if system.sampling is None else float(run.times[-1])
+        raise ReachError(len(run), str(enclosure.failure), run, reached) from enclosure.failure
+    return run
 
 
 def checked_executor(executor: Any) -> Executor | None:
-    if executor is not None and not hasattr(executor, "submit"):
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
         raise InputError("executor must be a concurrent.futures executor, such as ProcessPoolExecutor().")
     return cast("Executor | None", executor)
 
@@ -98,9 +114,9 @@ def backward_reach(
     """
     steps, (region, variable) = as_count(steps, "steps", 0, MAX_BACKWARD_STEPS), read_states(domain, "domain")
     goal, budget = as_set(target, "target", region.names), Budget.of(cells, region.dim)
-    system, transcript = read_system(f, variable, region, steps, inputs, known_inputs, disturbance, inverted=True)
+    system, transcripts = read_system(f, variable, region, steps, inputs, known_inputs, disturbance, inverted=True)
     by_step = [system.parameters(k, 1) for k in range(steps)]
-    check_along(transcript, system, sampled_boxes(system, region.representation.box, steps))
+    check_along(transcripts, system, sampled_boxes(system, region.representation.box, steps))
     step = system.state_map.expression
     builder = Vocabulary([*step.names[: region.dim], *step.names[region.dim :] * steps])
     state, parameters = builder.inputs[: region.dim], iter(builder.inputs[region.dim :])

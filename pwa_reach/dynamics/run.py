@@ -17,10 +17,17 @@ from pwa_reach.sets.public import Set, as_set
 
 
 class Run(Sequence[Set]):
-    """``run[k]`` holds every state that the system can be in at step ``k``."""
+    """``run[k]`` holds every state that the system can be in at step ``k``.
 
-    def __init__(self, sets: Sequence[Set], system: System | None = None) -> None:
-        self._sets, self.system = tuple(sets), system
+    For a flow that is the time ``times[k]``, and ``between[k]`` holds every state from then to ``times[k + 1]``.
+    In discrete time, ``times`` counts the steps and ``between`` is None.
+    """
+
+    def __init__(
+        self, sets: Sequence[Set], system: System | None = None, between: Sequence[Set] | None = None, dt: float = 1.0
+    ) -> None:
+        self._sets, self.system, self.dt = tuple(sets), system, dt
+        self.between = None if between is None else tuple(between)
 
     @overload
     def __getitem__(self, index: int) -> Set: ...
@@ -37,6 +44,10 @@ class Run(Sequence[Set]):
         return self._sets[0].dim
 
     @property
+    def times(self) -> Array:
+        return self.dt * np.arange(len(self))
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
         """The user's statements, if any, that the sets rest on."""
         return self._sets[-1].assumptions
@@ -48,8 +59,12 @@ class Run(Sequence[Set]):
 
     @quietly
     def check_safety(self, unsafe: Any) -> Verdict:
-        """Whether any step can be in ``unsafe``: a set, a half-space, or a box with infinite bounds."""
-        return check(self, self.system, as_set(unsafe, "unsafe", self._sets[0].names))
+        """Whether any step can be in ``unsafe``: a set, a half-space, or a box with infinite bounds.
+
+        For a flow, that covers the time between the steps.
+        """
+        return check(self, self.between, self.system, as_set(unsafe, "unsafe", self._sets[0].names))
 
     def __repr__(self) -> str:
-        return f"<Run of {len(self) - 1} step(s) in {self.dim} dimension(s)>"
+        time = "" if self.between is None else f" to time {self.times[-1]:g}"
+        return f"<Run of {len(self) - 1} step(s){time} in {self.dim} dimension(s)>"

@@ -1,7 +1,8 @@
-"""A discrete-time system as the user states it: ``x+ = f(x, u) + w``."""
+"""A system as the user states it: ``x+ = f(x, u) + w``, where the step ``f`` may be that of a flow."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,11 +12,15 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.inputs import labelled, read_known, read_schedule, read_set
+from pwa_reach.dynamics.sampled_flow import Flow
 from pwa_reach.errors import InputError
 from pwa_reach.expressions.operations import Builder, Expression
 from pwa_reach.geometry.zonotopes import Zonotopes
+from pwa_reach.propagation.flows.flow_course import FlowCourse
+from pwa_reach.propagation.flows.vector_field import Sampling, VectorField
 from pwa_reach.propagation.merging import parts_of
-from pwa_reach.propagation.start_pieces.following import Drives
+from pwa_reach.propagation.start_pieces.drives import Drives
+from pwa_reach.propagation.start_pieces.following import Course, Watch
 from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
 from pwa_reach.sets.public import Box, Set
@@ -25,13 +30,14 @@ from pwa_reach.sets.public import Box, Set
 class System:
     """``f`` reads the state and then the input. At step k, u is ``known[k]`` plus a point of ``inputs[k]``.
 
-    ``inputs`` has no set, one for all steps, or one per step.
+    ``inputs`` has no set, one for all steps, or one per step. With ``sampling``, ``f`` is a flow's rate.
     """
 
     f: Expression
     inputs: tuple[Set, ...] = ()
     known: Array | None = None
     disturbance: Set | None = None
+    sampling: Sampling | None = None
 
     @property
     def dim(self) -> int:
@@ -39,12 +45,44 @@ class System:
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        return assumptions_of(self.f, *self.inputs, self.disturbance)
+        return assumptions_of(self.f, self.sampling and self.sampling.controller, *self.inputs, self.disturbance)
+
+    @property
+    def dt(self) -> float:
+        return 1.0 if self.sampling is None else self.sampling.dt
+
+    @property
+    def stride(self) -> int:
+        """The moments of each step."""
+        return Course.stride if self.sampling is None else FlowCourse.stride
+
+    @property
+    def n_inputs(self) -> int:
+        return self.inputs[0].dim if self.inputs else 0
 
     @cached_property
     def state_map(self) -> StateMap:
-        """The step as a function of ``(x, u, w)``."""
+        """The step as a function of ``(x, u, w)``. A flow has none."""
+        assert self.sampling is None
         return step_map(self.f, self.disturbance is not None)
+
+    def course(self, steps: int, watches: Sequence[Watch] = (), relevant: Array | None = None) -> Course:
+        if self.sampling is None:
+            return Course(self.state_map, self.drives(steps), steps, watches, relevant)
+        return FlowCourse(self._field.rate, self.drives(steps), steps, watches, relevant, flow=self._field)
+
+    @cached_property
+    def held(self) -> System:
+        """With only those trajectories whose inputs are constant within each step."""
+        if self.sampling is None or not self._field.varying:
+            return self
+        return replace(self, sampling=replace(self.sampling, hold=True))
+
+    @cached_property
+    def _field(self) -> VectorField:
+        assert self.sampling is not None
+        certain = not any(source.representation.box.width.any() for source in self.inputs)
+        return VectorField.of(self.f, replace(self.sampling, hold=self.sampling.hold or certain), self.n_inputs)
 
     def input_at(self, step: int) -> Set | None:
         return self.inputs[step if len(self.inputs) > 1 else 0] if self.inputs else None
@@ -113,7 +151,7 @@ def read_step(f: Any, state: Variable, control: Variable | None, box: Interval, 
 
 def read_system(
     f: Any, state: Variable, start: Set, steps: int, inputs: Any, known_inputs: Any, disturbance: Any, inverted: bool
-) -> tuple[System, Transcript]:
+) -> tuple[System, list[Transcript]]:
     sets, control = ((), None) if inputs is None else read_schedule(inputs, steps)
     known = None
     if known_inputs is not None:
@@ -126,11 +164,16 @@ def read_system(
         source.representation.box if known is None or not steps else source.representation.box + known[0]
         for source in sets[:1]
     ]
-    step = read_step(f, state, control, Interval.join([start.representation.box, *first_inputs]), inverted)
+    box, sampling = Interval.join([start.representation.box, *first_inputs]), None
+    if isinstance(f, Flow):
+        reading = f.read(state, control, box)
+        transcripts, sampling = reading.transcripts, reading.sampling
+    else:
+        transcripts = [read_step(f, state, control, box, inverted)]
     if len(sets) == 1 and known is None and sets[0].dim == steps > 2:
-        _refuse_misread_sequence(step.expression, steps)
+        _refuse_misread_sequence(transcripts[0].expression, steps)
     noise = None if disturbance is None else read_set(disturbance, "disturbance", start.names)
-    return System(step.expression, sets, known, noise), step
+    return System(transcripts[0].expression, sets, known, noise, sampling), transcripts
 
 
 def _refuse_misread_sequence(expression: Expression, steps: int) -> None:

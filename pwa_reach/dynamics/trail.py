@@ -2,33 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.dynamics.sampled_flow import with_controls
 from pwa_reach.dynamics.system import System
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.reading.checking.probes import spread_over
 from pwa_reach.reading.transcript import Transcript
 
 
-def check_along(transcript: Transcript, system: System, boxes: Interval) -> None:
-    """``boxes`` (steps, dim) hold the states that the steps start from."""
-    count = len(boxes.lo)
-    if count and transcript.cross_check is not None:
-        inputs = system.input_boxes(count)[:, : transcript.expression.n_inputs - system.dim]
-        transcript.check(Interval.join([boxes, inputs], 1))
+def check_along(transcripts: Sequence[Transcript], system: System, boxes: Interval) -> None:
+    """``boxes`` (steps, dim) hold the states that each step reads. A controller's transcript comes second."""
+    if count := len(boxes.lo):
+        arguments = Interval.join([boxes, system.input_boxes(count)], 1)
+        if system.sampling is not None:
+            arguments = with_controls(system.sampling, arguments, system.dim)
+        for transcript in transcripts:
+            transcript.check(arguments[:, : transcript.expression.n_inputs])
 
 
 def sampled_boxes(system: System, start: Interval, steps: int) -> Interval:
     """Where sample trajectories go, for a caller that never has the sets along the way."""
     states, random, boxes = spread_over(start), np.random.default_rng(0), [start[None][:0]]
     noise = Interval(np.zeros(0)) if system.disturbance is None else system.disturbance.representation.box
-    inputs = system.input_boxes(steps)
+    inputs, course = system.input_boxes(steps), system.course(0)
     for step in range(steps):
         boxes.append(Interval(states).hull_along(0)[None])
         whole = Interval.join([inputs[step], noise])
         drives = whole.lo + whole.width * random.random((len(states), len(whole.lo))).round()
-        states = system.state_map.circuit(np.hstack([states, drives]).T).T
+        states = course.visits(states.T, drives.T)[-1].T
         states = states[(np.abs(states) <= MAX_MAGNITUDE).all(axis=1)]
         if not len(states):
             break

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from concurrent.futures import Executor
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,16 +18,17 @@ from pwa_reach.dynamics.blocks import reads
 from pwa_reach.dynamics.enclosing import Effort, Enclosure, cover, enclose, enclosure_of
 from pwa_reach.dynamics.inputs import read_states
 from pwa_reach.dynamics.progress import Meter
-from pwa_reach.dynamics.reachability import checked_executor, run_of
+from pwa_reach.dynamics.reachability import boxes_read, checked_executor, finished_run, run_of
 from pwa_reach.dynamics.run import Run
-from pwa_reach.dynamics.safety.deciding import Doubts, confirms
+from pwa_reach.dynamics.safety.confirming import confirmed
+from pwa_reach.dynamics.safety.deciding import Doubts
 from pwa_reach.dynamics.safety.finished_runs import are_apart
 from pwa_reach.dynamics.safety.requirements import Requirement, read_requirements
 from pwa_reach.dynamics.safety.verdict import Verdict
 from pwa_reach.dynamics.safety.witnesses import WitnessSearch
 from pwa_reach.dynamics.system import System, read_system
 from pwa_reach.dynamics.trail import check_along, sampled_boxes
-from pwa_reach.errors import InputError, ReachError
+from pwa_reach.errors import InputError, LimitError
 from pwa_reach.limits import MAX_CELLS, MAX_STEPS
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
 from pwa_reach.propagation.start_pieces.following import Course
@@ -40,6 +40,7 @@ _MOST_GROWTH = 16  # of cells, in the runs that stand in for splitting; each run
 _ADVICE = {
     "time": "The time ran out. Raise time_limit=, share the work through executor=, or verify that region alone.",
     "memory": "Too many pieces are in doubt. Verify parts of that region one by one, or leave more margin.",
+    "lost": "",
     "margin": "Trajectories come within rounding of the requirement's edge. Leave some margin.",
     "inputs": "The inputs or disturbances make the sets too loose. Narrow them, take fewer steps, or raise cells=.",
 }
@@ -66,8 +67,8 @@ def verify(
     """Whether every trajectory is in ``stay`` and out of ``avoid`` at the steps ``during``, and ends in ``goal``.
 
     Each is a set, or a function ``g`` that stands for the states with ``g(x) <= 0``. ``during`` is ``(first, last)``,
-    both included; by default every step counts. The work goes on until there is a proof or a witness, or for
-    ``time_limit`` seconds. The other arguments are those of `reach`.
+    both included; by default every step counts. For a flow, so does the time between them. The work goes on until there
+    is a proof or a witness, or for ``time_limit`` seconds. The other arguments are those of `reach`.
     """
     deadline, steps = time.time() + _seconds(time_limit), as_count(steps, "steps", 0, MAX_STEPS)
     (start, state), window = read_states(x0, "x0"), _window(during, steps)
@@ -76,14 +77,14 @@ def verify(
     asked = {name: entry for name, entry in asked.items() if entry[0] is not None}
     if not asked or (during is not None and list(asked) == ["goal"]):
         raise InputError("give stay= or avoid=, which during= applies to, or goal= for the last step.")
-    system, transcript = read_system(f, state, start, steps, inputs, known_inputs, disturbance, inverted=False)
+    system, transcripts = read_system(f, state, start, steps, inputs, known_inputs, disturbance, inverted=False)
     requirements, functions = read_requirements(asked, state, start)
     assumptions = assumptions_of(start, system, *(function.expression for function in functions))
     with Meter("verify", progress, deadline) as meter:
         verifier = _Verifier(system, start, requirements, Effort(cells, executor, meter))
         verdict = verifier.run()
     boxes = verifier.visited(verdict)
-    check_along(transcript, system, boxes[: verifier.steps if verdict.status != "violated" else -1])
+    check_along(transcripts, system, boxes[: verifier.steps if verdict.status != "violated" else -1])
     for function in functions:
         function.check(boxes)
     return replace(verdict, requirements=requirements, assumptions=assumptions)
@@ -111,30 +112,37 @@ def _window(during: Any, steps: int) -> range:
 
 class _Verifier:
     def __init__(self, system: System, start: Set, requirements: tuple[Requirement, ...], effort: Effort) -> None:
-        self.system, self.start, self.requirements, self.effort = system, start, requirements, effort
+        self.system, self.start, self.effort = system, start, effort
         self.assumptions, self.steps = assumptions_of(start, system), max(entry.steps[-1] for entry in requirements)
-        watched = range(min(entry.steps[0] for entry in requirements), self.steps + 1)
-        drives, relevant = system.drives(self.steps), self._relevant_states()
-        self.course = Course(system.state_map, drives, self.steps, requirements[0].circuit, watched, relevant)
-        self.search = WitnessSearch(start, system, self.steps, self._depth)
+        self.requirements = [
+            replace(entry, steps=range(system.stride * entry.steps[0], system.stride * entry.steps[-1] + 1))
+            for entry in requirements
+        ]  # from here on, they count moments
+        watches = [replace(entry, region=None) for entry in self.requirements]
+        self.course = system.course(self.steps, watches, self._relevant_states())
+        self.search = WitnessSearch(start, system, self.steps, self._depth, effort.meter)
         self.doubts: Doubts | None = None
         self.enclosure: Enclosure | None = None
 
     def run(self) -> Verdict:
-        cause = "time"
-        with suppress(TimeoutError):
+        try:
             verdict, cause = self._by_start_pieces()
             if cause == "inputs":
                 verdict = self._by_cutting()
-            if verdict is not None:
-                return self._with_run(verdict)
+        except TimeoutError:
+            verdict, cause = None, "time"
+        if verdict is not None:
+            return self._with_run(verdict)
+        advice = _ADVICE[cause]
         if self.doubts is None:
             first = min(self.requirements, key=lambda entry: entry.steps[0])
-            name, step, region = first.name, first.steps[0], self.start.representation.box
+            name, moment, region = first.name, first.steps[0], self.start.representation.box
         else:
-            name, step, region = self.doubts.first()
-        starts = Box.of(region.rearranged(frozen), self.start.names)
-        return self._with_run(Verdict("unknown", step, requirement=name, region=starts, advice=_ADVICE[cause]))
+            name, moment, region = self.doubts.first()
+            if (failure := self.doubts.covering.failure()) is not None:
+                advice = f"For some starts, {failure} {advice}".strip()
+        starts, step = Box.of(region.rearranged(frozen), self.start.names), -(-moment // self.system.stride)
+        return self._with_run(Verdict("unknown", step, requirement=name, region=starts, advice=advice))
 
     def visited(self, verdict: Verdict) -> Interval:
         """Boxes (steps, dim) that the verdict rests on the function in."""
@@ -142,7 +150,7 @@ class _Verifier:
             return Interval(verdict.trajectory)
         if self.enclosure is None:
             return sampled_boxes(self.system, self.start.representation.box, 1)
-        return Interval.join([self.start.representation.box[None], self.enclosure.boxes])
+        return boxes_read(self.system, self.start, self.enclosure)
 
     def _by_start_pieces(self) -> tuple[Verdict | None, str]:
         """A verdict, or else what stands in its way."""
@@ -152,13 +160,10 @@ class _Verifier:
         if self.search.has_failed:  # some trajectory has no value, so only a witness before that could decide
             self._enclose(self.effort)
         covering = cover(self.course, self.start, self.effort)
-        if covering.leaves.doubt.max() >= 0 and (continued := self.course.state_map.continued) is not None:
-            self.course = replace(self.course, state_map=continued)
-            covering = cover(self.course, self.start, self.effort)
         self.doubts = doubts = Doubts(covering, self.requirements)
         while doubts.remain():
             self.effort.meter.say(f"{len(covering.leaves)} piece(s) in doubt")
-            if (verdict := self._witness(doubts.worst_starts())) is not None:
+            if (verdict := self._witness(doubts.worst_starts(), doubts.suspect())) is not None:
                 return verdict, ""
             if obstacle := doubts.split():
                 return None, obstacle
@@ -185,25 +190,27 @@ class _Verifier:
 
     def _holds_on(self, states: Set, step: int) -> bool:
         due = [replace(entry, steps=range(1)) for entry in self.requirements if step in entry.steps]
-        due = [
-            entry for entry in due if entry.name != "avoid" or not entry.region or not are_apart(states, entry.region)
-        ]
-        if not due:
-            return True
-        course, effort = replace(self.course, steps=0, watched_steps=range(1)), replace(self.effort, executor=None)
+        due = [entry for entry in due if not self._is_proved(Box.of(states.representation.box), [entry], 0)]
+        try:
+            due = [e for e in due if e.name != "avoid" or not e.region or not are_apart(states, e.region)]
+            return not due or self._is_proved(states, due, _ROUNDS_ON_A_SET)
+        except LimitError:  # a product of many blocks has too many cells to list
+            return False
+
+    def _is_proved(self, states: Set, due: list[Requirement], rounds: int) -> bool:
+        course, effort = Course(self.course.state_map, self.course.drives, 0, due), replace(self.effort, executor=None)
         doubts = Doubts(cover(course, states, effort, merging=False), due)
-        for _ in range(_ROUNDS_ON_A_SET):
+        for _ in range(rounds):
             if not doubts.remain() or doubts.is_broken() or doubts.split():
                 break
         return not doubts.remain()
 
-    def _witness(self, starts: Array | None = None) -> Verdict | None:
+    def _witness(self, starts: Array | None = None, suspect: int | None = None) -> Verdict | None:
         self.effort.meter.advance(0)
-        for found in self.search.next_generation(starts):
-            assert found.step is not None
-            for entry in self.requirements:
-                if found.step in entry.steps and confirms(self.course, found, entry, self.effort.meter):
-                    return replace(found, requirement=entry.name)
+        for found in self.search.next_generation(starts, suspect):
+            for entry in (entry for entry in self.requirements if found.moment in entry.steps):
+                if (verdict := confirmed(self.system, found, entry, self.effort.meter)) is not None:
+                    return verdict
         return None
 
     def _depth(self, step: int, states: Array) -> Array:
@@ -211,10 +218,7 @@ class _Verifier:
         return np.asarray(-np.max([np.full(len(states), -np.inf), *excesses], axis=0))
 
     def _enclose(self, effort: Effort) -> None:
-        enclosure = enclose(self.system, self.start, self.steps, self.assumptions, effort)
-        if enclosure.failure is not None:
-            run = run_of(self.system, self.start, enclosure)
-            raise ReachError(len(run), str(enclosure.failure), run) from enclosure.failure
+        finished_run(self.system, self.start, enclose(self.system, self.start, self.steps, self.assumptions, effort))
 
     def _with_run(self, verdict: Verdict) -> Verdict:
         if self.enclosure is None and self.doubts is not None and verdict.status != "violated":
@@ -225,6 +229,9 @@ class _Verifier:
     def _relevant_states(self) -> Array:
         """Those that the requirements read, now or through later steps."""
         sources, dim = reads(self.system.f), self.system.dim
+        if self.system.sampling is not None and self.system.sampling.controller is not None:
+            sensed = set().union(*reads(self.system.sampling.controller))
+            sources = [read | sensed if max(read, default=0) >= dim else read for read in sources]
         found = pending = {state for entry in self.requirements for state in entry.coordinates}
         while pending := {slot for state in pending for slot in sources[state] if slot < dim} - found:
             found = found | pending

@@ -130,6 +130,9 @@ class Builder:
         self._depths = [0] * len(names)
         self._known: dict[object, Affine] = {}
 
+    def __len__(self) -> int:
+        return len(self._operations)
+
     def finish(self, outputs: Sequence[Affine], scalar_output: bool = False) -> Expression:
         return Expression(self.names, tuple(self._operations), ()).restricted(outputs, scalar_output)
 

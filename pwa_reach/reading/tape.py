@@ -43,7 +43,7 @@ class Tape:
         self.scalar_output = False
         self.solves: list[Solve] = []
         self.folded = 0.0  # the size of the constant terms that NumPy added up before the tape saw them
-        self.indexed_a_number = False
+        self.indexed_a_number = self.has_long_doubles = False
         self.refusal: Exception | None = None
         self._constants: dict[Constant, int] = {}
 

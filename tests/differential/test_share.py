@@ -26,6 +26,6 @@ def test_a_misreading_would_be_found(monkeypatch):
     assert outcomes(source, 2, np.random.default_rng(0)) == (MISREAD, CAUGHT, CAUGHT)
 
 
-@pytest.mark.parametrize("seed", [11727, 13292, 15684, 16712, 27028])
+@pytest.mark.parametrize("seed", [11727, 13292, 15684, 16712, 27028, 47883])
 def test_rare_programs_of_the_full_run(seed):
     assert not set(compare(seed)) & set(FINDINGS)

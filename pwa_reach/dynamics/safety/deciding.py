@@ -3,20 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
-from pwa_reach.dynamics.progress import Meter
 from pwa_reach.dynamics.safety.requirements import Requirement
-from pwa_reach.dynamics.safety.verdict import Verdict
-from pwa_reach.geometry.cells import Cells
-from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.start_pieces.covering import Covering
-from pwa_reach.propagation.start_pieces.following import Course, Drives
-from pwa_reach.propagation.start_pieces.halving import first_pieces
-from pwa_reach.solvers.polyhedra import Polyhedra
+from pwa_reach.propagation.start_pieces.tracks import OVERWORK
 from pwa_reach.solvers.simplex import maximise
 
 _ROUND, _LARGEST_ROUND = 32, 512  # new pieces: for fewer, NumPy's overhead is most of the work
@@ -24,6 +17,7 @@ _MOST_HALVINGS = 4  # in one round, as each may change which variable matters
 _MOST_DRIVEN_ROUNDS = 8  # with inputs, what so many rounds leave in doubt is their doing
 _MOST_ENTRIES = 20_000_000  # of the pieces in doubt, times steps, times states and watched values: about 400 MB
 _CANDIDATES = 16  # pieces whose worst corner is simulated
+_ROUNDING = 1e-14  # of the watched values: no split removes a smaller excess
 _INWARD = 1e-9  # of the way to the middle: more than the rounding of a vertex
 
 
@@ -32,6 +26,7 @@ class Doubts:
 
     def __init__(self, covering: Covering, requirements: Sequence[Requirement]) -> None:
         self.covering, self._requirements, self._rounds = covering, requirements, 0
+        self._columns = {entry.name: own for entry, own in zip(requirements, covering.course.columns)}
         self._retire()
 
     def remain(self) -> bool:
@@ -39,7 +34,12 @@ class Doubts:
 
     def is_broken(self) -> bool:
         """Whether a whole piece fails, so that no split can help."""
-        return any(entry.fails(self._values(entry)).any() for entry in self._requirements)
+        return bool(np.isfinite(self.covering.leaves.broken_at).any())
+
+    def suspect(self) -> int | None:
+        """A moment at which the piece of the first of `worst_starts` fails as a whole, if any does."""
+        when = float(self.covering.leaves.broken_at.min())
+        return None if when == np.inf else int(self.covering.course.stride * np.ceil(when) - (when % 1 > 0))
 
     def steps(self) -> list[int]:
         return sorted({entry.steps[k] for entry in self._requirements for k in np.nonzero(self._open(entry))[1]})
@@ -55,7 +55,7 @@ class Doubts:
     def worst_starts(self) -> Array:
         """Unproved: the corners of the worst pieces that come closest to breaking a requirement."""
         leaves, (excess, directions) = self.covering.leaves, self._worst()
-        chosen = np.argsort(-excess)[:_CANDIDATES]
+        chosen = np.lexsort([-excess, leaves.broken_at.min(axis=1)])[:_CANDIDATES]
         pieces = leaves.pieces[chosen]
         objectives = np.pad(directions[chosen], ((0, 0), (0, pieces.dim)))[:, None] / pieces.factors.box.width[:, None]
         corners, middles = maximise(objectives, pieces.factors).points[:, 0], pieces.factors.box.mid
@@ -66,26 +66,30 @@ class Doubts:
         )
 
     def split(self) -> str:
-        """Split the worst pieces. If that cannot help, say why: "inputs", "margin" or "memory"."""
+        """Split the worst pieces. If that cannot help, say why: "inputs", "margin", "lost" or "memory"."""
         leaves, course = self.covering.leaves, self.covering.course
         useful = np.flatnonzero(leaves.splittable.any(axis=1))
         if course.drives.generators.size and course.steps:
             self._rounds += 1
             if not len(useful) or leaves.driven.any() or not leaves.scores.any() or self._rounds > _MOST_DRIVEN_ROUNDS:
                 return "inputs"
-        if not len(useful):
+        excess, sizes = self._worst()[0], leaves.watched.where(leaves.watched.finite, Interval(0.0)).magnitude
+        if not len(useful) or (leaves.lost_at.min() == course.moments and excess.max() <= _ROUNDING * sizes.max()):
             return "margin"
+        if (leaves.doubt[useful] == OVERWORK).all():
+            return "lost"
         if leaves.boxes.lo.size + leaves.watched.lo.size + leaves.slopes.size / 16 > _MOST_ENTRIES:
             return "memory"
-        chosen = useful[np.argsort(-self._worst()[0][useful], kind="stable")][: _LARGEST_ROUND // 2]
+        chosen = useful[np.argsort(-excess[useful], kind="stable")][: _LARGEST_ROUND // 2]
         times = np.clip(int(np.log2(_ROUND / len(chosen))), 1, _MOST_HALVINGS)
         self.covering.split(chosen, np.full(len(chosen), times))
         self._retire()
         return ""
 
     def _values(self, entry: Requirement) -> Interval:
-        first = self.covering.course.watched_steps.index(entry.steps[0])
-        return self.covering.leaves.watched[:, first : first + len(entry.steps)]
+        course = self.covering.course
+        first = course.watched_steps.index(entry.steps[0])
+        return self.covering.leaves.watched[:, first : first + len(entry.steps), self._columns[entry.name]]
 
     def _open(self, entry: Requirement) -> Array:
         """(pieces, its steps). A piece that is lost on the way may have no trajectory at all."""
@@ -104,29 +108,9 @@ class Doubts:
             excess, inequality = entry.excess(self._values(entry))
             step = excess.argmax(axis=1)
             excess, inequality = excess[index, step], inequality[index, step]
-            slopes = leaves.slopes[index, step + course.watched_steps.index(entry.steps[0]), entry.outputs[inequality]]
+            outputs = self._columns[entry.name].start + entry.outputs[inequality]
+            slopes = leaves.slopes[index, step + course.watched_steps.index(entry.steps[0]), outputs]
             signs = entry.signs[inequality] * (-1 if entry.name == "avoid" else 1)
             directions = np.where((excess > worst)[:, None], slopes * signs[:, None], directions)
             worst = np.maximum(worst, excess)
         return worst, directions
-
-
-def confirms(course: Course, witness: Verdict, requirement: Requirement, meter: Meter) -> bool:
-    """Proves that the exact trajectory from the witness's start, under its inputs, breaks the requirement."""
-    assert witness.trajectory is not None
-    assert witness.step is not None
-    region = requirement.region if requirement.name == "avoid" else None
-    if region is not None and not region.contains(witness.trajectory[-1:])[0]:  # its parts may only cover it
-        return False
-    given = [part for part in (witness.inputs, witness.disturbances) if part is not None]
-    # A known input and a chosen one were added in floats, so the exact sum may be a neighbour.
-    values = Interval(np.hstack([np.zeros((witness.step, 0)), *given])).widen(0.0)
-    course = replace(
-        course,
-        drives=Drives.of(Zonotopes.of_boxes(values)) if witness.step else course.drives,
-        steps=witness.step,
-        watched_steps=range(witness.step, witness.step + 1),
-    )
-    point = first_pieces(Cells(Polyhedra.of_boxes(Interval(witness.trajectory[:1])), witness.trajectory.shape[1]))
-    leaves = Covering(course, point, 0, None, meter).leaves
-    return bool(requirement.fails(leaves.watched)[0, 0])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,9 +10,14 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.assumptions import assumptions_of
+from pwa_reach.dynamics.safety.confirming import confirmed, is_possible
+from pwa_reach.dynamics.safety.requirements import read_requirements
 from pwa_reach.dynamics.safety.verdict import Verdict
-from pwa_reach.dynamics.safety.witnesses import WitnessSearch
+from pwa_reach.dynamics.safety.witnesses import Candidate, WitnessSearch
 from pwa_reach.dynamics.system import System
+from pwa_reach.errors import LimitError
+from pwa_reach.propagation.start_pieces.covering import Unhurried
+from pwa_reach.reading.transcript import Variable
 from pwa_reach.sets.public import Polytope, Set
 from pwa_reach.solvers.polyhedra import Polyhedra
 
@@ -19,22 +25,35 @@ _GENERATIONS = 30  # later ones seldom find more
 _MOST_PARTS = 64  # of the unsafe set, for the search to aim at
 
 
-def check(sets: Sequence[Set], system: System | None, unsafe: Set) -> Verdict:
-    in_doubt = [step for step, states in enumerate(sets) if not are_apart(states, unsafe)]
+def check(sets: Sequence[Set], between: Sequence[Set] | None, system: System | None, unsafe: Set) -> Verdict:
+    moments = sets if between is None else [*itertools.chain(*zip(sets, between)), sets[-1]]
+    in_doubt = [moment for moment, states in enumerate(moments) if not are_apart(states, unsafe)]
     if not in_doubt:
         return Verdict("safe", assumptions=assumptions_of(*sets, unsafe))
-    held, open_steps = unsafe.representation, set(in_doubt)
+    held, open_moments, stride = unsafe.representation, set(in_doubt), 1 if between is None else 2
     target = held.cells.explicit()[:_MOST_PARTS] if held.listable else Polyhedra.of_boxes(held.box[None])
 
-    def depth(step: int, states: Array) -> Array:
-        return _depth(states, target) if step in open_steps else np.full(len(states), np.inf)
+    def depth(moment: int, states: Array) -> Array:
+        return _depth(states, target) if moment in open_moments else np.full(len(states), np.inf)
 
     if system is not None:
-        search = WitnessSearch(sets[0], system, in_doubt[-1], depth)
-        for found in (found for _ in range(_GENERATIONS) for found in search.next_generation()):
-            if found.trajectory is not None and unsafe.contains(found.trajectory[-1:])[0]:
-                return found
-    return Verdict("unknown", in_doubt[0])
+        search = WitnessSearch(sets[0], system, -(-in_doubt[-1] // stride), depth, Unhurried())
+        for found in (found for _ in range(_GENERATIONS // stride**2) for found in search.next_generation()):
+            assert found.verdict.trajectory is not None
+            if between is None and unsafe.contains(found.verdict.trajectory[-1:])[0] and is_possible(found):
+                return found.verdict
+            if between is not None and (verdict := _of_flow(system, sets[0], found, unsafe)) is not None:
+                return verdict
+    return Verdict("unknown", -(-in_doubt[0] // stride))
+
+
+def _of_flow(system: System, start: Set, candidate: Candidate, unsafe: Set) -> Verdict | None:
+    """A flow is simulated too roughly to go unconfirmed."""
+    try:
+        (requirement,), _ = read_requirements({"avoid": (unsafe, range(0))}, Variable.of("x", start.dim), start)
+    except LimitError:
+        return None
+    return confirmed(system, candidate, requirement, Unhurried())
 
 
 def are_apart(states: Set, unsafe: Set) -> bool:

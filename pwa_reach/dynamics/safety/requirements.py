@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +15,9 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import Array, Interval, float_above, float_below
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.expressions.affine import Affine
-from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.operations import Builder
 from pwa_reach.limits import MAX_INEQUALITIES
+from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.symbolic import is_symbolic
 from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
 from pwa_reach.sets.public import Polytope, Set, as_set
@@ -35,13 +38,13 @@ class Requirement:
     """At ``steps``, the state is in a set, or for ``"avoid"`` is not.
 
     The set is a union of parts. A part is where ``signs * value[outputs]`` is at most ``bounds``, for the entries
-    from one of ``starts`` to the next, with ``value`` the outputs of ``circuit``. Within ``bounds.lo`` a point is
+    from one of ``starts`` to the next, with ``value`` the outputs of ``function``. Within ``bounds.lo`` a point is
     proved inside, and beyond ``bounds.hi`` outside.
     """
 
     name: str
     steps: range
-    circuit: Circuit
+    function: StateMap
     coordinates: tuple[int, ...]  # those that it reads
     outputs: Array
     signs: Array
@@ -68,7 +71,9 @@ class Requirement:
 
     def excess_at(self, points: Array) -> Array:
         """The same for states (N, dim), in floats; -inf where it has no value."""
-        return np.where(np.isfinite(points).all(axis=1), self.excess(Interval(self.circuit(points.T).T))[0], -np.inf)
+        return np.where(
+            np.isfinite(points).all(axis=1), self.excess(Interval(self.function.circuit(points.T).T))[0], -np.inf
+        )
 
     def _signed(self, values: Interval) -> Interval:
         chosen = values[..., self.outputs]
@@ -86,7 +91,7 @@ class Requirement:
 def read_requirements(
     given: Mapping[str, tuple[Any, range]], state: Variable, start: Set
 ) -> tuple[tuple[Requirement, ...], list[Transcript]]:
-    """All share one circuit. Also gives the functions that were read, to be checked along the run."""
+    """Also gives the functions that were read, to be checked along the run."""
     builder, transcripts = Builder(state.names), []
     unions: dict[str, list[list[_Inequality]]] = {}
     regions: dict[str, Set] = {}
@@ -96,6 +101,7 @@ def read_requirements(
             transcripts.append(transcribe(value, [state], start.representation.box, Purpose(name)))
             unions[name] = [[_Inequality(form) for form in builder.inline(transcripts[-1].expression, builder.inputs)]]
             continue
+        _refuse_unclear(value, name)
         whole = as_set(value, name, start.names)
         listed = isinstance(value, list | tuple) and all(isinstance(part, Set | Mapping) for part in value)
         sets = [as_set(part, name, start.names) for part in value] if listed else [whole]
@@ -106,16 +112,27 @@ def read_requirements(
             f"the requirements have more than the limit of {MAX_INEQUALITIES:,} inequalities. "
             "Use simpler sets, or a function g for the set g(x) <= 0."
         )
-    values: dict[Affine, int] = {}
-    tables = {name: _table(union, values) for name, union in unions.items()}
-    expression = builder.finish(list(values))
-    circuit, requirements = Circuit(expression), []
-    for name, table in tables.items():
-        own = expression.restricted([expression.outputs[index] for index in table[0]])
+    requirements = []
+    for name, union in unions.items():
+        values: dict[Affine, int] = {}
+        table, own = _table(union, values), builder.finish(list(values))
         forms = [*own.outputs, *(form for operation in own.operations for form in operation.arguments)]
         read = tuple(sorted({slot for form in forms for slot in form.terms if slot < start.dim}))
-        requirements.append(Requirement(name, given[name][1], circuit, read, *table, regions.get(name)))
+        requirements.append(Requirement(name, given[name][1], StateMap(own), read, *table, regions.get(name)))
     return tuple(requirements), transcripts
+
+
+def _refuse_unclear(value: Any, name: str) -> None:
+    """A box is rounded outward to floats, which would move a requirement's edge."""
+    if isinstance(value, list | tuple | np.ndarray | Mapping):
+        for entry in value.values() if isinstance(value, Mapping) else value:
+            _refuse_unclear(entry, name)
+    elif callable(value):
+        raise InputError(f"{name} lists functions. Give one, whose values must all be at most 0 inside the set.")
+    elif isinstance(value, Real | Decimal) and not isinstance(value, float):
+        exact: Any = int(value) if isinstance(value, Integral) else value
+        if not abs(exact) > sys.float_info.max and exact != float(exact) == float(exact):
+            raise InputError(f"{name} has the end {value}, which no float equals. Round it the way that you mean.")
 
 
 def _is_formula(value: Any) -> bool:

@@ -19,6 +19,8 @@ class Verdict:
     For ``"violated"``, ``trajectory`` holds the states up to ``step``, where it breaks ``requirement``, and
     ``inputs`` and ``disturbances`` hold what drove it. For ``"unknown"``, ``step`` is the first in doubt; `verify`
     also gives the ``requirement``, a ``region`` around the starts that are in doubt, and ``advice``.
+
+    A flow may break a requirement on its way to ``step``. The trajectory then ends there, at ``time``.
     """
 
     status: Literal["safe", "violated", "unknown"]
@@ -31,6 +33,7 @@ class Verdict:
     advice: str = ""
     assumptions: tuple[str, ...] = ()
     requirements: tuple[Requirement, ...] = ()
+    time: float | None = None
     find_run: Callable[[], Sequence[Set]] | None = field(default=None, repr=False)
 
     @cached_property

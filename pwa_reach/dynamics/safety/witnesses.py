@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +11,26 @@ from pwa_reach.arithmetic.intervals import Array, frozen
 from pwa_reach.arithmetic.tolerances import HUGE, NONZERO
 from pwa_reach.dynamics.safety.verdict import Verdict
 from pwa_reach.dynamics.system import System
+from pwa_reach.propagation.start_pieces.covering import Progress
+from pwa_reach.propagation.state_map import BLOWN_UP
 from pwa_reach.sets.public import Box, Set
 from pwa_reach.solvers.simplex import maximise
 
 _POOL = 512  # points drawn from each set
 _INWARD = 1e-9  # of the way to the middle: more than the rounding of a vertex
 _SIMULATED_STEPS = 200_000  # per generation
+_FLOW_STEP = 30  # steps of a map that cost as much as one of a flow
 _MOST_PROBED = 2_000_000  # choices times steps, for a gradient by differences
 _NUDGE = 1e-6  # of a choice's range, for that gradient
 _MOST_OFFERED = 4  # trajectories of one generation
+
+
+class Candidate(NamedTuple):
+    """A trajectory up to ``moment``, with each point that was chosen for it: the start, then inputs and noises."""
+
+    moment: int
+    verdict: Verdict
+    choices: list[tuple[Set, Array]]
 
 
 class _Pool:
@@ -57,15 +69,18 @@ class _Pool:
 
 
 class WitnessSearch:
-    """An evolutionary search for the start, inputs and disturbances that make ``depth(step, states)`` least.
+    """An evolutionary search for the start, inputs and disturbances that make ``depth(moment, states)`` least.
 
     A trajectory is a candidate where that is at most 0.
     """
 
-    def __init__(self, start: Set, system: System, steps: int, depth: Callable[[int, Array], Array]) -> None:
-        self.system, self.steps, self.depth = system, steps, depth
-        self.random = np.random.default_rng(0)
-        self.size = int(np.clip(_SIMULATED_STEPS // (steps + 1), 64, 1000))
+    def __init__(
+        self, start: Set, system: System, steps: int, depth: Callable[[int, Array], Array], progress: Progress
+    ) -> None:
+        self.system, self.steps, self.depth, self.progress = system, steps, depth, progress
+        self.course, self.random = system.course(0), np.random.default_rng(0)
+        work = (steps + 1) * (1 if system.sampling is None else _FLOW_STEP)
+        self.size = int(np.clip(_SIMULATED_STEPS // work, 64, 1000))
         # One source of choices for the start, then one for each step's input and disturbance.
         drives = (source for step in range(steps) for source in (system.input_at(step), system.disturbance) if source)
         self.sources = [start, *drives]
@@ -75,21 +90,27 @@ class WitnessSearch:
         self.choices = [held[id(pool)] for pool in self.pools]
         self.has_failed = False  # whether some trajectory had no finite value
 
-    def next_generation(self, starts: Array | None = None) -> Iterator[Verdict]:
-        """The candidates of one more generation, deepest first. ``starts`` are tried under the best inputs so far."""
+    def next_generation(self, starts: Array | None = None, suspect: int | None = None) -> Iterator[Candidate]:
+        """The candidates of one more generation, deepest first. ``starts`` are tried under the best inputs so far.
+
+        The first of those is a candidate at the moment ``suspect``, even if the samples in time miss its violation.
+        """
         choices, size, random = self.choices, self.size, self.random
         if starts is not None:
             slots = np.arange(size - len(starts), size)
             for index, (points, cells) in enumerate(choices):
                 points[slots], cells[slots] = points[0] if index else starts, cells[0]
-        states, drives = self._simulate([points for points, _ in choices])
-        self.has_failed |= not np.isfinite(states).all()
-        depths = np.array([self.depth(step, x) for step, x in enumerate(states)])
-        least, ranks = depths.min(axis=0), np.argsort(depths.min(axis=0))
+        states, moments, drives = self._simulate([points for points, _ in choices])
+        self.has_failed |= not (np.abs(states) <= BLOWN_UP).all()
+        depths = np.array([self.depth(moment, x) for moment, x in zip(moments.tolist(), states)])
+        least, ranks, at_steps = depths.min(axis=0), np.argsort(depths.min(axis=0)), moments % self.course.stride == 0
         for run in ranks[: min((least <= 0).sum(), _MOST_OFFERED)]:
-            if all(source.contains(points[run][None])[0] for source, (points, _) in zip(self.sources, choices)):
-                for step in dict.fromkeys([(depths[:, run] <= 0).argmax(), depths[:, run].argmin()]):
-                    yield self._verdict(int(step), states[:, run], drives[:, run])
+            broken = depths[:, run] <= 0
+            rows = [*np.flatnonzero(broken & at_steps)[:1], depths[:, run].argmin(), broken.argmax()]
+            for moment in dict.fromkeys(moments[rows].tolist()):
+                yield self._candidate(moment, run, states[at_steps, run], drives[:, run])
+        if suspect is not None:
+            yield self._candidate(suspect, slots[0], states[at_steps, slots[0]], drives[:, slots[0]])
         # Each child changes one stretch of its parent's choices, by one share. The parents survive.
         parents, survivors = ranks[np.arange(size) % (size // 16)], size // 16
         ends = np.sort(random.integers(-len(choices) // 4, len(choices) + 1, (2, size)), axis=0)
@@ -100,7 +121,7 @@ class WitnessSearch:
         ]
         self._descend(int(depths[:, ranks[0]].argmin()), slice(survivors, survivors + 8))
 
-    def _descend(self, step: int, children: slice) -> None:
+    def _descend(self, row: int, children: slice) -> None:
         """Move some children from the best trajectory towards the extremes that its gradient points to.
 
         Chance alone would take long to find an input that switches between its extremes at just the right steps.
@@ -113,7 +134,8 @@ class WitnessSearch:
         if len(widths) * max(self.steps, len(widths)) > _MOST_PROBED:
             return
         probes = np.concatenate(best) + _NUDGE * np.vstack([0 * widths, np.diag(widths)])
-        depths = self.depth(step, self._simulate(np.split(probes, ends[:-1], 1))[0][step])
+        states, moments, _ = self._simulate(np.split(probes, ends[:-1], 1))
+        depths = self.depth(int(moments[row]), states[row])
         slopes = np.nan_to_num((depths[1:] - depths[0]) / (widths + NONZERO), posinf=0.0, neginf=0.0)
         shares = 0.5 ** np.arange(children.stop - children.start)[:, None]
         for pool, point, slope, (points, cells) in zip(self.pools, best, np.split(slopes, ends[:-1]), self.choices):
@@ -122,22 +144,28 @@ class WitnessSearch:
             moved = np.where(shares == 1, corner, point + shares * (corner - point)) if slope.any() else point
             points[children], cells[children] = np.clip(moved, pool.box.lo, pool.box.hi), cells[0]
 
-    def _simulate(self, choices: list[Array]) -> tuple[Array, Array]:
-        system, remaining, size = self.system, iter(choices[1:]), len(choices[0])
-        states, drives = [choices[0]], []
+    def _simulate(self, choices: list[Array]) -> tuple[Array, Array, Array]:
+        """The states in a row for each sampled time, the moment of each row, and the parameters of each step."""
+        system, remaining, size, stride = self.system, iter(choices[1:]), len(choices[0]), self.course.stride
+        states, moments, drives = [choices[0]], [0], []
         for step in range(self.steps):
+            self.progress.advance(0)
             parts = [np.zeros((size, 0))]
             if system.inputs:
                 parts.append(next(remaining) + (0.0 if system.known is None else system.known[step]))
             if system.disturbance:
                 parts.append(next(remaining))
             drives.append(np.hstack(parts))
-            states.append(system.state_map.circuit(np.hstack([states[-1], drives[-1]]).T).T)
-        width = system.state_map.circuit.n_inputs - system.dim
-        return np.array(states), np.array(drives).reshape(self.steps, size, width)
+            visits = self.course.visits(states[-1].T, drives[-1].T).transpose(0, 2, 1)
+            states += list(visits)
+            moments += [stride * (step + 1) - 1] * (len(visits) - 1) + [stride * (step + 1)]
+        width = self.course.drives.centre.shape[1]
+        return np.array(states), np.array(moments), np.array(drives).reshape(self.steps, size, width)
 
-    def _verdict(self, step: int, states: Array, drives: Array) -> Verdict:
-        split = self.system.f.n_inputs - self.system.dim
-        inputs = frozen(drives[:step, :split]) if self.system.inputs else None
-        disturbances = frozen(drives[:step, split:]) if self.system.disturbance else None
-        return Verdict("violated", step, frozen(states[: step + 1]), inputs, disturbances)
+    def _candidate(self, moment: int, run: int, states: Array, drives: Array) -> Candidate:
+        system, step = self.system, -(-moment // self.course.stride)
+        inputs = frozen(drives[:step, : system.n_inputs]) if system.inputs else None
+        disturbances = frozen(drives[:step, system.n_inputs :]) if system.disturbance else None
+        count = 1 + step * (bool(system.inputs) + bool(system.disturbance))
+        chosen = [(source, points[run]) for source, (points, _) in zip(self.sources[:count], self.choices)]
+        return Candidate(moment, Verdict("violated", step, frozen(states[: step + 1]), inputs, disturbances), chosen)

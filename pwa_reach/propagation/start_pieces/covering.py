@@ -15,10 +15,10 @@ from pwa_reach.errors import PwaError
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.refinement import Workers
-from pwa_reach.propagation.start_pieces.following import MOST_ERRORS, Course, Settings, Sheet, Tracks, basis_of, follow
+from pwa_reach.propagation.start_pieces.following import MOST_ERRORS, Course, Settings, basis_of, follow, unbounded
 from pwa_reach.propagation.start_pieces.halving import halved
 from pwa_reach.propagation.start_pieces.polynomial_forms import MOST_NODE_SYMBOLS
-from pwa_reach.propagation.state_map import blown_up
+from pwa_reach.propagation.start_pieces.tracks import Sheet, Tracks
 from pwa_reach.solvers.polyhedra import Polyhedra
 
 _CHUNK_ENTRIES = 2_000_000  # slots times symbols times pieces: 16 MB an array
@@ -42,6 +42,18 @@ class Progress(Protocol):
         """It may raise, to end the work."""
 
 
+class Unhurried:
+    """Progress that nobody watches."""
+
+    deadline = np.inf
+
+    def expect(self, steps: int) -> None:
+        pass
+
+    def advance(self, steps: int = 1) -> None:
+        pass
+
+
 @dataclass(frozen=True)
 class Leaves:
     """The pieces that are not split, as in `Tracks`. Each lies in the piece of the stored cell ``owners``."""
@@ -51,6 +63,7 @@ class Leaves:
     watched: Interval
     lost_at: Array
     doubt: Array
+    broken_at: Array
     bands: Array
     slopes: Array
     scores: Array
@@ -88,17 +101,21 @@ class StoredCells:
 
     first: int
     factors: Polyhedra
-    sheets: list[Sheet]
+    sheets: list[list[Sheet]]
 
-    def take(self, step: int, chosen: Array, box: Interval) -> Zonotopes:
-        """The chosen cells, cut to ``box``. One that was lost is just that box. The sheet's memory is given up."""
-        (count, dim), factors = box.lo.shape, self.factors[chosen]
-        sheet = Sheet(
-            np.zeros((count, dim)), np.zeros((count, dim, factors.n_variables)), np.full((count, dim), np.inf)
-        )
-        if step < len(self.sheets):
-            sheet = Sheet(*(part[chosen] for part in self.sheets[step]))
-            self.sheets[step] = self.sheets[0]
+    def take(self, moment: int, chosen: Array, box: Interval) -> list[Zonotopes]:
+        """The chosen cells, cut to ``box``. One that was lost is just that box. The sheets' memory is given up."""
+        factors = self.factors[chosen]
+        if moment >= len(self.sheets):
+            endless, flat = np.full(box.lo.shape, np.inf), np.zeros((*box.lo.shape, factors.n_variables))
+            return [self._cells(Sheet(box.mid, flat, endless, box.lo, box.hi), factors, box)]
+        sheets, self.sheets[moment] = self.sheets[moment], []
+        return [self._cells(Sheet(*(part[chosen] for part in sheet)), factors, box) for sheet in sheets]
+
+    @staticmethod
+    def _cells(sheet: Sheet, factors: Polyhedra, whole: Interval) -> Zonotopes:
+        box = Interval(sheet.lower, sheet.upper).clip(whole.lo, whole.hi)
+        count, dim = box.lo.shape
         middle, radius = box.mid_radius()
         lost = ~(sheet.band < np.inf)
         bands = np.where(lost, radius, sheet.band)[..., None] * np.eye(dim)
@@ -125,15 +142,14 @@ class Covering:
             Workers(_LARGEST_CHUNK, executor),
             progress,
         )
-        slots = course.state_map.circuit.n_slots
-        self.piece_entries = slots * (basis_of(pieces).end + MOST_ERRORS * pieces.dim + min(slots, MOST_NODE_SYMBOLS))
+        nodes = min(course.state_map.circuit.n_slots, MOST_NODE_SYMBOLS)
+        self.piece_entries = course.slots * (basis_of(pieces).end + MOST_ERRORS * pieces.dim + nodes)
         self.stored: list[StoredCells] = []
         self._n_cells, self._entries, self._storing, self._monotone = 0, 0, True, True
-        shape = (course.steps + 1, pieces.dim)
+        shape = (course.moments, pieces.dim)
         self.attained = Interval(np.full(shape, np.inf), np.full(shape, -np.inf))  # unproved
         self._retired = Interval(np.zeros((0, *shape)))  # by stored cell: the hull of its leaves that are done with
-        limits = Interval(np.full((len(pieces), *shape), -np.inf), np.full((len(pieces), *shape), np.inf))
-        self.leaves = self._followed(pieces, limits, np.zeros(len(pieces), dtype=int))
+        self.leaves = self._followed(pieces, unbounded((len(pieces), *shape)), np.zeros(len(pieces), dtype=int))
 
     def split(self, chosen: Array, times: Array) -> None:
         """Halve the leaves ``chosen`` so many ``times``, and follow the halves. If that raises, nothing changes."""
@@ -156,13 +172,12 @@ class Covering:
     def failure(self) -> PwaError | None:
         """Why the first piece to be lost is, if any is."""
         lost_at = self.leaves.lost_at
-        if not (lost_at <= self.course.steps).any():
+        if not (lost_at < self.course.moments).any():
             return None
-        doubt = int(self.leaves.doubt[lost_at == lost_at.min()].max())
-        return blown_up() if doubt < 0 else self.course.state_map.left_domain(doubt)
+        return self.course.failure(int(self.leaves.doubt[lost_at == lost_at.min()].max()))
 
     def take_cells(self) -> list[Cells]:
-        """Proved covers of the states at steps 1, 2, and so on, until a piece is lost. Only the first call has them."""
+        """Proved covers of the states from moment 1 on, until a piece is lost. Only the first call has them."""
         boxes, found = self._cell_boxes(self.leaves), []
         alive = np.asarray(~boxes[:, 0].empty.any(axis=1))  # the others were replaced by their halves
         stored = [
@@ -171,12 +186,11 @@ class Covering:
             if (own := np.flatnonzero(alive[part.first :][: len(part.factors)])).size
         ]
         self.stored = []
-        for step in range(1, self.course.steps + 1):
-            if not boxes[alive, step].finite.all():
+        for moment in range(1, self.course.moments):
+            if not boxes[alive, moment].finite.all():
                 break
-            found.append(
-                Zonotopes.join([part.take(step, own, boxes[part.first + own, step]) for part, own in stored]).cells()
-            )
+            parts = [cells for part, own in stored for cells in part.take(moment, own, boxes[part.first + own, moment])]
+            found.append(Zonotopes.join(parts).cells())
         return found
 
     def _cell_boxes(self, leaves: Leaves) -> Interval:
@@ -189,11 +203,8 @@ class Covering:
     def _followed(self, pieces: Zonotopes, limits: Interval, owners: Array) -> Leaves:
         course, count = self.course, len(pieces)
         drives = max(_LEAST_DRIVES * pieces.dim, min(_MOST_DRIVES, _DRIVES_IN_ALL // count))
-        settings, slots = (
-            Settings(drives, self._monotone, self._storing, self._progress.deadline),
-            course.state_map.circuit.n_slots,
-        )
-        most = _CHUNK_ENTRIES // (self.piece_entries + slots * drives * bool(course.drives.generators.size))
+        settings = Settings(drives, self._monotone, self._storing, self._progress.deadline)
+        most = _CHUNK_ENTRIES // (self.piece_entries + course.slots * drives * bool(course.drives.generators.size))
         # An even number of equal chunks keeps two workers busy to the end.
         chunks = -(-count // max(min(most, self._workers.size), 1))
         size = -(-count // (chunks + chunks % 2 * (count >= 2 * _LEAST_SHARED)))
@@ -214,6 +225,8 @@ class Covering:
             owners = self._n_cells + np.arange(len(pieces))
             self.stored.append(StoredCells(self._n_cells, tracks.factors, tracks.sheets))
             self._n_cells += len(pieces)
-            self._entries += sum(sheet.generators.size + 2 * sheet.band.size for sheet in tracks.sheets)
+            self._entries += sum(sheet.generators.size + 4 * sheet.band.size for row in tracks.sheets for sheet in row)
         steering = (tracks.bands, tracks.slopes, tracks.scores)
-        return Leaves(pieces, tracks.boxes, tracks.watched, tracks.lost_at, tracks.doubt, *steering, owners)
+        return Leaves(
+            pieces, tracks.boxes, tracks.watched, tracks.lost_at, tracks.doubt, tracks.broken_at, *steering, owners
+        )

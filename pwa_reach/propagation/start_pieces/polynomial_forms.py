@@ -6,7 +6,8 @@ of its own, so errors that share a cause can cancel later.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -35,6 +36,40 @@ class Forms:
     rest: Array
     range: Interval
 
+    @staticmethod
+    def of_boxes(box: Interval, width: int) -> Forms:
+        middle, radius = box.mid_radius()
+        return Forms(middle, np.zeros((*middle.shape, width)), radius, box)
+
+    @staticmethod
+    def join(parts: Sequence[Forms]) -> Forms:
+        """One below the other. Those with fewer symbols get zeros at the end."""
+        width = max(part.terms.shape[2] for part in parts)
+        return Forms(
+            np.vstack([part.constant for part in parts]),
+            np.vstack([part.padded(width).terms for part in parts]),
+            np.vstack([part.rest for part in parts]),
+            Interval.join([part.range for part in parts]),
+        )
+
+    def __getitem__(self, values: slice) -> Forms:
+        return Forms(self.constant[values], self.terms[values], self.rest[values], self.range[values])
+
+    def padded(self, width: int) -> Forms:
+        zeros = np.zeros((*self.rest.shape, width - self.terms.shape[2]))
+        return replace(self, terms=np.concatenate([self.terms, zeros], 2)) if zeros.shape[2] else self
+
+    def named(self, values: slice = slice(None)) -> Forms:
+        """With a new symbol in place of the rest of each of these values."""
+        own = np.eye(len(self.rest))[:, values]
+        terms = np.concatenate([self.terms, self.rest[..., None] * own[:, None]], 2)
+        return Forms(self.constant, terms, self.rest * ~own.any(axis=1, keepdims=True), self.range)
+
+    def plus(self, amounts: Interval) -> Forms:
+        """Proved to hold these forms plus any numbers in ``amounts``."""
+        constant, radius = (amounts + self.constant).mid_radius()
+        return Forms(constant, self.terms, inflate(self.rest + radius, 1), self.range + amounts)
+
 
 @dataclass(frozen=True)
 class Evaluation:
@@ -57,17 +92,20 @@ class _Operand(NamedTuple):
         return np.asarray(np.abs(self.constant) + self.sizes.sum(-1))
 
 
-def evaluate(circuit: Circuit, inputs: Forms, basis: Basis, driven: int) -> Evaluation:
-    """Proves forms for the outputs. The ``driven`` symbols after the products stand for the system's inputs."""
-    return _Evaluator(circuit, inputs, basis, driven).run()
+def evaluate(circuit: Circuit, inputs: Forms, basis: Basis, driven: int, named: int = MOST_NODE_SYMBOLS) -> Evaluation:
+    """Proves forms for the outputs. The ``driven`` symbols after the products stand for the system's inputs.
+
+    The errors of the first ``named`` nodes get symbols.
+    """
+    return _Evaluator(circuit, inputs, basis, driven, min(named, MOST_NODE_SYMBOLS)).run()
 
 
 class _Evaluator:
-    def __init__(self, circuit: Circuit, inputs: Forms, basis: Basis, driven: int) -> None:
+    def __init__(self, circuit: Circuit, inputs: Forms, basis: Basis, driven: int, named: int) -> None:
         self.circuit, self.basis = circuit, basis
         self.driven = slice(basis.end, basis.end + driven)
         self.n, self.count, self.given = inputs.terms.shape
-        self.nodes = min(circuit.n_slots - self.n, MOST_NODE_SYMBOLS)
+        self.nodes = min(circuit.n_slots - self.n, named)
         self.width = self.given + self.nodes
         constant, rest, lower, upper, self.sizes = np.zeros((5, circuit.n_slots, self.count))
         self.forms = Forms(constant, np.zeros((circuit.n_slots, self.count, self.width)), rest, Interval(lower, upper))

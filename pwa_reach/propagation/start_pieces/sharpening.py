@@ -14,6 +14,7 @@ from pwa_reach.arithmetic.tolerances import HUGE, NONZERO
 from pwa_reach.propagation.budget import DEFAULT_CELLS
 from pwa_reach.propagation.start_pieces.covering import Covering, Leaves
 from pwa_reach.propagation.start_pieces.following import Course
+from pwa_reach.propagation.start_pieces.tracks import OVERWORK
 from pwa_reach.propagation.state_map import BLOWN_UP
 
 _DEFAULT_GAP = 0.01  # on each side, at the worst step; most steps then have far less
@@ -53,13 +54,13 @@ def simulate(course: Course, leaves: Leaves) -> Simulated:
     if some.factors.rows.shape[1]:
         states = some.extreme_points((levels(some.dim) / (some.box.width + 1 / HUGE))[:, None])[:, 0]
     states, held = states.clip(some.box.lo, some.box.hi).T, levels(drives.generators.shape[2]).T
-    hull = Interval(np.full(leaves.boxes.lo.shape[1:], np.inf), np.full(leaves.boxes.lo.shape[1:], -np.inf))
+    hull = Interval(np.full((course.steps + 1, some.dim), np.inf), np.full((course.steps + 1, some.dim), -np.inf))
     for step in range(course.steps + 1):
         if not (np.abs(states) <= BLOWN_UP).all():
             return Simulated(hull, step)
         hull[step], entry = Interval(states).hull_along(1), drives.entry(min(step, course.steps - 1))
-        parameters = drives.centre[entry, :, None] + drives.generators[entry] @ held
-        states = course.state_map.circuit(np.vstack([states, parameters]))
+        if step < course.steps:
+            states = course.visits(states, drives.centre[entry, :, None] + drives.generators[entry] @ held)[-1]
     return Simulated(hull, course.steps + 1)
 
 
@@ -93,18 +94,20 @@ class Sharpener:
     def _gaps(self, leaves: Leaves) -> tuple[Array, float]:
         """Each piece's excess as a share of the set's width, at its worst; and the worst of the boxes alone."""
         end = self._simulated.fails_at  # nothing can save a piece from there on
-        attained = self._covering.attained.hull(self._simulated.hull)[:end]
+        stride = self._covering.course.stride
+        attained = self._covering.attained[::stride].hull(self._simulated.hull)[:end]
         width = np.maximum(attained.width, 0.0)
         # Where a set pinches for a moment, a gap counts for less than its share of that width.
         width = np.sqrt(width) * np.sqrt(np.maximum.accumulate(width[::-1])[::-1])
         width = width + _ROUNDING * (attained.magnitude + width.max(axis=0, initial=0.0)) + NONZERO
-        boxes = leaves.boxes[:, :end]
+        boxes, bands = leaves.boxes[:, ::stride][:, :end], leaves.bands[:, ::stride][:, :end]
         out = (np.maximum(boxes.hi - attained.hi, attained.lo - boxes.lo) / width).max(axis=(1, 2), initial=0.0)
         shape = max(_SHAPE, _CHEAP_SHAPE / (np.sqrt(len(leaves)) * self._weight))
-        thick = shape * np.minimum(leaves.bands[:, :end] / width, 1.0).max(axis=(1, 2), initial=0.0)
+        thick = shape * np.minimum(bands / width, 1.0).max(axis=(1, 2), initial=0.0)
+        lost_at = np.ceil(leaves.lost_at / stride)
         gaps = np.where(
-            leaves.lost_at < end,
-            HUGE * (2 - leaves.lost_at / max(end, 1)),
+            lost_at < end,
+            HUGE * (2 - lost_at / max(end, 1)) * (leaves.doubt != OVERWORK),
             np.minimum(np.maximum(out, thick), _WIDEST_GAP),
         )
         return gaps, float(out.max(initial=0.0))

@@ -24,6 +24,7 @@ from pwa_reach.reading.numpy_code.tracers import (
     find_tracer,
     is_full_precision,
     require_full_precision,
+    require_known_type,
     require_unmasked,
     traced,
     undispatched,
@@ -87,10 +88,12 @@ def _converted(original: Any, /, value: Any, dtype: Any = None, *args: Any, **kw
     if find_tracer(value) is None and not (isinstance(value, TracedArray) and is_full_precision(dtype)):
         array = original(as_numbers(value), dtype, *args, **kwargs)
         return fillable(array) if array is not value and array.base is None else array
-    require_full_precision(dtype, [value])
     require_unmasked(value, [value])
     plain = undispatched(value)
     array = original(plain, object, *args, **kwargs)
+    if dtype is not None and isinstance(plain, np.ndarray) and np.may_share_memory(array, plain):
+        require_known_type(value)
+    require_full_precision(dtype, [value])
     if dtype is not None and np.dtype(dtype) != float:
         return traced(array.copy("K"))
     return value if array is plain and isinstance(value, TracedArray) else traced(array)

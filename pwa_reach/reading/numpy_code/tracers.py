@@ -160,6 +160,8 @@ class TracedArray(Traced, np.ndarray[Any, Any]):
     def astype(self, dtype: Any, order: Any = "K", casting: Any = "unsafe", subok: Any = True, copy: Any = True) -> Any:
         if find_tracer(self) is None and not is_full_precision(dtype):
             return as_numbers(self).astype(dtype, order, casting, subok)
+        if not copy:
+            require_known_type(self)
         require_full_precision(dtype, [self])
         source = self if subok else self.view(TracedArray)
         return np.ndarray.astype(source, object, order, copy=copy or np.dtype(dtype) != float)
@@ -326,7 +328,15 @@ def is_full_precision(dtype: Any) -> bool:
     return dtype is None or np.dtype(dtype) in (np.dtype(float), np.dtype(np.longdouble), np.dtype(object))
 
 
+def require_known_type(array: Any) -> None:
+    """Whether NumPy copies in a conversion turns on the array's type, which a traced array does not keep."""
+    if (tracer := find_tracer(array)) is not None and tracer.tape.has_long_doubles:
+        refuse("mixes long doubles and floats, in a conversion of", [tracer], "Use floats throughout, or np.array.")
+
+
 def require_full_precision(dtype: Any, values: Any) -> None:
+    if dtype is not None and np.dtype(dtype).char == "g" and (tracer := find_tracer(values)) is not None:
+        tracer.tape.has_long_doubles = True
     if not is_full_precision(dtype):
         refuse(f"makes {np.dtype(dtype)} values of", values, f"{JUMP_REMEDY} Use dtype=float.")
 

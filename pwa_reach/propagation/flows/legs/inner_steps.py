@@ -1,0 +1,102 @@
+"""Choosing the method and the length of each inner step. It only searches: every leg that it takes is proved."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.propagation.flows.legs.exponential_step import ExponentialStepper
+from pwa_reach.propagation.flows.legs.launch import Launch, Leg, Refusal
+from pwa_reach.propagation.flows.legs.taylor_step import TaylorStepper
+from pwa_reach.propagation.flows.vector_field import confined
+
+DEEPEST = 48  # a step of level k has the length 2 ** -k
+
+_STIFF_LEVEL = 4  # from so many halvings of Taylor's step on, the exponential one is tried
+_STIFF_GAIN = 2  # levels that it must gain
+_LONGEST_WAIT = 16  # steps before a longer one is tried again
+_LONGEST_STIFF_WAIT = 256  # the same for the exponential step
+_ROUGH_STEPS = 8  # exponential ones, once Taylor's has met an infinite derivative
+_EASY = 0.2  # an exponential step with more strain would fail at twice the length
+_TOO_WIDE = 5  # levels that a piece may need beyond its own centre; then splitting it is cheaper
+
+
+class _Backoff:
+    """Lets a trial that keeps failing come up ever less often."""
+
+    def __init__(self, longest: int) -> None:
+        self._longest, self._wait, self._left = longest, 0, 0
+
+    def is_due(self) -> bool:
+        self._left -= 1
+        return self._left < 0
+
+    def report(self, success: bool) -> None:
+        self._left = self._wait = 0 if success else min(2 * self._wait + 1, self._longest)
+
+
+class Pacer:
+    def __init__(self) -> None:
+        self._taylor, self._exponential = TaylorStepper(), ExponentialStepper()
+        self._taylor_level = self._exponential_level = self._rough_steps = 0
+        self._stiff, self._strain = False, 0.0
+        self._longer, self._stiffer = _Backoff(_LONGEST_WAIT), _Backoff(_LONGEST_STIFF_WAIT)
+
+    def leg(self, launch: Launch, least: int) -> tuple[Leg, int] | Array:
+        """A leg and its level, which is at least ``least``; or else the pieces that stand in the way of any."""
+        if self._rough_steps:
+            self._rough_steps -= 1
+            return self._exponentially(launch, least, DEEPEST)
+        worthwhile = self._taylor_level - _STIFF_GAIN
+        if self._taylor_level >= _STIFF_LEVEL and least <= worthwhile and (self._stiff or self._stiffer.is_due()):
+            self._exponential_level = self._exponential_level if self._stiff else max(least, worthwhile - 2)
+            found = self._exponentially(launch, least, worthwhile)
+            self._stiff = isinstance(found, tuple)
+            self._stiffer.report(self._stiff)
+            if self._stiff:
+                return found
+        if self._stiff and least > worthwhile:
+            return self._exponentially(launch, least, DEEPEST)
+        return self._by_taylor(launch, least)
+
+    def _by_taylor(self, launch: Launch, least: int) -> tuple[Leg, int] | Array:
+        longer = least < self._taylor_level and self._longer.is_due()
+        first, blamed = max(least, self._taylor_level - longer), launch.live
+        for level in range(first, DEEPEST + 1):
+            result = self._taylor.attempt(launch, level)
+            if longer and level == first:
+                self._longer.report(isinstance(result, Leg))
+            if isinstance(result, Leg):
+                self._taylor_level = level if level > first or longer else self._taylor_level
+                return result, level
+            if result.rough:
+                self._rough_steps, self._exponential_level = _ROUGH_STEPS, max(self._exponential_level, first)
+                return self._exponentially(launch, least, DEEPEST)
+            if (hopeless := _hopeless(launch, result, level)).any():
+                return hopeless
+            blamed = result.unproved if result.unproved.any() else launch.live
+        return blamed
+
+    def _exponentially(self, launch: Launch, least: int, most: int) -> tuple[Leg, int] | Array:
+        longer = least < self._exponential_level and self._strain < _EASY and self._longer.is_due()
+        first, blamed = max(least, self._exponential_level - longer), launch.live
+        for level in range(first, most + 1):
+            result = self._exponential.attempt(launch, level)
+            if longer and level == first:
+                self._longer.report(isinstance(result, Leg))
+            if isinstance(result, Leg):
+                self._exponential_level = level if level > first or longer else self._exponential_level
+                self._strain = result.strain
+                return result, level
+            blamed = result.unproved if result.unproved.any() else launch.live
+        return blamed
+
+
+def _hopeless(launch: Launch, refusal: Refusal, level: int) -> Array:
+    """The pieces on which the rate is unbounded already, or whose centres would get far longer steps."""
+    hopeless = refusal.unproved & ~launch.rates.finite.all(axis=0)
+    if level < _TOO_WIDE or hopeless.any() or not refusal.unproved.any():
+        return np.asarray(hopeless)
+    centres, rate = Interval(launch.forms.range.mid), launch.field.rate.circuit
+    easy = confined(rate, centres, 2.0 ** (_TOO_WIDE - level), launch.scale, rate.enclose(centres)[0])[1]
+    return np.asarray(refusal.unproved & easy)

@@ -1,0 +1,57 @@
+"""What following a batch of start pieces leaves behind: the result of one worker's job."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Array, Interval, inflate
+from pwa_reach.propagation.start_pieces.generators import boxed_but
+from pwa_reach.propagation.start_pieces.polynomial_forms import Forms
+from pwa_reach.solvers.polyhedra import Polyhedra
+
+BLOW_UP, OVERWORK = -1, -2  # why a piece is lost, in place of a slot that may be undefined
+
+
+class Sheet(NamedTuple):
+    """The cells ``centre + generators @ [-1, 1]``, widened by ``band`` and cut to a box. The variables come first."""
+
+    centre: Array
+    generators: Array
+    band: Array
+    lower: Array
+    upper: Array
+
+    @staticmethod
+    def of(forms: Forms, variables: int, others: int, live: Array) -> Sheet:
+        """Proved to hold the forms, with so many ``others`` among the generators. Unbounded where not ``live``."""
+        terms, live = forms.terms.transpose(1, 0, 2), live[:, None]
+        kept, band = boxed_but(terms[..., variables:], others, forms.range.width.T)
+        return Sheet(
+            forms.constant.T,
+            np.concatenate([terms[..., :variables], kept], 2),
+            np.where(live, inflate(band + forms.rest.T, 1), np.inf),
+            np.where(live, forms.range.lo.T, -np.inf),
+            np.where(live, forms.range.hi.T, np.inf),
+        )
+
+
+@dataclass
+class Tracks:
+    """Arrays of shape (pieces, moments, ...). From the moment at which a piece is lost, they are unbounded."""
+
+    boxes: Interval
+    watched: Interval
+    lost_at: Array  # (pieces,); past the last moment if it never is
+    doubt: Array  # (pieces,): the slot that may be undefined there, or another cause
+    broken_at: Array  # (pieces, watches): the first time, in steps, at which the whole piece is proved to fail
+    factors: Polyhedra
+    sheets: list[list[Sheet]] = field(default_factory=list)  # their union holds the states of that moment
+    # The rest is unproved, and steers.
+    attained: Interval = field(init=False)  # (moments, dim), by all the pieces together
+    bands: Array = field(init=False)  # how far each piece is from affine
+    slopes: Array = field(init=False)  # (pieces, watched moments, watched outputs, basis): their signs
+    scores: Array = field(init=False)  # (pieces, variables + 1): what each variable, and then the inputs, cost
+    monotone_steps: int = 0

@@ -1,0 +1,50 @@
+"""Proving that a polyhedron has a point next to a given one, also where it is flat and holds no floats at all."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.arithmetic.tolerances import NONZERO
+
+_TIGHT = 1e-11  # of a row's terms: with less slack, the point is moved onto that row
+_INDEPENDENT = 1e-9  # a unit row with less of its own follows from the others
+_MOST_TIGHT = 60  # rows; exact elimination grows with the fourth power
+
+
+def member_near(rows: Array, bounds: Array, guess: Array) -> Interval | None:
+    """A box, a few roundings from ``guess``, that is proved to hold a point with ``rows @ v <= bounds``."""
+    rows, bounds = rows[np.isfinite(bounds)], bounds[np.isfinite(bounds)]
+    slack = (bounds - rows @ guess) / (np.abs(rows) @ np.abs(guess) + np.abs(bounds) + NONZERO)
+    matrix, ends, point = _exact(rows), _exact(bounds[:, None]), _exact(guess[:, None])
+    if not _satisfies(matrix, ends, point):
+        tight = _independent(rows, np.argsort(slack)[: (slack < _TIGHT).sum()])
+        if not 0 < len(tight) <= _MOST_TIGHT:
+            return None
+        active = _exact(rows[tight])
+        point += active.transpose() * (active * active.transpose()).solve(_exact(bounds[tight, None]) - active * point)
+        if not _satisfies(matrix, ends, point):
+            return None
+    return Interval.join([Interval.of(Fraction(int(entry.p), int(entry.q)))[None] for entry in point.entries()])
+
+
+def _exact(values: Array) -> Any:
+    return fmpq_mat(*values.shape, [fmpq(*value.as_integer_ratio()) for value in values.ravel().tolist()])
+
+
+def _satisfies(matrix: Any, ends: Any, point: Any) -> bool:
+    return all(entry >= 0 for entry in (ends - matrix * point).entries())
+
+
+def _independent(rows: Array, order: Array) -> list[int]:
+    chosen, axes = list[int](), np.zeros((0, rows.shape[1]))
+    for index in order:
+        row = rows[index] / (np.abs(rows[index]).max() + NONZERO)
+        own = row - (axes @ row) @ axes
+        if (length := np.linalg.norm(own)) > _INDEPENDENT:
+            chosen, axes = [*chosen, int(index)], np.vstack([axes, own / length])
+    return chosen
