@@ -16,6 +16,7 @@ from pwa_reach.expressions.ranges import Ranges
 
 _SAMPLED_SHARE, _PROVED_SHARE = 0.1, 0.2  # of the error, for the gap to the formula: as sampled, and as proved
 _MOST_PROVED_SHARE = 0.7  # with a wider gap, the next formula is tried
+_MOST_PROOFS = 2
 _ROUNDING = 1e-9  # of the values: a gap that is not worth closing
 
 
@@ -41,7 +42,7 @@ def through_stand_in(
     f: Implicit, domain: Any, tolerance: Array | None, fit: Callable[[Ranges, Array | None], Approximation]
 ) -> Approximation:
     """``fit`` meets the tolerance that it is given, or else the user's other goal."""
-    best = None
+    best, proofs = None, _MOST_PROOFS
     for stand_in in f.stand_ins(domain):
         if tolerance is None:
             try:
@@ -63,7 +64,8 @@ def through_stand_in(
             if (gap <= _MOST_PROVED_SHARE * tolerance).all():
                 left = (tolerance - gap) * (1 - _ROUNDING)
                 return _widened(fit(Ranges(stand_in.expression, stand_in.box), left), gap)
-            break
+            if (proofs := proofs - 1) == 0:
+                break
     if best is None:
         raise LimitError("the flow cannot be proved to within tol. Use a larger tol, or a smaller dt or domain.")
     _, result, stand_in, error = best

@@ -48,6 +48,7 @@ class FlowCourse(Course):
     stride: ClassVar[int] = 2
 
     flow: VectorField = field(kw_only=True)
+    slight: Array | float = 0.0  # for each state, an error in one inner step that is of no concern
 
     @property
     def slots(self) -> int:
@@ -93,7 +94,7 @@ class FlowFollower(Follower):
         held = flow.inputs - flow.varying
         self._held, self._varying = drives.part(slice(held)), drives.part(slice(held, flow.inputs))
         self._noise = drives.part(slice(flow.inputs, None))
-        self._pacer, self._scale, self._legs = Pacer(), self.state.range.magnitude, 0
+        self._pacer, self._scale = Pacer(), self.state.range.magnitude
         self._stuck, self._doubt = self.lost.copy(), self.tracks.doubt.copy()
         self._in_doubt = np.zeros(len(pieces), dtype=bool)  # for some requirement, so far
 
@@ -102,11 +103,11 @@ class FlowFollower(Follower):
         passage = Passage(self.course, moment, self.basis.count, len(self.lost))
         known = self.limits[:, moment].T
         self._sample(step)
-        position, first_leg = 0, self._legs
+        position, first_leg = 0, self.tracks.legs
         while position < _TICKS and not self._stuck.all():
             self._check_clock()
             position += self._take_leg(step, position, passage, known)
-            if self._legs - first_leg > _FIRST_INNER_STEPS + MAX_INNER_STEPS * position / _TICKS:
+            if self.tracks.legs - first_leg > _FIRST_INNER_STEPS + MAX_INNER_STEPS * position / _TICKS:
                 self._stop(~self._stuck, np.full(len(self.lost), OVERWORK))
         self.state, self.attained = self.state[: self.dim], self.attained[: self.dim]
         if self._noise.centre.shape[1]:
@@ -173,7 +174,7 @@ class FlowFollower(Follower):
         self._scale = np.maximum(self._scale, states.magnitude)
         sizes = self._scale if self._scale.any() else np.nan_to_num(rates.magnitude, posinf=0.0)
         scale = np.where(sizes > LEAST_WIDTH, sizes, sizes.max(axis=0) + np.nan_to_num(rates.magnitude, posinf=0.0))
-        patience = 1 + (self._legs / (_PATIENCE + _PATIENCE_PER_STEP * step)) ** 3
+        patience = 1 + (self.tracks.legs / (_PATIENCE + _PATIENCE_PER_STEP * step)) ** 3
         floor = patience * _FLOOR * np.maximum(scale, _SMALL_STATE * scale.max(axis=0) + LEAST_WIDTH)
         return Launch(
             flow,
@@ -184,7 +185,7 @@ class FlowFollower(Follower):
             ~self._stuck,
             rates,
             scale,
-            np.maximum(patience * _SHARE * states.width, floor),
+            np.maximum(patience * _SHARE * states.width, floor + np.reshape(self.course.slight, (-1, 1))),
             floor,
             _BRIEF * self.course.steps,
         )
@@ -200,7 +201,7 @@ class FlowFollower(Follower):
         self._settle(forms.range.where(~self._stuck, Interval(0.0)), ~self._stuck)
 
     def _note(self, leg: Leg) -> None:
-        self._legs += 1
+        self.tracks.legs += 1
         self._score(replace(leg.evaluation, lost=leg.evaluation.lost & ~self._stuck), self.course.relevant)
 
     def _sheet(self, forms: Forms) -> Sheet | None:

@@ -34,11 +34,14 @@ _TABLEAUS: dict[int, list[list[int | str]]] = {
     3: [[], ["1/3"], [0, "2/3"], ["1/4", 0, "3/4"]],
     4: [[], ["1/2"], [0, "1/2"], [0, 0, 1], ["1/6", "1/3", "1/3", "1/6"]],
 }
-_ORDERS_AND_PARTS = [(1, 1), (2, 1), (3, 1), *((4, parts) for parts in (1, 2, 3, 4, 6, 8, 12, 16, 32, 64))]
+# By their cost. At a kink no formula is better than second order.
+_ORDERS_AND_PARTS = [(1, 1), (2, 1), (3, 1), (4, 1), (2, 2), *((order, n // order) for n in (8, 12, 16, 24, 32, 64, 128) for order in (4, 2))]
 _MOST_NODES = 2000  # of a formula beyond the first
-_SAMPLES, _SAMPLING_ERROR, _MOST_SAMPLING_STEPS = 64, 1e-9, 5000
-_MOST_WORK = 300_000_000  # pieces times the entries of each: some tens of seconds
-_LEAST_ROUND = 64  # pieces; for fewer, NumPy's overhead is most of the work
+_SAMPLES, _SAMPLING_ERROR, _MOST_SAMPLING_STEPS = 256, 1e-8, 20_000
+_MOST_WORK = 5000  # inner steps, as `Covering` counts them: about 20 s
+_LEG_SHARE = 0.1  # of the tolerance, for one inner step
+_OF_ATTAINED = 1.5  # no gap is proved much below what some piece is sure to have
+_LEAST_ROUND, _LARGEST_ROUND = 64, 1024  # pieces; for fewer, NumPy's overhead is most of the work
 
 
 @dataclass(frozen=True)
@@ -77,15 +80,15 @@ class Formula:
 
         Raises if the flow, or the formula, may have no value there.
         """
-        covering = self._covering(box)
-        most_pieces = min(most_pieces, _MOST_WORK // covering.piece_entries)
+        covering = self._covering(box, tolerance)
         while True:
             leaves = covering.leaves
             gaps = leaves.watched[:, 0]
+            tolerance = np.maximum(tolerance, _OF_ATTAINED * abs(gaps).lo.max(axis=0))
             excess = np.minimum(gaps.magnitude / (tolerance + NONZERO), HUGE).max(axis=1)
             excess *= leaves.splittable.any(axis=1) & (leaves.doubt != OVERWORK)
-            chosen = np.argsort(-excess)[: min((excess > 1).sum(), max(most_pieces - len(leaves), 0))]
-            if not len(chosen):
+            chosen = np.argsort(-excess)[: min((excess > 1).sum(), max(most_pieces - len(leaves), 0), _LARGEST_ROUND)]
+            if not len(chosen) or covering.work > _MOST_WORK:
                 break
             times = int(
                 np.clip(np.log2(min(_LEAST_ROUND, most_pieces) / len(chosen)), 1, min(1 + np.log2(excess.max()) / 2, 5))
@@ -97,7 +100,7 @@ class Formula:
             )
         return gaps.hull_along(0)
 
-    def _covering(self, box: Interval) -> Covering:
+    def _covering(self, box: Interval, tolerance: Array) -> Covering:
         flow, dim = self._flow, self._flow.dim
         given = dim + flow.inputs - flow.varying
         start = Zonotopes.of_boxes(box[None, :given])
@@ -106,7 +109,8 @@ class Formula:
         lifted = Zonotopes(np.zeros(ends.lo.shape), copies[None], start.factors, ends).cells()
         field, difference = self._extended
         drives = Drives.of(Zonotopes.of_boxes(box[None, given:]))
-        course = FlowCourse(field.rate, drives, 1, [_Difference(difference)], flow=field)
+        slight = np.pad(_LEG_SHARE * tolerance, (0, field.dim - dim), constant_values=HUGE)
+        course = FlowCourse(field.rate, drives, 1, [_Difference(difference)], flow=field, slight=slight)
         return Covering(course, first_pieces(lifted), 0, None, Unhurried())
 
     @cached_property

@@ -22,6 +22,7 @@ from pwa_reach.propagation.start_pieces.tracks import Sheet, Tracks
 from pwa_reach.solvers.polyhedra import Polyhedra
 
 _CHUNK_ENTRIES = 2_000_000  # slots times symbols times pieces: 16 MB an array
+_OVERHEAD_ENTRIES = 100_000  # so many take about as long as NumPy's overhead in an inner step
 _LARGEST_CHUNK = 128  # pieces; more would not fit the processor's cache
 _MOST_CELL_ENTRIES = 16_000_000  # about 400 MB, once they are sets
 _OWN_SHARE = (
@@ -145,6 +146,7 @@ class Covering:
         nodes = min(course.state_map.circuit.n_slots, MOST_NODE_SYMBOLS)
         self.piece_entries = course.slots * (basis_of(pieces).end + MOST_ERRORS * pieces.dim + nodes)
         self.stored: list[StoredCells] = []
+        self.work = 0.0  # a flow's inner steps so far, weighted by the size of their batches
         self._n_cells, self._entries, self._storing, self._monotone = 0, 0, True, True
         shape = (course.moments, pieces.dim)
         self.attained = Interval(np.full(shape, np.inf), np.full(shape, -np.inf))  # unproved
@@ -221,6 +223,7 @@ class Covering:
 
     def _kept(self, tracks: Tracks, pieces: Zonotopes, owners: Array) -> Leaves:
         self.attained = self.attained.hull(tracks.attained)
+        self.work += tracks.legs * (1 + len(pieces) * self.piece_entries / _OVERHEAD_ENTRIES)
         if self._storing:
             owners = self._n_cells + np.arange(len(pieces))
             self.stored.append(StoredCells(self._n_cells, tracks.factors, tracks.sheets))

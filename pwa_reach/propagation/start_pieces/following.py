@@ -198,7 +198,7 @@ class Follower:
         tracks.attained[moment] = attained[:, live].hull_along(1)
         tracks.bands[:, moment] = (sizes[..., basis.count : basis.end].sum(-1) + errors).T
         if self.settings.with_cells:
-            tracks.sheets.append([Sheet.of(state, basis.count, self.dim + self.driven, live)])
+            tracks.sheets.append([Sheet.of(state, basis.count, self.dim + self.driven, live, not basis.count)])
         for index, (watch, columns) in enumerate(zip(self.course.watches, self.course.columns)):
             if moment in watch.steps:
                 span, evaluation = self._watched(watch, state, live)

@@ -30,6 +30,7 @@ _PIECES_PER_CELL = 8  # at most; only a set that is lost or very loose gets so m
 _LIGHT_PIECE = 1200  # slots times symbols, about those of a small model of four states
 _HEAVY = 8  # light pieces; past that the weight grows slowly, so that a large model still gets a few pieces
 _LEAST_ROUND = 64  # pieces; for fewer, NumPy's overhead is most of the work
+_WORK_PER_CELL = 40  # inner steps of a flow; by default they come to about 20 s
 _MOST_BOX_ENTRIES = 12_000_000  # pieces times steps times states, at 20 bytes each
 
 
@@ -77,6 +78,7 @@ class Sharpener:
             _PIECES_PER_CELL * cells / np.sqrt(self._weight), _MOST_BOX_ENTRIES // covering.attained.lo.size
         )
         least_gap = _DEFAULT_GAP * min(DEFAULT_CELLS / cells, (DEFAULT_CELLS / cells) ** 3)
+        most_work = cells * max(_WORK_PER_CELL, covering.course.steps / 4)
         while True:
             leaves = covering.leaves
             gaps, sticking_out = self._gaps(leaves)
@@ -87,7 +89,7 @@ class Sharpener:
             if not curable.max(initial=0.0) > min(tolerance, _WIDEST_GAP):
                 return sticking_out
             chosen, times = _next_round(curable, max(int(_LEAST_ROUND / self._weight), 1, 2 * len(leaves) // 3))
-            if len(leaves) + (2**times - 1).sum() > most_pieces:
+            if len(leaves) + (2**times - 1).sum() > most_pieces or covering.work > most_work:
                 return sticking_out
             covering.split(chosen, times)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, inflate
-from pwa_reach.propagation.start_pieces.generators import boxed_but
+from pwa_reach.propagation.start_pieces.generators import boxed_but, reduced
 from pwa_reach.propagation.start_pieces.polynomial_forms import Forms
 from pwa_reach.solvers.polyhedra import Polyhedra
 
@@ -25,10 +25,16 @@ class Sheet(NamedTuple):
     upper: Array
 
     @staticmethod
-    def of(forms: Forms, variables: int, others: int, live: Array) -> Sheet:
-        """Proved to hold the forms, with so many ``others`` among the generators. Unbounded where not ``live``."""
+    def of(forms: Forms, variables: int, others: int, live: Array, turned: bool = False) -> Sheet:
+        """Proved to hold the forms, with so many ``others`` among the generators. Unbounded where not ``live``.
+
+        What is left over is boxed along the axes or, if ``turned``, in a frame of its own, which keeps a flat set flat.
+        """
         terms, live = forms.terms.transpose(1, 0, 2), live[:, None]
-        kept, band = boxed_but(terms[..., variables:], others, forms.range.width.T)
+        if turned and terms.shape[2] > variables + others + len(forms.rest):
+            kept, band = reduced(terms[..., variables:], others)
+        else:
+            kept, band = boxed_but(terms[..., variables:], others + turned * len(forms.rest), forms.range.width.T)
         return Sheet(
             forms.constant.T,
             np.concatenate([terms[..., :variables], kept], 2),
@@ -55,3 +61,4 @@ class Tracks:
     slopes: Array = field(init=False)  # (pieces, watched moments, watched outputs, basis): their signs
     scores: Array = field(init=False)  # (pieces, variables + 1): what each variable, and then the inputs, cost
     monotone_steps: int = 0
+    legs: int = 0  # the inner steps of a flow

@@ -13,7 +13,7 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, inflate, rounding
 from pwa_reach.arithmetic.tolerances import UNSCALABLE
-from pwa_reach.propagation.flows.legs.launch import Launch, Leg, Refusal
+from pwa_reach.propagation.flows.legs.launch import Launch, Leg, Refusal, is_brief
 from pwa_reach.propagation.flows.legs.matrix_exponential import Exponentials, Matrices, exponentials
 from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Forms, evaluate
 from pwa_reach.propagation.state_map import BLOWN_UP
@@ -22,10 +22,9 @@ _MOST_TRIALS = 5  # of a box, each from the last one's image
 _INFLATION = 0.1  # of the motion, on each side
 _PADDING = 1e-12  # of a state's scale, so that slopes are not lost in rounding
 _STIFFEST = 2.0**40  # a step times a slope: beyond, doubling loses most digits
-_COARSER = 50  # than Taylor's tolerance for a point; at second order each digit costs twice the steps
+_COARSER = 30  # than Taylor's tolerance for a point; at second order each digit costs twice the steps
 _OWN_ERROR = 1.5  # times the error on the start alone, which no shorter step lessens
-_FLEETING = 0.01  # what an error counts that dies out within the step
-_SLOW_TURN = 1 / 32  # a step times the fastest lasting rate of change: varying inputs then cost about 1%
+_FLEETING, _SOON = 0.003, 8  # what an error counts that dies out within so many steps
 
 
 @dataclass(frozen=True)
@@ -108,8 +107,9 @@ def _motion(rate: _Linearised, series: Exponentials) -> Interval:
     reached = _range(series.integrals.times(steady))
     first = inflate(series.sizes[0] @ _range(steady).size, rate.steady.shape[1])
     # At first W(s) F leaves its chord by at most the integral of |exp(A s) - I| |F|, and exp(A s) - I = A W(s).
+    # That integral's length is less than twice the diagonal of the first size.
     box = Interval.around(reached.mid[0], reached.radius[0]).hull(Interval(0.0))
-    box = box.widen(inflate(series.sizes[0] @ (np.abs(rate.slopes) @ first), 2 * rate.steady.shape[1]))
+    box = box.widen(inflate(2 * series.sizes[0] @ (np.abs(rate.slopes) @ first), 2 * rate.steady.shape[1]))
     for index in range(len(series.sizes) - 1):
         later = Matrices(series.values.mid[index], series.values.radius[index]).times(Matrices(*box.mid_radius()))
         box = box.hull(Interval.around(*later.plus(Matrices(reached.mid[index], reached.radius[index]))))
@@ -145,9 +145,10 @@ def _strain(launch: Launch, start: Forms, rate: _Linearised, series: Exponential
     inputs = np.abs(rate.varying[..., launch.varying]).sum(-1, keepdims=True)
     gain = series.values.mid[-2] * length
     excess = np.maximum(rate.errors - inputs - _OWN_ERROR * own.T[..., None], 0.0)
-    error = (np.abs(gain) + _FLEETING * series.spread) @ excess
-    if inputs.any():
-        turn = np.abs(np.linalg.eigvals(np.abs(gain @ rate.slopes).max(axis=0))).max()
-        error = error + series.spread @ inputs * (length > launch.brief or turn > _SLOW_TURN)
+    lasting = np.abs(np.linalg.matrix_power(series.values.mid[-1], _SOON) @ gain)
+    error = (np.fmin(lasting, np.abs(gain) + series.spread) + _FLEETING * (np.abs(gain) + series.spread)) @ excess
+    if inputs.any() and not is_brief(launch, np.abs(rate.slopes) * length, length):
+        effect = np.abs(series.integrals.mid[-1])
+        error = error + np.maximum((np.abs(gain) + series.spread - (1 + launch.waste) * effect) @ inputs, 0.0)
     tolerance = np.maximum(launch.tolerance, _COARSER * launch.floor)
     return float(np.nan_to_num(error[..., 0].T / tolerance, nan=np.inf)[:, launch.live].max())

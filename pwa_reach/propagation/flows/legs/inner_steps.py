@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.propagation.flows.legs.exponential_step import ExponentialStepper
+from pwa_reach.propagation.flows.legs.faces import bounded_by_faces
 from pwa_reach.propagation.flows.legs.launch import Launch, Leg, Refusal
 from pwa_reach.propagation.flows.legs.taylor_step import TaylorStepper
 from pwa_reach.propagation.flows.vector_field import confined
@@ -13,10 +16,13 @@ from pwa_reach.propagation.flows.vector_field import confined
 DEEPEST = 48  # a step of level k has the length 2 ** -k
 
 _STIFF_LEVEL = 4  # from so many halvings of Taylor's step on, the exponential one is tried
+_DEAR_LEVEL, _MOST_WASTE = 8, 0.1  # from there on it may waste ever more on varying inputs, up to that share
 _STIFF_GAIN = 2  # levels that it must gain
+_STIFF_LEAP = 5  # further levels from which it is first tried: it is at its worst where a step matches a fast mode
 _LONGEST_WAIT = 16  # steps before a longer one is tried again
-_LONGEST_STIFF_WAIT = 256  # the same for the exponential step
+_LONGEST_STIFF_WAIT = 4  # the same for the exponential step
 _ROUGH_STEPS = 8  # exponential ones, once Taylor's has met an infinite derivative
+_ROUGHER = 1000  # its least tolerance then, over the usual one: errors shrink slowly there
 _EASY = 0.2  # an exponential step with more strain would fail at twice the length
 _TOO_WIDE = 5  # levels that a piece may need beyond its own centre; then splitting it is cheaper
 
@@ -39,25 +45,29 @@ class Pacer:
     def __init__(self) -> None:
         self._taylor, self._exponential = TaylorStepper(), ExponentialStepper()
         self._taylor_level = self._exponential_level = self._rough_steps = 0
-        self._stiff, self._strain = False, 0.0
+        self._stiff, self._was_smooth, self._strain = False, True, 0.0
         self._longer, self._stiffer = _Backoff(_LONGEST_WAIT), _Backoff(_LONGEST_STIFF_WAIT)
 
     def leg(self, launch: Launch, least: int) -> tuple[Leg, int] | Array:
         """A leg and its level, which is at least ``least``; or else the pieces that stand in the way of any."""
         if self._rough_steps:
             self._rough_steps -= 1
-            return self._exponentially(launch, least, DEEPEST)
+            return self._roughly(launch, least)
         worthwhile = self._taylor_level - _STIFF_GAIN
-        if self._taylor_level >= _STIFF_LEVEL and least <= worthwhile and (self._stiff or self._stiffer.is_due()):
-            self._exponential_level = self._exponential_level if self._stiff else max(least, worthwhile - 2)
-            found = self._exponentially(launch, least, worthwhile)
+        promising = least <= worthwhile if self._stiff else least <= max(worthwhile - _STIFF_LEAP, 0)
+        if self._taylor_level >= _STIFF_LEVEL and promising and (self._stiff or self._stiffer.is_due()):
+            self._exponential_level = self._exponential_level if self._stiff else least
+            waste = np.clip(launch.waste * 2.0 ** (self._taylor_level - _DEAR_LEVEL), launch.waste, _MOST_WASTE)
+            found = self._exponentially(replace(launch, waste=waste), least, worthwhile)
             self._stiff = isinstance(found, tuple)
             self._stiffer.report(self._stiff)
             if self._stiff:
                 return found
         if self._stiff and least > worthwhile:
             return self._exponentially(launch, least, DEEPEST)
-        return self._by_taylor(launch, least)
+        untried = self._taylor_level < _STIFF_LEVEL
+        found = self._by_taylor(launch, least)
+        return self.leg(launch, least) if untried and self._taylor_level - _STIFF_LEAP > least else found
 
     def _by_taylor(self, launch: Launch, least: int) -> tuple[Leg, int] | Array:
         longer = least < self._taylor_level and self._longer.is_due()
@@ -68,14 +78,20 @@ class Pacer:
                 self._longer.report(isinstance(result, Leg))
             if isinstance(result, Leg):
                 self._taylor_level = level if level > first or longer else self._taylor_level
+                self._was_smooth = True
                 return result, level
             if result.rough:
-                self._rough_steps, self._exponential_level = _ROUGH_STEPS, max(self._exponential_level, first)
-                return self._exponentially(launch, least, DEEPEST)
+                self._rough_steps, self._exponential_level = _ROUGH_STEPS, first if self._was_smooth else self._exponential_level
+                self._was_smooth = False
+                return self._roughly(launch, least)
             if (hopeless := _hopeless(launch, result, level)).any():
                 return hopeless
             blamed = result.unproved if result.unproved.any() else launch.live
         return blamed
+
+    def _roughly(self, launch: Launch, least: int) -> tuple[Leg, int] | Array:
+        found = self._exponentially(replace(launch, floor=_ROUGHER * launch.floor), least, DEEPEST)
+        return (bounded_by_faces(launch, found[0], 2.0 ** -found[1]), found[1]) if isinstance(found, tuple) else found
 
     def _exponentially(self, launch: Launch, least: int, most: int) -> tuple[Leg, int] | Array:
         longer = least < self._exponential_level and self._strain < _EASY and self._longer.is_due()

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.propagation.flows.vector_field import VectorField
 from pwa_reach.propagation.start_pieces.basis import Basis
 from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Forms
+
+_SLOW_TURN = 1 / 32  # a step times the fastest rate of change
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Launch:
     tolerance: Array  # for the error of one inner step
     floor: Array  # the part of it that a point gets
     brief: float  # a step of this length is short beside the whole run
+    waste: float = 0.01  # the share of their effect that varying inputs may cost besides
 
 
 @dataclass(frozen=True)
@@ -48,3 +53,9 @@ class Refusal:
 
     unproved: Array
     rough: bool = False  # no length will do for this method
+
+
+def is_brief(launch: Launch, growth: Array, length: float) -> bool:
+    """Whether varying inputs cost no more than about 1% of their effect. ``growth`` is the slopes' size in the step."""
+    most = growth[launch.live].max(axis=0)
+    return bool(length <= launch.brief and np.isfinite(most).all() and abs(np.linalg.eigvals(most)).max() <= _SLOW_TURN)

@@ -53,14 +53,15 @@ def exponentials(matrix: Array, length: float) -> Exponentials:
     norm = float(inflate(np.abs(matrix).sum(-1).max(), matrix.shape[1])) * length
     doublings = max(int(np.frexp(norm / _FIRST_NORM)[1]), _LEAST_DOUBLINGS)
     times = length * 2.0 ** np.arange(-doublings, 1)
-    # The sum of (A t)^k / (k + 1)!, for A and for |A|. The second bounds the first's rounding.
-    both, total = np.stack([matrix, np.abs(matrix)]) * times[0], identity
+    # The sum of (A t)^k / (k + 1)!. That of |A| bounds its rounding; with A's own diagonal, it bounds |exp(A t)|.
+    kinds = np.stack([matrix, np.abs(matrix), np.where(identity > 0, matrix, np.abs(matrix))]) * times[0]
+    total = identity
     for k in range(_TERMS + 1, 1, -1):
-        total = identity + both @ total / k
+        total = identity + kinds @ total / k
     error = rounding(total[1], _TERMS * (matrix.shape[1] + 2)) + _TAIL
     mean = Matrices(total[0], error)
-    values = [Matrices.exact(identity).plus(Matrices.exact(both[0]).times(mean))]
-    integrals, sizes = [Matrices(mean.mid * times[0], error * times[0])], [inflate(total[1] + error, 1) * times[0]]
+    values = [Matrices.exact(identity).plus(Matrices.exact(kinds[0]).times(mean))]
+    integrals, sizes = [Matrices(mean.mid * times[0], error * times[0])], [inflate(total[2] + error, 1) * times[0]]
     for _ in range(doublings):
         last = values[-1]
         sizes.append(inflate(sizes[-1] + last.size @ sizes[-1], matrix.shape[1] + 1))
@@ -79,4 +80,5 @@ def exponentials(matrix: Array, length: float) -> Exponentials:
     moves = starts.times(Matrices.exact(matrix)).size @ size[spans]
     distances = starts.plus(Matrices.exact(values[-2].mid), -1.0).size + moves
     spread = (distances * times[spans, None, None, None]).sum(axis=0)
+    spread = np.fmin(spread, size[-1] + np.abs(values[-2].mid) * length)
     return Exponentials(stacked, integral, size, inflate(spread, matrix.shape[1] + doublings + 4))

@@ -12,13 +12,12 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval, inflate
 from pwa_reach.arithmetic.tolerances import UNSCALABLE
-from pwa_reach.propagation.flows.legs.launch import Launch, Leg, Refusal
+from pwa_reach.propagation.flows.legs.launch import Launch, Leg, Refusal, is_brief
 from pwa_reach.propagation.flows.vector_field import confined
 from pwa_reach.propagation.secant_band import secant_band
 from pwa_reach.propagation.start_pieces.polynomial_forms import Forms, evaluate
 from pwa_reach.propagation.state_map import BLOWN_UP
 
-_SLOW_TURN = 1 / 32  # a step times the fastest rate of change: then varying inputs cost about 1% of their effect
 _SWEPT = 1.5  # a kink's argument this much wider over the step than at its start needs a shorter step
 _MOST_SWEEPS = 30  # in search of a bound on the deviation; each passes it on to one more state
 _SPARE = 1.1
@@ -38,8 +37,8 @@ class TaylorStepper:
         if series.kinks:
             inputs, swept = _with_lines(launch, box)
             box, found = confined(series.rate, inputs.range, length, launch.scale, launch.rates)
-            if (live & ~found).any():
-                return Refusal(live & ~found)
+            if (live & ~found).any():  # a line may leave a domain that its kink guards
+                return _refusal(launch, inputs.range, np.inf)
         deviation = swing = error = np.zeros(launch.scale.shape)
         if field.varying or series.kinks:
             deviation, swing, error = _deviation(launch, box, length, swept)
@@ -127,11 +126,6 @@ def _deviation(launch: Launch, box: Interval, length: float, swept: Array) -> tu
         if (proved := (bound < trial).all(axis=1, keepdims=True))[launch.live].all():
             break
     error = (pushes[..., field.varying :] * swept.T[:, None]).sum(-1)
-    if field.varying and (length > launch.brief or _fastest(growth[launch.live]) > _SLOW_TURN):
+    if field.varying and not is_brief(launch, growth, length):
         error = error + sources[..., : field.varying].sum(-1)
     return np.where(proved, bound, np.inf)[..., 0].T, inflate(pushes.sum(-1), count + 2).T / 2, error.T
-
-
-def _fastest(growth: Array) -> float:
-    most = growth.max(axis=0)
-    return float(np.abs(np.linalg.eigvals(most)).max()) if np.isfinite(most).all() else np.inf
