@@ -58,21 +58,22 @@ def against_the_release(name):
 
 
 def walked():
-    """The areas, and the least of three runs' times for each step."""
-    times = np.zeros((3, 100))
-    for run in times:
-        estimator, estimates = walk_estimator(), []
-        for step, (_, reading, move) in enumerate(walk(100)):
+    """The area and the time of each step."""
+    for _ in range(2):  # the first loads what is imported on use
+        estimator, estimates, times = walk_estimator(), [], []
+        for _, reading, move in walk(100):
             start = time.process_time()
             estimates.append(estimator.update(reading))
             estimates[-1].bounding_box()
             estimator.predict(move)
-            run[step] = time.process_time() - start
-    return [estimate.area() for estimate in estimates], times.min(axis=0).tolist()
+            times.append(time.process_time() - start)
+    return [estimate.area() for estimate in estimates], times
 
 
-def the_walk():
-    (areas, times), (old_areas, old_times) = (run("estimation", "walked") for run in (in_new_process, in_release))
+def the_walk(repeats=4):
+    """The two versions take turns, and each step counts with its least time, so that other load hits both alike."""
+    runs = np.array([[run("estimation", "walked") for run in (in_new_process, in_release)] for _ in range(repeats)])
+    (areas, times), (old_areas, old_times) = runs.min(axis=0)
     exact = np.array(list(exact_walk_areas(100)))
     area, old_area, speed = np.mean(areas / exact), np.mean(old_areas / exact), sum(old_times) / sum(times)
     return (

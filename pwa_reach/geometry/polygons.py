@@ -166,25 +166,9 @@ class Polygons:
 
     def hulls(self, groups: Array, most_sides: int) -> Polygons:
         """One polygon around each group of cells; ``groups`` numbers them from 0 without gaps."""
-        import shapely
-
-        order = np.argsort(groups, kind="stable")
-        cells, groups = self[order], groups[order]
-        starts = np.flatnonzero(np.diff(groups, prepend=-1))
-        owners = np.repeat(groups, cells.vertices.shape[1])
-        outlines = shapely.convex_hull(shapely.linestrings(cells.vertices.reshape(-1, 2), indices=owners))
-        points, owner = shapely.get_coordinates(outlines, return_index=True)
-        same = owner[1:] == owner[:-1]
-        edges = packed(owner[1:][same], len(starts), (points[:-1] - points[1:])[same])  # rings run clockwise
-        flat = shapely.get_num_coordinates(outlines) == 2
-        edges = np.concatenate([edges, -edges[:, :1] * flat[:, None, None]], 1)
-
-        def support(normals: Array) -> Array:
-            return np.asarray(np.maximum.reduceat(cells.extents(normals[groups]).hi, starts))
-
-        hulls = Polygons.circumscribe(edges, support, most_sides)
-        limits = Interval(np.minimum.reduceat(cells.box.lo, starts), np.maximum.reduceat(cells.box.hi, starts))
-        return Polygons(hulls.vertices, hulls.slack, limits)
+        gathered = PolygonGroups.of(self, groups)
+        hulls = Polygons.circumscribe(gathered.edges, lambda normals: gathered.extents(normals).hi, most_sides)
+        return Polygons(hulls.vertices, hulls.slack, gathered.box)
 
     def polyhedra(self) -> Polyhedra:
         """Inequalities that are proved to hold the cells."""
@@ -208,6 +192,49 @@ class Polygons:
                 if areas.max() - _AREA_ERROR <= area <= areas.sum() + _AREA_ERROR:
                     return float(area * whole.width.prod())
         raise LimitError("the cells of this set overlap too finely to measure. Use polytopes() and measure those.")
+
+
+@dataclass(frozen=True)
+class PolygonGroups:
+    """The convex hull of each group of cells, known by its proved `extents` and an unproved outline."""
+
+    cells: Polygons  # in the order of their groups
+    groups: Array
+    starts: Array  # each group's first cell
+    outlines: Array  # (groups, k, 2), anticlockwise and padded by repeats
+
+    @staticmethod
+    def of(cells: Polygons, groups: Array) -> PolygonGroups:
+        """``groups`` numbers them from 0 without gaps."""
+        import shapely
+
+        order = np.argsort(groups, kind="stable")
+        cells, groups = cells[order], groups[order]
+        starts = np.flatnonzero(np.diff(groups, prepend=-1))
+        owners = np.repeat(groups, cells.vertices.shape[1])
+        hulls = shapely.convex_hull(shapely.linestrings(cells.vertices.reshape(-1, 2), indices=owners))
+        counts = np.asarray(shapely.get_num_coordinates(hulls))[:, None]
+        last = counts.cumsum(axis=0) - 1  # Shapely's rings run clockwise
+        outlines = shapely.get_coordinates(hulls)[last - np.minimum(np.arange(counts.max()), counts - 1)]
+        return PolygonGroups(cells, groups, starts, outlines)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def edges(self) -> Array:
+        return np.asarray(np.roll(self.outlines, -1, axis=1) - self.outlines)
+
+    @cached_property
+    def box(self) -> Interval:
+        return self._over_groups(self.cells.box)
+
+    def extents(self, directions: Array) -> Interval:
+        """Enclose the range of ``directions`` (groups, k, 2) over each group."""
+        return self._over_groups(self.cells.extents(directions[self.groups]))
+
+    def _over_groups(self, ranges: Interval) -> Interval:
+        return Interval(np.minimum.reduceat(ranges.lo, self.starts), np.maximum.reduceat(ranges.hi, self.starts))
 
 
 def _telling_normals(edges: Array, most_sides: int) -> Array:

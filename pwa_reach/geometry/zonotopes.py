@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from pwa_reach.solvers.simplex import extents, maximise
 _LEAST_SHARE, _LEAST_SCALE = 1e-3, 1e-290  # of a row's generators, and absolute: a flat row must not outweigh all
 _ROUNDING = 1e-12  # relative: a smaller width, or loss from boxing a generator, is only rounding
 _THIN = 1e-9  # relative: a thinner side or cut is lost in an LP's error
+_MOST_KEPT_SIZES = 1024
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Zonotopes:
         return len(self.centre)
 
     def __getitem__(self, index: Any) -> Zonotopes:
+        if not self.dim and not self.factors.n_variables and not self.factors.rows.shape[1]:
+            return _points(len(self.centre[index]))
         return Zonotopes(self.centre[index], self.generators[index], self.factors[index], self.box[index])
 
     @property
@@ -188,6 +192,13 @@ class Zonotopes:
         sizes = np.abs(directions) @ (np.abs(self.generators) @ self.factors.box.magnitude[..., None])
         error = rounding(sizes[..., 0], self.dim) + underflow(self.factors.box.magnitude)[:, None]
         return directions @ self.generators, dot_range(directions, Interval(self.centre)).widen(error)
+
+
+@lru_cache(maxsize=_MOST_KEPT_SIZES)
+def _points(count: int) -> Zonotopes:
+    """Cells of no dimension, which stand for a step's missing parameters. They hold no numbers, so can be shared."""
+    nothing = Interval(np.zeros((count, 0)))
+    return Zonotopes(nothing.lo, np.zeros((count, 0, 0)), Polyhedra.of_boxes(nothing), nothing)
 
 
 def _unit_cells(centre: Array, generators: Array, rows: Array, bounds: Interval, box: Interval) -> Zonotopes:

@@ -50,7 +50,7 @@ class CellPairs:
 
     @property
     def n_states(self) -> int:
-        return int(self.states.box.lo.shape[1])
+        return 2 if isinstance(self.states, Polygons) else self.states.dim
 
     @property
     def box(self) -> Interval:

@@ -7,22 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pwa_reach.arithmetic.float_state import quietly
-from pwa_reach.arithmetic.intervals import Array, rounding, underflow
+from pwa_reach.arithmetic.intervals import Array, Interval, rounding, underflow
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.expressions.circuit import Circuit
-from pwa_reach.geometry.polygons import Polygons
+from pwa_reach.geometry.polygons import PolygonGroups, Polygons
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch, CellPairs, join_batches
-from pwa_reach.propagation.local_graph import LocalGraph
-from pwa_reach.propagation.merging import merged
+from pwa_reach.propagation.local_graph import LocalGraph, fit_locally
+from pwa_reach.propagation.merging import gathered, merged
 from pwa_reach.propagation.refinement import Workers, refine
 from pwa_reach.propagation.state_map import BLOWN_UP, StateMap, blown_up, monotone_range
+from pwa_reach.solvers.polyhedra import dot_range
 
 _ROUNDING = 1e-11  # relative to the values, a thinner band is rounding, which no cut shrinks
 _FIRST = 1e30  # above any finite harm
 _ALONG_AXIS = 1e-9  # a generator with a smaller slant adds no side
+_GATHERED_SIDES = 16  # a hull of a few cells is small, so more would add little
 
 
 @dataclass(frozen=True)
@@ -59,13 +61,31 @@ def advance(
         if state_map.continued is not None:
             return advance(state_map.continued, states, parameters, budget, workers)
         raise state_map.left_domain(int(graph.doubt[graph.doubt >= 0].min()))
-    graph = replace(graph, range=graph.range.meet(limits))
-    graph = replace(graph, offset=graph.offset.where(graph.known[:, None], graph.range))
-    if not graph.range.magnitude.max() <= BLOWN_UP:
-        raise blown_up()
-    sides = budget.sides(len(pairs))
+    graph, sides = _limited(graph, limits), budget.sides(len(pairs))
     images = workers.map(_images, len(pairs), lambda part: (circuit, pairs[part], graph[part], sides), len(pairs))
     return merged(join_batches(images), budget, budget.kept)
+
+
+def advance_gathered(state_map: StateMap, states: Polygons, parameters: Zonotopes, budget: Budget) -> CellBatch:
+    """An affine step with one cell of parameters, in which small neighbours share one image.
+
+    Noise makes the images overlap, so each that is carried on costs the next reading several cells.
+    """
+    hulls = gathered(states)
+    parameters = parameters[np.zeros(len(hulls), dtype=int)]
+    box = Interval.join([hulls.box, parameters.box], 1)
+    circuit, limits = state_map.on(box.hull_along(0))
+    graph = fit_locally(circuit, box, lambda directions: dot_range(directions, box), box.hull_along(0).width)
+    return merged(
+        _polygon_images(hulls, parameters, _limited(graph, limits), _GATHERED_SIDES), budget, budget.for_mapping
+    )
+
+
+def _limited(graph: LocalGraph, limits: Interval) -> LocalGraph:
+    graph = replace(graph, range=graph.range.meet(limits))
+    if not graph.range.magnitude.max() <= BLOWN_UP:
+        raise blown_up()
+    return replace(graph, offset=graph.offset.where(graph.known[:, None], graph.range))
 
 
 @quietly
@@ -79,7 +99,7 @@ def _images(circuit: Circuit, pairs: CellPairs, graph: LocalGraph, sides: int) -
     return images.tightened()[0]
 
 
-def _polygon_images(states: Polygons, parameters: Zonotopes, graph: LocalGraph, sides: int) -> Polygons:
+def _polygon_images(states: Polygons | PolygonGroups, parameters: Zonotopes, graph: LocalGraph, sides: int) -> Polygons:
     """Supports add under Minkowski sums, and the sum's edges are those of its terms."""
     matrix = graph.linear[..., :2]
     added = parameters.mapped(graph.linear[..., 2:], graph.offset, graph.bands, graph.range.widen(MAX_MAGNITUDE))

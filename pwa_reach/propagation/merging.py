@@ -9,7 +9,7 @@ from pwa_reach.arithmetic.range_tables import spread
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.outlines import merged_intervals
-from pwa_reach.geometry.polygons import Polygons
+from pwa_reach.geometry.polygons import PolygonGroups, Polygons
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch, slabs_between
@@ -18,10 +18,8 @@ from pwa_reach.sets.public import Set
 from pwa_reach.sets.stored import BoxedCells, CellUnion
 
 _MOST_PARTS = 8  # each multiplies the cells of a step
-_FEW_POLYGONS = 16  # a step on fewer is no quicker
-_GATHERED = 2.6  # typical cells across a square of neighbours; its hull adds about as much as a band did
-_GATHERED_SIDES = 16
-_MOST_ADDED = 0.25  # a hull that adds this share of its area bridges a gap, or spans a thin arc
+_GATHERED = 3.0  # typical cells across a square of neighbours; its hull adds about as much as a band did
+_MOST_ADDED = 0.33  # a hull that adds this share of its area bridges a gap, or spans a thin arc
 _LEAST_SHARE = 1e-3  # of the whole width: flat cells must not make their axis look endless
 
 
@@ -40,7 +38,9 @@ def parts_of(source: Set, most: int = _MOST_PARTS) -> Zonotopes:
     if len(cells) > most and source.dim == 2:
         polygons = cells.polygons()
         cells = Cells(polygons.hulls(_clusters(polygons.box, most), 16).polyhedra(), 2)
-    parts = Zonotopes.of_cells(cells).tightened()[0]
+    parts = Zonotopes.of_cells(cells)
+    if parts.factors.rows.shape[1] or parts.box.empty.any():  # a box is as tight as it gets
+        parts = parts.tightened()[0]
     if source.dim == 1 and len(parts) > 1:
         return Zonotopes.of_boxes(merged_intervals(parts.box, most))
     return parts if len(parts) <= most else parts.hulls(_clusters(parts.box, most), 12)
@@ -74,29 +74,26 @@ def thinned(batch: CellBatch, budget: Budget) -> CellBatch:
     return batch if len(batch) <= budget.for_mapping else merged(batch, budget, budget.for_mapping)
 
 
-def gathered(polygons: Polygons) -> Polygons:
-    """With neighbours joined in squares of a few cells each, unless their hull would add much.
-
-    Noise makes cells overlap, so every one that is carried through an affine step costs the next reading several.
-    """
-    if len(polygons) <= _FEW_POLYGONS:
-        return polygons
+def gathered(polygons: Polygons) -> PolygonGroups:
+    """Neighbours, in squares of a few cells each. Those whose hull would add much stay by themselves."""
     boxes, whole = polygons.box, polygons.box.hull_along(0)
     size = np.maximum(_GATHERED * np.median(boxes.width, axis=0), _LEAST_SHARE * whole.width) + NONZERO
     squares = ((boxes.mid - whole.lo) / size).astype(int)
-    groups = np.unique(squares[:, 0] * (squares[:, 1].max() + 1) + squares[:, 1], return_inverse=True)[1]
-    hulls = polygons.hulls(groups, _GATHERED_SIDES)
-    joined = _added_share(polygons, groups, hulls, size) <= _MOST_ADDED
-    return hulls if joined.all() else Polygons.join([hulls[joined], polygons[~joined[groups]]])
+    numbers = np.unique(squares[:, 0] * (squares[:, 1].max() + 1) + squares[:, 1], return_inverse=True)[1]
+    hulls = PolygonGroups.of(polygons, numbers)
+    joined = _added_share(hulls, size) <= _MOST_ADDED
+    if joined.all():
+        return hulls
+    numbers = np.where(joined[hulls.groups], hulls.groups, len(hulls) + np.arange(len(polygons)))
+    return PolygonGroups.of(hulls.cells, np.unique(numbers, return_inverse=True)[1])
 
 
-def _added_share(polygons: Polygons, groups: Array, hulls: Polygons, size: Array) -> Array:
+def _added_share(hulls: PolygonGroups, size: Array) -> Array:
     """About what share of each hull lies in none of its cells, judged from how far the middles of its sides do."""
-    origin, order = hulls.vertices[:, :1], np.argsort(groups, kind="stable")
-    groups, starts = groups[order], np.flatnonzero(np.diff(groups[order], prepend=-1))
+    origin, groups, starts = hulls.outlines[:, :1], hulls.groups, hulls.starts
     outer, inner = (
         np.ascontiguousarray(ring / size).view(complex)[..., 0].T
-        for ring in (hulls.vertices - origin, polygons.vertices[order] - origin[groups])
+        for ring in (hulls.outlines - origin, hulls.cells.vertices - origin[groups])
     )
     sides, edges = (np.roll(ring, -1, axis=0) - ring for ring in (outer, inner))
     inward = (1j * edges / (np.abs(edges) + NONZERO)).conj()[:, None]

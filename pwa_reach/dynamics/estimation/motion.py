@@ -13,8 +13,8 @@ from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch
-from pwa_reach.propagation.forward import advance
-from pwa_reach.propagation.merging import gathered, parts_of, thinned
+from pwa_reach.propagation.forward import advance, advance_gathered
+from pwa_reach.propagation.merging import parts_of, thinned
 from pwa_reach.propagation.refinement import Workers
 from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.transcript import Transcript
@@ -22,6 +22,7 @@ from pwa_reach.sets.public import Set
 from pwa_reach.solvers.polyhedra import Polyhedra
 
 _MOST_ENTRIES = 4000  # in the rows of one cell of a history, which every later LP carries
+_FEW_POLYGONS = 16  # a step on fewer is no quicker
 
 
 @dataclass(frozen=True)
@@ -80,9 +81,11 @@ class Motion:
         return Interval.join([states, *(given.source.representation.box for given in self.uncertainties)])
 
     def image(self, batch: CellBatch, budget: Budget) -> CellBatch:
-        if isinstance(batch, Polygons) and self._parameters.box.width.any() and not self.state_map.circuit.stages:
-            batch = gathered(batch)
-        return advance(self.state_map, thinned(batch, budget), self._parameters, budget, Workers(1024))
+        state_map, parameters = self.state_map, self._parameters
+        blurring = len(parameters) == 1 and parameters.box.width.any() and not state_map.circuit.stages
+        if blurring and isinstance(batch, Polygons) and len(batch) > _FEW_POLYGONS:
+            return advance_gathered(state_map, batch, parameters, budget)
+        return advance(state_map, thinned(batch, budget), parameters, budget, Workers(1024))
 
     @cached_property
     def _parameters(self) -> Zonotopes:

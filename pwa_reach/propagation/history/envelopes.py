@@ -17,6 +17,7 @@ from pwa_reach.propagation.turns import hull_of_turns
 from pwa_reach.solvers.sparse_programs import SparseProgram
 
 _STALE = 0.95  # a node is fitted again once an argument has shrunk to this share
+_BENT = 0.25  # a band with this share of its curve's range says little by itself
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,8 @@ def refitted(history: History) -> History:
             slopes[own], bounds[own], values[own] = _product_rows(arguments[own, 0], arguments[own, 1], nodes[own])
         else:
             slopes[own, :3, 0], bounds[own, :3], values[own] = _unary_rows(history.primitives[kind], arguments[own, 0])
+    # Where a curve turns, its middle band is flat and gets no multiplier, so nothing else would ask for its envelope.
+    nodes["enveloped"] |= (nodes["kind"] != PRODUCT) & (bounds.width[:, 0] > _BENT * values.width)
     moved = Interval(nodes["shift_lo"], nodes["shift_hi"])[:, None] * slopes
     bounds = bounds + moved[..., 0] + moved[..., 1]
     nodes["lo"], nodes["hi"] = bounds.lo, bounds.hi

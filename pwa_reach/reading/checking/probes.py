@@ -46,6 +46,8 @@ def at_values(boxes: Interval, values: Array, wanted: Array, most: int) -> tuple
     size = boxes.lo.shape[1]
     within = (values[:, None, None] >= boxes.lo) & (values[:, None, None] <= boxes.hi) & wanted[:, None]
     value, coordinate = np.nonzero(within.any(axis=1))
+    if not len(value):  # the usual case for an estimator, which asks at every call
+        return np.zeros((0, size)), np.zeros_like(wanted)
     box = within[value, :, coordinate].argmax(axis=1)
     # Only some coordinates at a time, since one at a special value, such as 0, can hide what another does.
     groups = min(size, 3)
