@@ -16,7 +16,7 @@ from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch, CellPairs, join_batches
 from pwa_reach.propagation.local_graph import LocalGraph, fit_locally
-from pwa_reach.propagation.merging import gathered, merged
+from pwa_reach.propagation.merging import gathered, merged, regridded
 from pwa_reach.propagation.refinement import Workers, refine
 from pwa_reach.propagation.state_map import BLOWN_UP, StateMap, blown_up, monotone_range
 from pwa_reach.solvers.polyhedra import dot_range
@@ -76,9 +76,8 @@ def advance_gathered(state_map: StateMap, states: Polygons, parameters: Zonotope
     box = Interval.join([hulls.box, parameters.box], 1)
     circuit, limits = state_map.on(box.hull_along(0))
     graph = fit_locally(circuit, box, lambda directions: dot_range(directions, box), box.hull_along(0).width)
-    return merged(
-        _polygon_images(hulls, parameters, _limited(graph, limits), _GATHERED_SIDES), budget, budget.for_mapping
-    )
+    images = _polygon_images(hulls, parameters, _limited(graph, limits), _GATHERED_SIDES)
+    return images if len(images) <= budget.kept else regridded(images, budget.kept, budget)
 
 
 def _limited(graph: LocalGraph, limits: Interval) -> LocalGraph:

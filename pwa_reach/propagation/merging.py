@@ -108,7 +108,7 @@ def merged(batch: CellBatch, budget: Budget, most: int) -> CellBatch:
     if not len(batch):
         return batch
     if isinstance(batch, Polygons):
-        return batch if len(batch) <= most else _regridded(batch, max(most // 2, 1), budget)
+        return batch if len(batch) <= most else regridded(batch, max(most // 2, 1), budget)
     if batch.dim == 1:
         return Zonotopes.of_boxes(merged_intervals(batch.box, most))
     if len(batch) > most:
@@ -134,7 +134,7 @@ def _clusters(boxes: Interval, count: int) -> Array:
     return groups
 
 
-def _regridded(polygons: Polygons, most: int, budget: Budget) -> Polygons:
+def regridded(polygons: Polygons, most: int, budget: Budget) -> Polygons:
     """Cut along the finest grid that at most ``most`` squares of are in use, and take a hull in each."""
     whole = polygons.box.hull_along(0)
     size = whole.width + NONZERO

@@ -10,16 +10,27 @@ import pytest
 
 import pwa_reach as pr
 from benchmarks.tracking_models import TRACKING
+from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.expressions.primitives import ELEMENTARY, RECIPROCAL, SQUARE
+from pwa_reach.propagation.history import transcribing
+from pwa_reach.propagation.history.condensing import folded
+from pwa_reach.propagation.history.envelopes import bounded, refitted
+from pwa_reach.propagation.history.extremes import Search
+from pwa_reach.propagation.history.tightening import tightened
 from pwa_reach.propagation.secant_band import chord_bands
+from pwa_reach.propagation.turns import hull_of_turns
+from pwa_reach.reading.transcript import Variable, read_function
 from pwa_reach.solvers import highs
+from pwa_reach.solvers.polyhedra import Polyhedra
 from pwa_reach.solvers.sparse_programs import SparseProgram
 
 LIES = {
     "infeasible": lambda guess, random: highs.Guess(None, random.normal(size=len(guess.duals)), True),
     "silent": lambda guess, random: highs.Guess(None, 0 * guess.duals, False),
     "noisy": lambda guess, random: replace(guess, duals=guess.duals * random.uniform(0, 2, len(guess.duals))),
+    "wild": lambda guess, random: replace(guess, duals=random.normal(size=len(guess.duals)) * 1e200),
+    "misplaced": lambda guess, random: guess if guess.point is None else replace(guess, point=-guess.point),
 }
 
 
@@ -28,7 +39,7 @@ def test_a_lying_solver_loses_no_state(lie, monkeypatch):
     solve, random, case = highs.Solver.solve, np.random.default_rng(0), TRACKING["robot"]
     monkeypatch.setattr(highs.Solver, "solve", lambda self, seconds: LIES[lie](solve(self, seconds), random))
     estimator = case.estimator(cells=8)
-    for state, reading in case.story(5):
+    for state, reading in case.story(8):
         assert estimator.update(reading).contains(state)
         before = estimator.predict(case.u)
     with pytest.raises(pr.InconsistentReadingError):
@@ -99,13 +110,97 @@ def test_closed_form_bands_hold(primitive, exact):
             assert values.lo[i] <= exact(s) <= values.hi[i]
 
 
+def expression_of(f, dim):
+    return read_function(f, [Variable.of("x", dim)])
+
+
+def one_box(lower, upper):
+    return Polyhedra.of_boxes(Interval([lower], [upper]))
+
+
+@quietly
+def one_node(f, lower, upper):
+    """The history of one step that has one node, before its rows are fitted."""
+    start = transcribing.started(one_box(lower, upper), 2)
+    return bounded(transcribing.predicted(start, expression_of(lambda x: [f(*x), x[1]], 2), None, None))
+
+
+@quietly
+def assert_rows_hold(history, exact, points):
+    (node,) = refitted(history).nodes
+    assert np.isfinite(node["lo"]).sum() >= 3
+    with mpmath.workdps(50):
+        for point in points:
+            operands = [mpmath.mpf(point[index]) for index in history.index(node["operands"])]
+            for slopes, lower, upper in zip(node["slopes"], node["lo"], node["hi"]):
+                assert lower <= exact(*map(mpmath.mpf, point)) - mpmath.fdot(slopes, operands) <= upper
+
+
+@pytest.mark.parametrize(
+    ("f", "exact"),
+    [
+        (lambda a, b: a * b, lambda a, b: a * b),
+        (lambda a, b: np.sin(3 * a + 0.25), lambda a, b: mpmath.sin(3 * a + 0.25)),
+        (lambda a, b: np.exp(a), lambda a, b: mpmath.exp(a)),
+        (lambda a, b: abs(a), lambda a, b: abs(a)),
+        (lambda a, b: np.sqrt(a), lambda a, b: mpmath.sqrt(max(a, 0))),  # constant past the edge of its domain
+    ],
+)
+def test_every_row_of_an_envelope_holds(f, exact):
+    points = itertools.product([*np.linspace(-0.7, 1.3, 41), 0.0], (2.1, 2.5, 3.3))
+    assert_rows_hold(one_node(f, [-0.7, 2.1], [1.3, 3.3]), exact, points)
+
+
+@pytest.mark.parametrize("slant", [-2.0, 0.5])
+def test_a_products_rows_hold_along_its_diagonal(slant):
+    history = one_node(lambda a, b: a * b, [-1, -1], [1, 1])
+    history.nodes["slant"], history.nodes["diagonal"] = slant, (-0.5, 0.5)
+    points = [(a, b) for a, b in itertools.product(np.arange(-8, 9) / 8, repeat=2) if abs(a + slant * b) <= 0.5]
+    assert_rows_hold(history, lambda a, b: a * b, points)
+
+
+@pytest.mark.parametrize("turns", [-3, 0, 1, 10**9])
+def test_every_whole_turn_within_a_span_is_kept(turns):
+    with mpmath.workdps(50):
+        first, last = (1 + 2 * mpmath.pi * k for k in (turns, turns + 2))
+        span = Interval(float(first), float(last)).widen(0.0)
+        hull = hull_of_turns(Interval(1.0), span)
+        assert first - 1e-5 < float(hull.lo) <= first < last <= float(hull.hi) < last + 1e-5
+    assert hull_of_turns(Interval(1.0), Interval(span.lo + 1, span.lo + 6)).empty
+
+
+@pytest.mark.parametrize("read", [False, True])
+@quietly
+def test_a_fold_loses_no_state_and_keeps_the_box(read):
+    """The system is linear, so LPs on the whole history are exact. It has more noises than a summary keeps."""
+    random, dim = np.random.default_rng(0), 8
+    turn, ones = np.linalg.qr(random.normal(size=(dim, dim)))[0], np.ones(dim)
+    f, h = expression_of(lambda x: turn @ x, dim), expression_of(lambda x: x[:3], dim)
+    history = transcribing.started(one_box(-ones, ones), dim)
+    for number in range(12 if read else 36):
+        if read:
+            history = transcribing.updated(
+                history, h, one_box([-0.3] * 3, [0.3] * 3), np.zeros(3, bool), (0, 1), number
+            )
+        history = transcribing.predicted(history, f, None, one_box(-ones / 20, ones / 20))
+        history = tightened(history, 1.0, 0).history
+    directions = np.vstack([np.eye(dim), random.normal(size=(12, dim))])
+    whole, short = (
+        Search(each).spans(np.broadcast_to(each.index(each.state), directions.shape), directions)
+        for each in (history, folded(history, len(history.calls) - 1))
+    )
+    assert (short.lo <= whole.lo + 1e-7).all()
+    assert (short.hi >= whole.hi - 1e-7).all()
+    assert (short.width[:dim] < 1.1 * whole.width[:dim]).all()
+
+
 def test_a_linear_system_stays_exact_through_folds():
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
     estimator = pr.Estimator(
         lambda x: turn @ x, lambda x: x[0], [(-1, 1)] * 3, process_noise=[(-0.1, 0.1)] * 3, cells=4
     )
     generators, direction = np.eye(3), np.array([1, 2, -1])
-    for _ in range(12):
+    for _ in range(24):
         estimate, generators = estimator.predict(), np.hstack([turn @ generators, 0.1 * np.eye(3)])
     assert 0 <= estimate.support(direction) - np.abs(direction @ generators).sum() < 1e-6
 

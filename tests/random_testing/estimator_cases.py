@@ -18,7 +18,7 @@ class EstimatorCase(SystemCase):
         super().__init__(rng)
         while self.n < 3 and rng.random() < 0.8:
             super().__init__(rng)
-        self.steps, self.estimating = int(rng.integers(5, 10)), True
+        self.steps, self.estimating = int(rng.integers(6, 14)), True
         self.outliers = pick(rng, (None, (1, 3), (2, 5)), (0.5, 0.35, 0.15))
 
     def _estimate(self, say):

@@ -44,8 +44,9 @@ _ROUNDING = 1e-9  # relative to the values, a thinner band is no bend
 _PROBES = 48  # points of the history that are looked for in the cells
 _MOST_MISSED = 0.1  # cells that miss no more of them add nothing
 _INSET = 0.03  # how far the probes stay from the history's sides, as a share of its width
-_LEAST_CALLS = 4  # in a history, however large each is
+_LEAST_CALLS = 10  # before a history is folded, however large each is
 _FOLDED_SHARE = 6  # one part in so many of the calls is folded at a time
+_LEAST_FOLDED = 6  # each fold takes LPs and loses a little
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ def _tightened(known: Knowledge, history: History) -> Knowledge | None:
         return None
     history, calls = result.history, len(result.history.calls)
     if calls > _LEAST_CALLS and np.count_nonzero(history.variables["key"] >= 0) > known.budget.history_variables:
-        history = folded(history, max(calls // _FOLDED_SHARE, 2))
+        history = folded(history, max(calls // _FOLDED_SHARE, _LEAST_FOLDED))
     return replace(known, history=history, points=result.points, gap=result.gap)
 
 

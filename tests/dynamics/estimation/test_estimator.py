@@ -14,6 +14,18 @@ def test_one_reading():
     assert 4.73 <= walk_estimator().update(0.419048).area() <= 1.02 * 4.734
 
 
+def test_gathered_cells_hold_the_image_of_every_corner():
+    matrix, noise = np.array([[0.6, 0.9], [0.8, -0.5]]), [(-0.01, 0.01)] * 2
+    estimator = pr.Estimator(lambda x: matrix @ x, signal, [(-5, 5)] * 2, process_noise=noise, cells=32)
+    cells = estimator.update(0.42, noise=(-0.02, 0.02)).representation.cells.polygons()
+    middles = cells.vertices.mean(axis=1, keepdims=True)
+    corners = (middles + (1 - 1e-6) * (cells.vertices - middles)).reshape(-1, 2)
+    image = estimator.predict()
+    assert len(image.representation.cells) < len(cells)
+    for shift in ([1, 1], [1, -1], [-1, 1], [-1, -1]):
+        assert image.contains(corners @ matrix.T + 0.009999 * np.array(shift)).all()
+
+
 def test_the_walk_is_held_tightly():
     estimator = walk_estimator()
     for step, (position, reading, move) in enumerate(walk(50)):

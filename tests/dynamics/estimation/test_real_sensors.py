@@ -2,11 +2,12 @@ import copy
 import pickle
 import warnings
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import pwa_reach as pr
-from benchmarks.tracking_models import MIRRORED, TRACKING, witnesses
+from benchmarks.tracking_models import MIRRORED, TRACKING, distances_to, witnesses
 
 
 def stay(x):
@@ -121,6 +122,68 @@ def test_wild_readings_never_lose_the_state(dim, most, window):
         wild = step % window < most
         assert estimator.update(np.full(dim, 0.15 if wild else 0.09 * (-1) ** step)).contains(np.zeros((1, dim)))[0]
     assert widths(estimator.set).max() < 0.25
+
+
+@pytest.mark.parametrize(("dim", "most", "window"), [(1, 1, 9), (1, 3, 8), (2, 2, 9), (3, 1, 9), (3, 2, 9)])
+def test_wild_readings_that_look_right_never_lose_the_state(dim, most, window):
+    """Each comes as soon as the bound allows or a little later, and agrees with the estimate but not with the state."""
+    random, wrong, noise = np.random.default_rng(0), [], [(-0.1, 0.1)] * dim
+    estimator = pr.Estimator(
+        stay, stay, [(-1, 1)] * dim, process_noise=noise, measurement_noise=noise, outliers=(most, window), cells=8
+    )
+    for step in range(120 if dim == 1 else 40):
+        wild = sum(earlier > step - window for earlier in wrong) < most and random.random() < 0.7
+        wrong += [step] * int(wild)
+        reading = np.full(dim, random.uniform(0.11, 0.3) if wild else random.uniform(-0.099, 0.099))
+        assert estimator.update(reading).contains(np.zeros((1, dim)))[0]
+        estimator.predict()
+
+
+def test_one_wild_reading_in_ten_costs_the_robot_little():
+    case = TRACKING["robot"]
+    clean, wary = case.estimator(), case.estimator(outliers=(1, 10))
+    for step, (state, reading) in enumerate(case.story(30)):
+        estimates = clean.update(reading), wary.update(reading + (step % 10 == 5) * np.array([-1, 4]))
+        assert estimates[1].contains(state)
+        clean.predict(case.u)
+        wary.predict(case.u)
+    assert (widths(estimates[1]) <= 1.5 * widths(estimates[0])).all()
+
+
+def test_uneven_time_steps_and_landmarks_that_come_and_go():
+    def drive(dt):
+        return lambda x: [x[0] + dt * np.cos(x[2]), x[1] + dt * np.sin(x[2]), x[2] + 0.3 * dt]
+
+    landmarks, random = np.array([(0, 6), (7, -2), (-5, -1)]), np.random.default_rng(0)
+    estimator, state = pr.Estimator(stay, stay, [(-0.3, 0.3)] * 3, cells=32), np.array([0.1, -0.2, 0.1])
+    for step in range(12):
+        seen, dt = landmarks[random.permutation(3)[: 1 + step % 3]], random.uniform(0.05, 0.5)
+        h, error = distances_to(*seen), random.choice([-0.0499, 0.0499], len(seen))
+        assert estimator.update(h(state) + error, h=h, noise=[(-0.05, 0.05)] * len(seen)).contains(state)
+        estimator.predict(f=drive(dt), noise=[(-0.02 * dt, 0.02 * dt)] * 3)
+        state = drive(dt)(state) + 0.0199 * dt * random.choice([-1, 1], 3)
+    assert widths(estimator.set).max() < 0.1
+
+
+def test_a_reading_at_a_kink_cuts_the_history():
+    estimator = pr.Estimator(stay, lambda x: abs(x[0]), [(-1, 1)] * 3, measurement_noise=(-0.1, 0.1))
+    estimator.update(0.9, noise=(-0.1, 0.9))
+    assert widths(estimator.update(-0.09))[0] == pytest.approx(0.02)
+
+
+def test_a_saved_list_of_estimates_is_drawn_with_its_track(tmp_path):
+    case, estimates, track = TRACKING["radar"], [], []
+    estimator = case.estimator(cells=16)
+    for state, reading in case.story(3):
+        estimates.append(estimator.update(reading))
+        track.append(state)
+        estimator.predict()
+    pr.save(estimates, tmp_path / "estimates.json")
+    for run in (estimates, pr.load(tmp_path / "estimates.json")):
+        ax = pr.plot(run, trajectories=track)
+        assert len(ax.patches) == 3
+        assert np.array_equal(ax.lines[-1].get_xydata()[:3], np.array(track)[:, :2])
+        plt.close(ax.figure)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
