@@ -2,11 +2,12 @@
 
 import pickle
 import time
+import tracemalloc
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
-from benchmarks.dynamics import exact_walk_areas
-from benchmarks.models import walk, walk_estimator
+from benchmarks.models import FIELD, NOISE, signal_at, walk, walk_estimator
 from benchmarks.release import in_new_process, in_release
 from benchmarks.tracking_models import MIRRORED, TRACKING, witnesses
 
@@ -15,7 +16,15 @@ TARGETS = {"robot": (1.1, 2), "radar": (1.1, 2), "drone": (1.1, 2), "pendulum": 
 
 
 def measure():
-    return [*map(against_the_release, TARGETS), the_walk(), *long_run(), wild_readings(), mirror_images(), *by_cells()]
+    return [
+        *map(against_the_release, TARGETS),
+        the_walk(),
+        long_walk(),
+        *long_run(),
+        wild_readings(),
+        mirror_images(),
+        *by_cells(),
+    ]
 
 
 def steps(case, estimator, readings=None, spoil=lambda step, reading: reading):
@@ -57,31 +66,66 @@ def against_the_release(name):
     )
 
 
+def exact_walk_areas(steps, spacing=0.002):
+    """The exact estimate's area after each update, on a grid that moves with the input."""
+    origin, mask = np.array(FIELD)[:, 0].astype(float), np.ones((round(10 / spacing) + 1,) * 2, dtype=bool)
+    reach = round(NOISE / spacing)
+    for _, reading, move in walk(steps):
+        cells = np.argwhere(mask)
+        cells = cells[np.abs(signal_at(origin + spacing * cells) - reading) <= NOISE]
+        yield len(cells) * spacing**2
+        corner = cells.min(axis=0) - reach
+        mask = np.zeros(cells.max(axis=0) - corner + reach + 1, dtype=bool)
+        mask[tuple((cells - corner).T)] = True
+        origin, mask = origin + spacing * corner + move, maximum_filter(mask, 2 * reach + 1)
+
+
+def walking(count):
+    """Yield the true position, its estimate, and the step's time."""
+    estimator = walk_estimator()
+    for position, reading, move in walk(count):
+        start = time.process_time()
+        estimate = estimator.update(reading)
+        estimate.bounding_box()
+        estimator.predict(move)
+        yield position, estimate, time.process_time() - start
+
+
 def walked():
-    """The area and the time of each step."""
-    for _ in range(2):  # the first loads what is imported on use
-        estimator, estimates, times = walk_estimator(), [], []
-        for _, reading, move in walk(100):
-            start = time.process_time()
-            estimates.append(estimator.update(reading))
-            estimates[-1].bounding_box()
-            estimator.predict(move)
-            times.append(time.process_time() - start)
-    return [estimate.area() for estimate in estimates], times
+    """The area and the time of each step, and whether it held the position."""
+    list(walking(100))  # loads what is imported on use
+    return [(estimate.area(), seconds, bool(estimate.contains(x))) for x, estimate, seconds in list(walking(100))]
 
 
-def the_walk(repeats=4):
+def the_walk(repeats=5):
     """The two versions take turns, and each step counts with its least time, so that other load hits both alike."""
     runs = np.array([[run("estimation", "walked") for run in (in_new_process, in_release)] for _ in range(repeats)])
-    (areas, times), (old_areas, old_times) = runs.min(axis=0)
+    (areas, times, held), (old_areas, old_times, _) = runs.min(axis=0).transpose(0, 2, 1)
     exact = np.array(list(exact_walk_areas(100)))
-    area, old_area, speed = np.mean(areas / exact), np.mean(old_areas / exact), sum(old_times) / sum(times)
+    ratios, old_area, speed = areas / exact, np.mean(old_areas / exact), old_times.sum() / times.sum()
     return (
-        "The walk: area over exact, and time a step",
-        "no looser, 2.5 times as fast",
-        f"{area:.4f} (release {old_area:.4f}); {np.mean(times) * 1e3:.0f} ms, slowest {max(times) * 1e3:.0f} ms; "
-        f"{speed:.1f} times as fast",
-        area <= old_area and speed >= 2.5,
+        "The walk: mean area over exact, and time a step",
+        "no looser, at worst 1.25, 2.5 times as fast",
+        f"{ratios.mean():.4f} (release {old_area:.4f}), at worst {ratios.max():.3f}; {times.mean() * 1e3:.0f} ms, "
+        f"slowest {times.max() * 1e3:.0f} ms; {speed:.1f} times as fast",
+        held.all() and ratios.mean() <= old_area and ratios.max() <= 1.25 and speed >= 2.5,
+    )
+
+
+def long_walk():
+    held, times = np.array([(s.contains(x), seconds) for x, s, seconds in walking(1000)]).T
+    tracemalloc.start()
+    memory = np.array([tracemalloc.get_traced_memory()[0] / 1e6 for _ in walking(1000)])
+    tracemalloc.stop()
+    early, late = slice(50, 300), slice(750, 1000)
+    return (
+        "The walk to 1,000 steps: steps 50-300 against 750-1,000",
+        "no growth",
+        f"{times[early].mean() * 1e3:.0f} and {times[late].mean() * 1e3:.0f} ms a step; "
+        f"{memory[early].max():.1f} and {memory[late].max():.1f} MB",
+        held.all()
+        and times[late].mean() < 1.3 * times[early].mean()
+        and memory[late].max() < memory[early].max() + 0.5,
     )
 
 
@@ -139,7 +183,7 @@ def mirror_images(straight=12):
 
 
 def by_cells():
-    for cells in (32, 64, 256):
-        ratio, held, mean, slowest = tracked("robot", cells)
-        measured = f"{ratio:.3f}; {mean * 1e3:.0f} ms, slowest {slowest * 1e3:.0f} ms"
-        yield f"`robot` at `cells={cells}`: width over the witnesses, and time a step", "all held", measured, held
+    for name in ("robot", "drone"):
+        ratios, held, means, _ = zip(*(tracked(name, cells) for cells in (16, 64, 128, 256)))
+        measured = "; ".join(f"{ratio:.2f} in {mean * 1e3:.0f} ms" for ratio, mean in zip(ratios, means))
+        yield f"`{name}` at `cells` of 16, 64, 128 and 256: width, and time a step", "all held", measured, all(held)

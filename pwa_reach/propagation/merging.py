@@ -18,7 +18,7 @@ from pwa_reach.sets.public import Set
 from pwa_reach.sets.stored import BoxedCells, CellUnion
 
 _MOST_PARTS = 8  # each multiplies the cells of a step
-_GATHERED = 3.0  # typical cells across a square of neighbours; its hull adds about as much as a band did
+_GATHERED = 3.2  # typical cells across a square of neighbours; its hull adds about as much as a band did
 _MOST_ADDED = 0.33  # a hull that adds this share of its area bridges a gap, or spans a thin arc
 _LEAST_SHARE = 1e-3  # of the whole width: flat cells must not make their axis look endless
 

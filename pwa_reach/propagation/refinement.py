@@ -21,7 +21,7 @@ _MOST_ROUNDS = 24  # of cutting and fitting again
 _MOST_PARTS = 6  # of one cut, since the next may want another direction
 _MOST_EXCESS = 1e20  # below the urgency of a cell that would end a run
 _THINNEST = 1e-13  # of the whole set: floats cannot cut a thinner cell
-_AIM = 0.6  # the excess that a grid aims at, so that one round is enough
+_AIM = 0.55  # the excess that a grid aims at, so that one round is enough
 _THICKEST_LEFT, _LEFT = 4.0, 0.2  # a largest excess, and a mean one past 1, that are not worth another round
 _CHUNK_ENTRIES = 3_000_000  # 24 MB an array
 
@@ -158,7 +158,8 @@ def _grid(pairs: CellPairs, graph: LocalGraph, harm: Array, most: int) -> Array 
         return None
     widths = pairs.states.box.width
     sizes = widths[:, 0] * widths[:, 1] + NONZERO
-    if excess.max() < _THICKEST_LEFT and (np.maximum(excess - 1, 0) * sizes).sum() <= _LEFT * sizes.sum():
+    few = 2 * len(pairs) < most  # a set that takes most of the cells is worth a last round
+    if few and excess.max() < _THICKEST_LEFT and (np.maximum(excess - 1, 0) * sizes).sum() <= _LEFT * sizes.sum():
         return np.ones((len(pairs), 2), dtype=int)
     moves = np.abs(graph.normals) * widths[:, None]
     harm = (harm[:, None] @ (moves / (moves[..., :1] + moves[..., 1:] + NONZERO)))[:, 0]
