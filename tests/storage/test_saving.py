@@ -8,6 +8,7 @@ import sys
 import tracemalloc
 from fractions import Fraction
 from functools import cache
+from inspect import isabstract
 from pathlib import Path
 
 import numpy as np
@@ -132,13 +133,26 @@ def test_every_bit_survives_json_and_pickle(name, path):
     assert bits(pickle.loads(pickle.dumps(original))) == bits(original)
 
 
+def estimate(dim):
+    estimator = pr.Estimator(np.sin, np.sum, [(0, 0.1)] * dim, measurement_noise=(-0.01, 0.01), cells=8)
+    estimator.predict()
+    return estimator.update(0.1)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_every_bit_of_an_estimates_cells_survives(dim, path):
+    original = estimate(dim)
+    for copy in (reloaded(original, path), pickle.loads(pickle.dumps(original))):
+        assert bits(copy.representation.cells) == bits(original.representation.cells)
+
+
 def test_the_samples_cover_every_class_of_set():
-    sets = [sample(name) for name in SAMPLES if isinstance(sample(name), pr.Set)]
+    sets = [estimate(2), estimate(3), *(sample(name) for name in SAMPLES if isinstance(sample(name), pr.Set))]
     held = [sample("image").representation.source, *(S.representation for S in sets)]
     classes, covered = [pr.Set, *Representation.__subclasses__()], set(map(type, sets + held))
     for kind in classes:
         classes.extend(kind.__subclasses__())
-    assert {kind for kind in classes[1:] if kind.__module__.startswith("pwa_reach")} <= covered
+    assert {kind for kind in classes[1:] if kind.__module__.startswith("pwa_reach") and not isabstract(kind)} <= covered
 
 
 def test_a_loaded_run_finds_the_same_witness(path):
