@@ -10,7 +10,7 @@ from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.propagation.flows.legs.exponential_step import ExponentialStepper
 from pwa_reach.propagation.flows.legs.faces import bounded_by_faces
 from pwa_reach.propagation.flows.legs.launch import Launch, Leg, Refusal
-from pwa_reach.propagation.flows.legs.taylor_step import TaylorStepper
+from pwa_reach.propagation.flows.legs.taylor_step import TaylorStepper, is_rough
 from pwa_reach.propagation.flows.vector_field import confined
 
 DEEPEST = 48  # a step of level k has the length 2 ** -k
@@ -21,8 +21,8 @@ _STIFF_GAIN = 2  # levels that it must gain
 _STIFF_LEAP = 5  # further levels from which it is first tried: it is at its worst where a step matches a fast mode
 _LONGEST_WAIT = 16  # steps before a longer one is tried again
 _LONGEST_STIFF_WAIT = 4  # the same for the exponential step
-_ROUGH_STEPS = 8  # exponential ones, once Taylor's has met an infinite derivative
-_ROUGHER = 1000  # its least tolerance then, over the usual one: errors shrink slowly there
+_ROUGH_STEPS = 8  # exponential ones, from one look for an infinite derivative to the next
+_ROUGHER = 100  # the tolerance at one, over the usual one: errors shrink slowly there
 _EASY = 0.2  # an exponential step with more strain would fail at twice the length
 _TOO_WIDE = 5  # levels that a piece may need beyond its own centre; then splitting it is cheaper
 
@@ -42,29 +42,30 @@ class _Backoff:
 
 
 class Pacer:
+    """Taylor's step is the rule. The exponential one serves while the rate is *rough*, or the system *stiff*."""
+
     def __init__(self) -> None:
         self._taylor, self._exponential = TaylorStepper(), ExponentialStepper()
-        self._taylor_level = self._exponential_level = self._rough_steps = 0
-        self._stiff, self._was_smooth, self._strain = False, True, 0.0
+        self._taylor_level = self._exponential_level = self._exponential_legs = 0
+        self._stiff, self._rough, self._strain = False, False, 0.0
         self._longer, self._stiffer = _Backoff(_LONGEST_WAIT), _Backoff(_LONGEST_STIFF_WAIT)
 
     def leg(self, launch: Launch, least: int) -> tuple[Leg, int] | Array:
         """A leg and its level, which is at least ``least``; or else the pieces that stand in the way of any."""
-        if self._rough_steps:
-            self._rough_steps -= 1
-            return self._roughly(launch, least)
+        if (self._stiff or self._rough) and self._exponential_legs % _ROUGH_STEPS == 0:
+            self._rough = is_rough(launch)
+        if self._rough:
+            return self._exponentially(launch, least, DEEPEST)
         worthwhile = self._taylor_level - _STIFF_GAIN
-        promising = least <= worthwhile if self._stiff else least <= max(worthwhile - _STIFF_LEAP, 0)
-        if self._taylor_level >= _STIFF_LEVEL and promising and (self._stiff or self._stiffer.is_due()):
+        if self._stiff or (
+            self._taylor_level >= _STIFF_LEVEL and least <= max(worthwhile - _STIFF_LEAP, 0) and self._stiffer.is_due()
+        ):
             self._exponential_level = self._exponential_level if self._stiff else least
-            waste = np.clip(launch.waste * 2.0 ** (self._taylor_level - _DEAR_LEVEL), launch.waste, _MOST_WASTE)
-            found = self._exponentially(replace(launch, waste=waste), least, worthwhile)
+            found = self._exponentially(launch, least, max(worthwhile, least))
             self._stiff = isinstance(found, tuple)
             self._stiffer.report(self._stiff)
             if self._stiff:
                 return found
-        if self._stiff and least > worthwhile:
-            return self._exponentially(launch, least, DEEPEST)
         untried = self._taylor_level < _STIFF_LEVEL
         found = self._by_taylor(launch, least)
         return self.leg(launch, least) if untried and self._taylor_level - _STIFF_LEAP > least else found
@@ -78,22 +79,19 @@ class Pacer:
                 self._longer.report(isinstance(result, Leg))
             if isinstance(result, Leg):
                 self._taylor_level = level if level > first or longer else self._taylor_level
-                self._was_smooth = True
                 return result, level
-            if result.rough:
-                self._rough_steps, self._exponential_level = _ROUGH_STEPS, first if self._was_smooth else self._exponential_level
-                self._was_smooth = False
-                return self._roughly(launch, least)
+            if result.endless and is_rough(launch):
+                self._rough, self._exponential_level = True, least
+                return self._exponentially(launch, least, DEEPEST)
             if (hopeless := _hopeless(launch, result, level)).any():
                 return hopeless
             blamed = result.unproved if result.unproved.any() else launch.live
         return blamed
 
-    def _roughly(self, launch: Launch, least: int) -> tuple[Leg, int] | Array:
-        found = self._exponentially(replace(launch, floor=_ROUGHER * launch.floor), least, DEEPEST)
-        return (bounded_by_faces(launch, found[0], 2.0 ** -found[1]), found[1]) if isinstance(found, tuple) else found
-
     def _exponentially(self, launch: Launch, least: int, most: int) -> tuple[Leg, int] | Array:
+        waste = np.clip(launch.waste * 2.0 ** (self._taylor_level - _DEAR_LEVEL), launch.waste, _MOST_WASTE)
+        lenience = _ROUGHER if self._rough else 1
+        launch = replace(launch, waste=waste, tolerance=lenience * launch.tolerance, floor=lenience * launch.floor)
         longer = least < self._exponential_level and self._strain < _EASY and self._longer.is_due()
         first, blamed = max(least, self._exponential_level - longer), launch.live
         for level in range(first, most + 1):
@@ -102,9 +100,11 @@ class Pacer:
                 self._longer.report(isinstance(result, Leg))
             if isinstance(result, Leg):
                 self._exponential_level = level if level > first or longer else self._exponential_level
-                self._strain = result.strain
-                return result, level
+                self._strain, self._exponential_legs = result.strain, self._exponential_legs + 1
+                return bounded_by_faces(launch, result, 2.0**-level) if self._rough else result, level
             blamed = result.unproved if result.unproved.any() else launch.live
+            if self._rough and (hopeless := _hopeless(launch, result, level)).any():
+                return hopeless
         return blamed
 
 

@@ -52,7 +52,7 @@ class Refusal:
     """No leg. ``unproved`` pieces have no enclosure at this length; if there is none, the error was too large."""
 
     unproved: Array
-    rough: bool = False  # no length will do for this method
+    endless: bool = False  # whether it was infinite
 
 
 def is_brief(launch: Launch, growth: Array, length: float) -> bool:

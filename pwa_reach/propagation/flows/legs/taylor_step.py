@@ -20,7 +20,8 @@ from pwa_reach.propagation.state_map import BLOWN_UP
 
 _SWEPT = 1.5  # a kink's argument this much wider over the step than at its start needs a shorter step
 _MOST_SWEEPS = 30  # in search of a bound on the deviation; each passes it on to one more state
-_SPARE = 1.1
+_SPARE = 1.1  # on each trial of that bound
+_NEAR = 1e-4  # of a state's scale: so close to a root's edge, Taylor's steps are too short
 
 
 class TaylorStepper:
@@ -38,15 +39,15 @@ class TaylorStepper:
             inputs, swept = _with_lines(launch, box)
             box, found = confined(series.rate, inputs.range, length, launch.scale, launch.rates)
             if (live & ~found).any():  # a line may leave a domain that its kink guards
-                return _refusal(launch, inputs.range, np.inf)
+                return _refusal(launch, np.inf)
         deviation = swing = error = np.zeros(launch.scale.shape)
         if field.varying or series.kinks:
             deviation, swing, error = _deviation(launch, box, length, swept)
         if (strain := _strain(launch, error)) > 1:
-            return _refusal(launch, inputs.range, strain)
+            return _refusal(launch, strain)
         remainder, bend, strain_of_series = self._remainder(launch, box, length)
         if not (strain := max(strain, strain_of_series)) <= 1 or not np.isfinite(deviation[:, live]).all():
-            return _refusal(launch, inputs.range, strain if strain > 1 else np.inf)
+            return _refusal(launch, strain if strain > 1 else np.inf)
         polynomial = series.polynomial(self._order, level)
         evaluation = evaluate(polynomial, inputs, launch.basis, launch.driven, series.nodes)
         if (live & evaluation.lost).any():
@@ -78,11 +79,19 @@ def _strain(launch: Launch, error: Array) -> float:
     return float(np.nan_to_num(error / launch.tolerance, nan=np.inf, posinf=np.inf)[:, launch.live].max())
 
 
-def _refusal(launch: Launch, start: Interval, strain: float) -> Refusal:
-    """An infinite error that the start alone causes is no matter of the step's length."""
-    circuit = launch.field.series.coefficients(2)
-    rough = strain == np.inf and (circuit is None or not circuit.enclose(start[:, launch.live], 1)[1].finite.all())
-    return Refusal(np.zeros(len(launch.live), dtype=bool), rough)
+def _refusal(launch: Launch, strain: float) -> Refusal:
+    return Refusal(np.zeros(len(launch.live), dtype=bool), strain == np.inf)
+
+
+def is_rough(launch: Launch) -> bool:
+    """Whether a derivative is unknown, or infinite within a small share of the states' scale from the start."""
+    series, start, dim = launch.field.series, launch.forms.range, launch.field.dim
+    if (circuit := series.coefficients(2)) is None:
+        return True
+    near = Interval.join([start[:dim].widen(_NEAR * launch.scale), start[dim:]])
+    if series.kinks:
+        near = Interval.join([near, _with_lines(launch, near)[0].range[len(near.lo) :]])
+    return not circuit.enclose(near[:, launch.live], 1)[1].finite.all()
 
 
 def _with_lines(launch: Launch, box: Interval) -> tuple[Forms, Array]:
