@@ -29,7 +29,9 @@ class Problem(NamedTuple):
         """Rows of where the corners of the start set end, and points on its faces and inside."""
         (lower, upper), random = np.array(self.start, float).T, np.random.default_rng(0)
         corners = list(itertools.product(*(sorted({a, b}) for a, b in self.start)))
-        starts = np.vstack([corners, lower + random.uniform(-0.7, 1.7, (count, len(lower))).clip(0, 1) * (upper - lower)])
+        starts = np.vstack(
+            [corners, lower + random.uniform(-0.7, 1.7, (count, len(lower))).clip(0, 1) * (upper - lower)]
+        )
 
         def rates(_, flat):
             return np.ravel(self.rate(flat.reshape(len(lower), -1)))

@@ -20,12 +20,15 @@ from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.system import System, no_parameters, read_system
 from pwa_reach.dynamics.trail import check_along, sampled_boxes
 from pwa_reach.errors import InputError, ReachError
+from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.limits import MAX_BACKWARD_STEPS, MAX_STEPS
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
+from pwa_reach.propagation.flows.end_graph import EndFitter
+from pwa_reach.propagation.flows.flow_course import FlowCourse
 from pwa_reach.propagation.inversion import invert
 from pwa_reach.propagation.merging import batch_of, parts_of, set_of
-from pwa_reach.propagation.state_map import StateMap
+from pwa_reach.propagation.refinement import CircuitFitter, Fitter
 from pwa_reach.reading.vocabulary import Vocabulary
 from pwa_reach.sets.public import Set, as_set
 from pwa_reach.solvers.polyhedra import Polyhedra
@@ -49,9 +52,9 @@ def reach(
 ) -> Run:
     """The ``steps + 1`` sets that hold every trajectory of ``x+ = f(x, u) + w`` from ``x0``.
 
-    ``f`` is ``f(x)``, or ``f(x, u)`` with ``u`` anywhere in ``inputs``, anew each step. ``inputs`` may also be
-    a list with a set per step, or a function of the step. ``known_inputs`` has a row per step, and is added
-    to ``inputs`` if both are given. ``w`` lies in ``disturbance``.
+    ``f`` is a `flow`, or ``f(x)``, or ``f(x, u)`` with ``u`` anywhere in ``inputs``, anew each step. ``inputs`` may
+    also be a list with a set per step, or a function of the step. ``known_inputs`` has a row per step, and is
+    added to ``inputs`` if both are given. ``w`` lies in ``disturbance``.
 
     More ``cells`` give tighter sets for more time. An ``executor`` shares out the work without changing the
     result. A progress bar appears on long runs at a terminal, unless ``progress`` says otherwise.
@@ -115,20 +118,26 @@ def backward_reach(
     steps, (region, variable) = as_count(steps, "steps", 0, MAX_BACKWARD_STEPS), read_states(domain, "domain")
     goal, budget = as_set(target, "target", region.names), Budget.of(cells, region.dim)
     system, transcripts = read_system(f, variable, region, steps, inputs, known_inputs, disturbance, inverted=True)
-    by_step = [system.parameters(k, 1) for k in range(steps)]
     check_along(transcripts, system, sampled_boxes(system, region.representation.box, steps))
-    step = system.state_map.expression
-    builder = Vocabulary([*step.names[: region.dim], *step.names[region.dim :] * steps])
-    state, parameters = builder.inputs[: region.dim], iter(builder.inputs[region.dim :])
+    fitter, parameters = _whole_run(system, steps)
+    parts = _target_parts(goal, uncertain=bool(parameters.box.width.any()))
+    most = budget.for_inverting * (2 if system.sampling is None else 1)
+    batch = invert(fitter, batch_of(region, budget), parameters, parts, budget, most)[0]
+    return set_of(batch, assumptions_of(region, goal, system), region.names)
+
+
+def _whole_run(system: System, steps: int) -> tuple[Fitter, Zonotopes]:
+    """The last state as a function of the first and of some parameters, and a cover of those."""
+    if system.sampling is not None:
+        fitter = EndFitter(cast(FlowCourse, system.course(steps)))
+        return fitter, fitter.parameters
+    step, dim = system.state_map.expression, system.dim
+    builder = Vocabulary([*step.names[:dim], *step.names[dim:] * steps])
+    state, parameters = builder.inputs[:dim], iter(builder.inputs[dim:])
     for _ in range(steps):
-        state = builder.inline(step, [*state, *(next(parameters) for _ in step.names[region.dim :])])
-    every_step = reduce(Zonotopes.times, by_step, no_parameters())
-    parts = _target_parts(goal, uncertain=bool(every_step.box.width.any()))
-    batch = invert(
-        StateMap(builder.finish(state)), batch_of(region, budget), every_step, parts, budget, 2 * budget.for_inverting
-    )[0]
-    assumptions = assumptions_of(region, goal, system)
-    return set_of(batch, assumptions, region.names)
+        state = builder.inline(step, [*state, *(next(parameters) for _ in step.names[dim:])])
+    every_step = reduce(Zonotopes.times, [system.parameters(k, 1) for k in range(steps)], no_parameters())
+    return CircuitFitter(Circuit(builder.finish(state))), every_step
 
 
 def _target_parts(target: Set, uncertain: bool) -> Polyhedra:

@@ -33,6 +33,7 @@ _MOST_PIECES = 30_000  # of a domain, to prove a formula's gap on
 class FlowReading:
     """A flow's functions as they were read."""
 
+    flow: Flow
     rate: Transcript
     controller: Transcript | None
     sampling: Sampling
@@ -41,12 +42,14 @@ class FlowReading:
     def transcripts(self) -> list[Transcript]:
         return [self.rate] if self.controller is None else [self.rate, self.controller]
 
-    def is_current(self, flow: Flow, box: Interval) -> bool:
+    def is_current(self, flow: object, box: Interval) -> bool:
         """``box`` holds the states, and then the inputs."""
         dim = len(self.rate.expression.outputs)
-        if self.controller is not None and not self.controller.is_current(flow.controller, box[:dim]):
+        if flow is not self.flow or (
+            self.controller and not self.controller.is_current(self.flow.controller, box[:dim])
+        ):
             return False
-        return self.rate.is_current(flow.rate, with_controls(self.sampling, box[None], dim)[0])
+        return self.rate.is_current(self.flow.rate, with_controls(self.sampling, box[None], dim)[0])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,7 +122,7 @@ class Flow(Implicit):
                 f"rate returns {len(rate.expression.outputs)} value(s) for a state of {dim}. "
                 "Return the derivative of every state, with 0 for a constant one."
             )
-        return FlowReading(rate, controller, sampling)
+        return FlowReading(self, rate, controller, sampling)
 
     def stand_ins(self, domain: Any) -> Iterator[StandIn]:
         box = as_box(domain, "domain")

@@ -60,7 +60,7 @@ def picture_of(obj: Any, dims: Any, kind: Any, trajectories: Any) -> Panel | lis
         return panel
     if len(chosen) != 2:
         raise InputError("trajectories need a set in the plane. Pass a list of sets to draw them against time.")
-    return with_trajectories(panel, read_trajectories(trajectories, states.dim)[..., chosen], False)
+    return with_trajectories(panel, read_trajectories(trajectories, states.dim)[..., chosen], None)
 
 
 def _refuse(what: str, **keywords: Any) -> None:
@@ -127,8 +127,16 @@ def _run_panel(run: Sequence[Any], dims: Any, kind: str | None, trajectories: An
     dim = sets[0].dim
     against_time, chosen, names = _view(dim, dims, kind)
     paths = None if trajectories is None else read_trajectories(trajectories, dim)[..., chosen]
-    panel = time_panel(sets, chosen, names) if against_time else steps_panel([_shadow(S, chosen) for S in sets], names)
-    return panel if paths is None else with_trajectories(panel, paths, against_time)
+    dt = None
+    if isinstance(run, Run) and run.between:
+        sets, dt = list(run.between), run.dt
+    if against_time:
+        panel = time_panel(sets, chosen, names, dt)
+    else:
+        panel = steps_panel([_shadow(states, chosen) for states in sets], names, dt)
+    if paths is None:
+        return panel
+    return with_trajectories(panel, paths, (dt or 1.0) * np.arange(paths.shape[1]) if against_time else None)
 
 
 def _verdict_panel(verdict: Verdict, dims: Any, kind: str | None) -> Panel:
@@ -136,7 +144,7 @@ def _verdict_panel(verdict: Verdict, dims: Any, kind: str | None) -> Panel:
         if verdict.trajectory is None:
             raise InputError(f"a verdict of {verdict.status!r} has no trajectory to draw. Plot the run itself.")
         against_time, chosen, names = _view(verdict.trajectory.shape[1], dims, kind)
-        return witness_panel(verdict.trajectory[None][..., chosen], against_time, names)
+        return witness_panel(verdict, chosen, against_time, names)
     dim = verdict.run[0].dim
     if dims is None:
         dims = telling_dims(verdict)

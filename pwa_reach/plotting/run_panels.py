@@ -10,6 +10,7 @@ import numpy as np
 
 from pwa_reach.arguments import as_floats
 from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.dynamics.safety.verdict import Verdict
 from pwa_reach.errors import InputError
 from pwa_reach.plotting.panels import Panel, Style
 from pwa_reach.plotting.region_panels import Region
@@ -18,7 +19,8 @@ from pwa_reach.sets.public import Set
 _MOST_MARKED_STEPS = 60  # more markers would hide the lines
 
 
-def steps_panel(planar: Sequence[Set], names: Sequence[str]) -> Panel:
+def steps_panel(planar: Sequence[Set], names: Sequence[str], dt: float | None = None) -> Panel:
+    """With ``dt``, each set lasts that long."""
     regions = [Region.of(states.representation.cells) for states in planar]
     # Small sets go over large ones, so that neither a growing nor a shrinking run hides its steps.
     layers = 1 + np.argsort(np.argsort([-region.extent for region in regions], kind="stable")) / (2 * len(regions))
@@ -34,29 +36,33 @@ def steps_panel(planar: Sequence[Set], names: Sequence[str]) -> Panel:
         for step, (region, colour, layer) in enumerate(zip(regions, colours, layers)):
             region.draw(ax, colour if style.color is None else style.color, None if step else style.label, layer)
         if style.color is None and len(regions) > 1:
-            scale = ScalarMappable(Normalize(-0.5, len(regions) - 0.5), ListedColormap(colours))
-            ticks = MaxNLocator(integer=True, steps=[1, 2, 5, 10])
+            ends = (-0.5, len(regions) - 0.5) if dt is None else (0.0, dt * len(regions))
+            scale = ScalarMappable(Normalize(*ends), ListedColormap(colours))
+            ticks, label = MaxNLocator(integer=dt is None, steps=[1, 2, 5, 10]), "step" if dt is None else "time"
             # An inset takes no room from the axes, so it suits any layout.
             inch = ax.figure.dpi / ax.bbox.width
-            ax.figure.colorbar(scale, cax=ax.inset_axes((1 + 0.1 * inch, 0, 0.14 * inch, 1)), label="step", ticks=ticks)
+            ax.figure.colorbar(scale, cax=ax.inset_axes((1 + 0.1 * inch, 0, 0.14 * inch, 1)), label=label, ticks=ticks)
 
     return Panel(draw, names)
 
 
-def time_panel(sets: Sequence[Set], dims: Array, names: Sequence[str]) -> Panel:
+def time_panel(sets: Sequence[Set], dims: Array, names: Sequence[str], dt: float | None = None) -> Panel:
+    """With ``dt``, each set lasts that long."""
     boxes = np.array([states.project(dims).bounding_box() for states in sets])
     lower, upper = np.where(np.isfinite(boxes), boxes, np.nan).transpose(1, 2, 0)  # an empty set leaves a gap
-    steps = np.arange(len(sets))
+    times = np.arange(len(sets)) * 1.0
+    if dt is not None:
+        lower, upper, times = lower.repeat(2, 1), upper.repeat(2, 1), dt * np.column_stack([times, times + 1]).ravel()
 
     def draw(ax: Any, style: Style) -> None:
         for below, above, name in zip(lower, upper, names):
             colour, label = style.colour_on(ax), style.label if len(names) == 1 else style.label_of(name)
-            ax.fill_between(steps, below, above, color=colour, alpha=0.3 / len(names) ** 0.5, linewidth=0, label=label)
-            marker = "." if len(steps) <= _MOST_MARKED_STEPS else ""
-            ax.plot(steps, below, steps, above, color=colour, linewidth=1, marker=marker, markersize=3)
-        ax.locator_params(axis="x", integer=True)
+            ax.fill_between(times, below, above, color=colour, alpha=0.3 / len(names) ** 0.5, linewidth=0, label=label)
+            marker = "." if dt is None and len(times) <= _MOST_MARKED_STEPS else ""
+            ax.plot(times, below, times, above, color=colour, linewidth=1, marker=marker, markersize=3)
+        ax.locator_params(axis="x", integer=dt is None)
 
-    return Panel(draw, ("step", names[0] if len(names) == 1 else "state"))
+    return Panel(draw, ("step" if dt is None else "time", names[0] if len(names) == 1 else "state"))
 
 
 def read_trajectories(value: Any, dim: int) -> Array:
@@ -73,27 +79,32 @@ def read_trajectories(value: Any, dim: int) -> Array:
     return paths.reshape(-1, *paths.shape[-2:])
 
 
-def witness_panel(paths: Array, against_time: bool, names: Sequence[str]) -> Panel:
+def witness_panel(verdict: Verdict, dims: Array, against_time: bool, names: Sequence[str]) -> Panel:
+    assert verdict.trajectory is not None
+    paths, times = verdict.trajectory[None][..., dims], verdict.times if against_time else None
+    axis = "step" if verdict.time == verdict.step or verdict.time is None else "time"
+
     def draw(ax: Any, style: Style) -> None:
-        _draw_trajectories(ax, paths, against_time, "tab:red" if style.color is None else style.color, style.label)
+        _draw_trajectories(ax, paths, times, "tab:red" if style.color is None else style.color, style.label)
 
-    return Panel(draw, ("step", names[0] if len(names) == 1 else "state") if against_time else names)
+    return Panel(draw, (axis, names[0] if len(names) == 1 else "state") if against_time else names)
 
 
-def with_trajectories(panel: Panel, paths: Array, against_time: bool) -> Panel:
+def with_trajectories(panel: Panel, paths: Array, times: Array | None) -> Panel:
     def draw(ax: Any, style: Style) -> None:
         panel.draw(ax, style)
-        _draw_trajectories(ax, paths, against_time, "0.1", None)
+        _draw_trajectories(ax, paths, times, "0.1", None)
 
     return replace(panel, draw=draw)
 
 
-def _draw_trajectories(ax: Any, paths: Array, against_time: bool, colour: Any, label: str | None) -> None:
+def _draw_trajectories(ax: Any, paths: Array, times: Array | None, colour: Any, label: str | None) -> None:
+    """Against ``times`` if there are any, and else in the plane."""
     runs, length, _ = paths.shape
-    if against_time:
+    if times is not None:
         values = paths.transpose(0, 2, 1).reshape(-1, length)
-        paths = np.stack(np.broadcast_arrays(np.arange(length), values), axis=2)
-        ax.locator_params(axis="x", integer=True)
+        paths = np.stack(np.broadcast_arrays(times, values), axis=2)
+        ax.locator_params(axis="x", integer=bool((times == np.arange(length)).all()))
     # One line with gaps draws much faster than a line for each run.
     x, y = np.pad(paths, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T
     weight = {"linewidth": 1.0, "markersize": 4} if runs == 1 else {"linewidth": 0.4, "markersize": 2, "alpha": 0.6}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.safety.requirements import Requirement
 from pwa_reach.dynamics.safety.verdict import Verdict
 from pwa_reach.plotting.panels import Panel, Style
@@ -49,16 +50,24 @@ def verdict_panel(sets: Panel, verdict: Verdict, chosen: Array, against_time: bo
                 label = entry.name + (" (a slice)" if set(entry.coordinates) - set(dims) else "")
                 axes, excess = _excess_over(entry, state, dims, *view)
                 if against_time:
-                    reach = max(0.5, _GOAL_WIDTH * entry.steps[-1] * (entry.name == "goal"))
-                    axes = [np.array([entry.steps[0] - 0.5, entry.steps[-1] + reach]), *axes]
+                    axes = [_span_in_time(entry, verdict), *axes]
                     excess = np.c_[excess, excess]
                 _draw_requirement(ax, axes, excess, entry.name, None if turn else label, len(views) == 1)
         if verdict.trajectory is not None:
-            witness = witness_panel(verdict.trajectory[None][..., chosen], against_time, sets.names)
+            witness = witness_panel(verdict, chosen, against_time, sets.names)
             witness.draw(ax, replace(style, color="0.1", label="witness"))
 
-    where = "" if verdict else f" at step {verdict.step} ({verdict.requirement})"
+    when = f"step {verdict.step}" if verdict.time in (None, verdict.step) else f"time {verdict.time:.4g}"
+    where = "" if verdict else f" at {when} ({verdict.requirement})"
     return Panel(draw, sets.names, verdict.status + where)
+
+
+def _span_in_time(entry: Requirement, verdict: Verdict) -> Array:
+    first, last, run = entry.steps[0], entry.steps[-1], verdict.run
+    assert isinstance(run, Run)
+    margin = 0.5 if run.between is None else 0.0
+    ends = first - margin, last + max(margin, _GOAL_WIDTH * last * (first == last))
+    return np.array([run.dt * end for end in ends])
 
 
 def _draw_requirement(ax: Any, axes: list[Array], excess: Array, name: str, label: str | None, shaded: bool) -> None:

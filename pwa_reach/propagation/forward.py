@@ -17,7 +17,7 @@ from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch, CellPairs, join_batches
 from pwa_reach.propagation.local_graph import LocalGraph, fit_locally
 from pwa_reach.propagation.merging import gathered, merged, regridded
-from pwa_reach.propagation.refinement import Workers, refine
+from pwa_reach.propagation.refinement import CircuitFitter, Workers, refine
 from pwa_reach.propagation.state_map import BLOWN_UP, StateMap, blown_up, monotone_range
 from pwa_reach.solvers.polyhedra import dot_range
 
@@ -54,7 +54,9 @@ def advance(
     if not len(pairs):
         return states[:0]
     circuit, limits = state_map.on(pairs.box.hull_along(0))
-    pairs, graph = refine(circuit, pairs, _ThinImage(budget.tolerance), budget.for_mapping, workers, budget.merges_well)
+    pairs, graph = refine(
+        CircuitFitter(circuit), pairs, _ThinImage(budget.tolerance), budget.for_mapping, workers, budget.merges_well
+    )
     if not len(pairs):
         return states[:0]
     if (graph.doubt >= 0).any():

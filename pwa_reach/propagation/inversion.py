@@ -13,8 +13,7 @@ from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch, CellPairs
 from pwa_reach.propagation.local_graph import LocalGraph
 from pwa_reach.propagation.merging import merged
-from pwa_reach.propagation.refinement import Workers, refine
-from pwa_reach.propagation.state_map import StateMap
+from pwa_reach.propagation.refinement import Fitter, Workers, refine
 from pwa_reach.solvers.polyhedra import Polyhedra, dot_range
 
 _ROUNDING = 1e-13  # relative to the values, a thinner band is rounding, which no cut shrinks
@@ -73,7 +72,7 @@ class _Target:
 
 
 def invert(
-    state_map: StateMap, states: CellBatch, parameters: Zonotopes, target: Polyhedra, budget: Budget, most: int
+    fitter: Fitter, states: CellBatch, parameters: Zonotopes, target: Polyhedra, budget: Budget, most: int
 ) -> tuple[CellBatch, bool]:
     """The states for which some parameter may give a value in ``target``, in at most ``most`` cells.
 
@@ -85,5 +84,5 @@ def invert(
     size = target.n_variables
     target = target.with_rows(np.broadcast_to(np.eye(size), (len(target), size, size)), target.box)
     goal = _Target(target.rows, target.bounds, budget.inversion_tolerance)
-    pairs, graph = refine(state_map.circuit, pairs, goal, most, Workers(1024), budget.merges_well)
+    pairs, graph = refine(fitter, pairs, goal, most, Workers(1024), budget.merges_well)
     return merged(pairs.states, budget, most), not graph.known.all()

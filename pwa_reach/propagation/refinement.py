@@ -75,14 +75,35 @@ class Goal(Protocol):
         """What stands in for that infinite harm, given the pair's longest side as a share of the whole."""
 
 
+class Fitter(Protocol):
+    @property
+    def chunk(self) -> int:
+        """How many pairs it can fit at once."""
+
+    def fit(self, pairs: CellPairs, scale: Array) -> LocalGraph:
+        """``scale`` has the width of all pairs together, in each input."""
+
+
+@dataclass(frozen=True)
+class CircuitFitter:
+    circuit: Circuit
+
+    @property
+    def chunk(self) -> int:
+        slots = self.circuit.n_slots
+        return _CHUNK_ENTRIES // (slots * min(slots, self.circuit.n_inputs + MOST_SYMBOLS))
+
+    def fit(self, pairs: CellPairs, scale: Array) -> LocalGraph:
+        return fit_locally(self.circuit, pairs.box, pairs.extents, scale)
+
+
 def refine(
-    circuit: Circuit, pairs: CellPairs, goal: Goal, most: int, workers: Workers, cut_parameters: bool
+    fitter: Fitter, pairs: CellPairs, goal: Goal, most: int, workers: Workers, cut_parameters: bool
 ) -> tuple[CellPairs, LocalGraph]:
     scale = pairs.box.hull_along(0).width
-    chunk = _CHUNK_ENTRIES // (circuit.n_slots * min(circuit.n_slots, circuit.n_inputs + MOST_SYMBOLS))
 
     def fitted(fresh: CellPairs) -> tuple[CellPairs, LocalGraph]:
-        graphs = workers.map(_fit, len(fresh), lambda part: (circuit, fresh[part], scale), chunk)
+        graphs = workers.map(_fit, len(fresh), lambda part: (fitter, fresh[part], scale), fitter.chunk)
         return goal.trim(fresh, LocalGraph.join(graphs))
 
     pairs, graph = fitted(pairs)
@@ -113,10 +134,9 @@ def refine(
 
 
 @quietly
-def _fit(circuit: Circuit, pairs: CellPairs, scale: Array) -> LocalGraph:
+def _fit(fitter: Fitter, pairs: CellPairs, scale: Array) -> LocalGraph:
     # An executor may hand over other memory layouts, and NumPy's sums depend on the layout.
-    pairs = pairs[np.arange(len(pairs))]
-    return fit_locally(circuit, pairs.box, pairs.extents, scale)
+    return fitter.fit(pairs[np.arange(len(pairs))], scale)
 
 
 def _plan_cuts(

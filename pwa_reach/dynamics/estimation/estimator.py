@@ -8,16 +8,18 @@ from typing import Any
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.assumptions import assumptions_of
+from pwa_reach.dynamics.estimation.flow_motion import FlowDynamics
 from pwa_reach.dynamics.estimation.hypotheses import Outliers
 from pwa_reach.dynamics.estimation.knowledge import Knowledge
 from pwa_reach.dynamics.estimation.motion import Dynamics, Motion, Uncertainty
 from pwa_reach.dynamics.estimation.reading_cuts import Reading
 from pwa_reach.dynamics.estimation.sensor import Output, Sensor
 from pwa_reach.dynamics.inputs import read_input, read_set, read_states, variable_of
+from pwa_reach.dynamics.sampled_flow import Flow, FlowReading
 from pwa_reach.dynamics.system import read_step
 from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, TraceError
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
-from pwa_reach.reading.transcript import Variable
+from pwa_reach.reading.transcript import Transcript, Variable
 from pwa_reach.sets.names import Names
 from pwa_reach.sets.public import Set
 
@@ -68,7 +70,8 @@ class Estimator:
         self._sensor = Sensor.of(Output.read(h, self._state, start.representation.box), start.names, measurement_noise)
         self.process_noise, self.angles = process_noise, angles
         self._first_named: tuple[Names, Variable] | None = None  # of the first input that had names
-        self._dynamics: dict[tuple[int, Variable | None], Dynamics] = {}  # by the identity of the function
+        # By the identity of the function:
+        self._dynamics: dict[object, tuple[Transcript | FlowReading, Dynamics | FlowDynamics]] = {}
         self._outputs: dict[int, Output] = {}
 
     @property
@@ -127,14 +130,17 @@ class Estimator:
             box = Interval.join([box, inputs.representation.box])
         added = self._process_noise if noise is None else Uncertainty(read_set(noise, "noise", self.set.names))
         dynamics = self._current_dynamics(self.f if f is None else f, control, box)
-        motion = Motion(dynamics, None if inputs is None else Uncertainty(inputs), added)
         try:
+            if isinstance(dynamics, FlowDynamics):
+                motion = dynamics.motion(estimate.knowledge.box, inputs, added)
+            else:
+                motion = Motion(dynamics, None if inputs is None else Uncertainty(inputs), added)
             knowledge = estimate.knowledge.predicted(motion)
         except (DomainError, LimitError) as error:
             raise type(error)(
                 f"step {estimate.step + 1} cannot be predicted: {error} The estimate is unchanged."
             ) from error
-        result = self._set_of(knowledge, dynamics.transcript.expression, inputs, added and added.source)
+        result = self._set_of(knowledge, motion.dynamics.expression, inputs, added and added.source)
         if self._first_named is None and inputs is not None and control is not None and any(inputs.names):
             self._first_named = inputs.names, control
         self._estimate = _Estimate(knowledge, result, estimate.step + 1, estimate.readings)
@@ -170,13 +176,18 @@ class Estimator:
         """Without the functions of single calls, which need not pickle; identities do not survive in any case."""
         return vars(self) | {"_dynamics": {}, "_outputs": {}}
 
-    def _current_dynamics(self, f: Any, control: Variable | None, box: Interval) -> Dynamics:
+    def _current_dynamics(self, f: Any, control: Variable | None, box: Interval) -> Dynamics | FlowDynamics:
         """``f`` as it is now. Tracing it again is cheap; the rest is kept while the trace stays the same."""
-        dynamics = self._dynamics.get((id(f), control))
-        if dynamics is None or not dynamics.transcript.is_current(f, box):
-            dynamics = Dynamics(read_step(f, self._state, control, box))
-        _keep(self._dynamics, (id(f), control), dynamics)
-        return dynamics
+        known = self._dynamics.get((id(f), control))
+        if known is None or not known[0].is_current(f, box):
+            if isinstance(f, Flow):
+                reading = f.read(self._state, control, box)
+                known = reading, FlowDynamics(reading)
+            else:
+                transcript = read_step(f, self._state, control, box)
+                known = transcript, Dynamics(transcript.expression)
+        _keep(self._dynamics, (id(f), control), known)
+        return known[1]
 
     def _current_output(self, h: Any) -> Output:
         box, own = self._estimate.knowledge.box, self._sensor.output

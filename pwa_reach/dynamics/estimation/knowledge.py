@@ -91,7 +91,7 @@ class Knowledge:
         assert known.history is not None
         bend, box = _motion_bend(motion, known.box)
         inputs, noise = (None if given is None else given.cell for given in (motion.inputs, motion.noise))
-        history = transcribing.predicted(known.history, motion.dynamics.transcript.expression, inputs, noise)
+        history = transcribing.predicted(known.history, motion.dynamics.expression, inputs, noise)
         history, hypotheses = bounded(history), None
         if (
             before := _cells_for(known, max(bend, known.gap), _COASTING_BEND if coasting else _TOLERATED_BEND)

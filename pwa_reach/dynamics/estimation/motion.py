@@ -9,6 +9,7 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.dynamics.system import every_pair, no_parameters, step_map
+from pwa_reach.expressions.operations import Expression
 from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.budget import Budget
@@ -17,7 +18,6 @@ from pwa_reach.propagation.forward import advance, advance_gathered
 from pwa_reach.propagation.merging import parts_of, thinned
 from pwa_reach.propagation.refinement import Workers
 from pwa_reach.propagation.state_map import StateMap
-from pwa_reach.reading.transcript import Transcript
 from pwa_reach.sets.public import Set
 from pwa_reach.solvers.polyhedra import Polyhedra
 
@@ -51,15 +51,15 @@ class Uncertainty:
 
 @dataclass(frozen=True)
 class Dynamics:
-    transcript: Transcript
+    expression: Expression
 
     @cached_property
     def plain(self) -> StateMap:
-        return step_map(self.transcript.expression, False)
+        return step_map(self.expression, False)
 
     @cached_property
     def disturbed(self) -> StateMap:
-        return step_map(self.transcript.expression, True)
+        return step_map(self.expression, True)
 
 
 @dataclass(frozen=True)

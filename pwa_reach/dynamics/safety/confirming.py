@@ -54,7 +54,9 @@ def confirmed(system: System, candidate: Candidate, requirement: Requirement, pr
     region = requirement.region if requirement.name == "avoid" else None
     if region is not None and not region.contains(witness.trajectory[-1:])[0]:  # its parts may only cover it
         return None
-    return replace(witness, requirement=requirement.name, time=when * system.dt)
+    return replace(
+        witness, requirement=requirement.name, times=frozen(system.dt * np.minimum(np.arange(course.steps + 1), when))
+    )
 
 
 def is_possible(candidate: Candidate) -> bool:

@@ -20,7 +20,8 @@ class Verdict:
     ``inputs`` and ``disturbances`` hold what drove it. For ``"unknown"``, ``step`` is the first in doubt; `verify`
     also gives the ``requirement``, a ``region`` around the starts that are in doubt, and ``advice``.
 
-    A flow may break a requirement on its way to ``step``. The trajectory then ends there, at ``time``.
+    A flow may break a requirement on its way to ``step``. The trajectory then ends there: ``times`` has the time of
+    each of its rows.
     """
 
     status: Literal["safe", "violated", "unknown"]
@@ -33,7 +34,7 @@ class Verdict:
     advice: str = ""
     assumptions: tuple[str, ...] = ()
     requirements: tuple[Requirement, ...] = ()
-    time: float | None = None
+    times: Array | None = None
     find_run: Callable[[], Sequence[Set]] | None = field(default=None, repr=False)
 
     @cached_property
@@ -41,11 +42,17 @@ class Verdict:
         """From `verify`: sets that hold every trajectory, for as many steps as could be enclosed."""
         return None if self.find_run is None else self.find_run()
 
+    @property
+    def time(self) -> float | None:
+        """When the witness breaks the requirement. In discrete time, that is ``step``."""
+        return None if self.times is None else float(self.times[-1])
+
     def __bool__(self) -> bool:
         return self.status == "safe"
 
     def __repr__(self) -> str:
         step = "" if self.step is None else f" at step {self.step}"
+        step += f", time {self.time:.6g}" if self.time not in (None, self.step) else ""
         requirement = f" ({self.requirement})" if self.requirement else ""
         region = "" if self.region is None else f", for starts in {self.region!r}"
         return f"<Verdict: {self.status}{step}{requirement}{region}{'. ' * bool(self.advice)}{self.advice}>"

@@ -168,4 +168,6 @@ class WitnessSearch:
         disturbances = frozen(drives[:step, system.n_inputs :]) if system.disturbance else None
         count = 1 + step * (bool(system.inputs) + bool(system.disturbance))
         chosen = [(source, points[run]) for source, (points, _) in zip(self.sources[:count], self.choices)]
-        return Candidate(moment, Verdict("violated", step, frozen(states[: step + 1]), inputs, disturbances), chosen)
+        times = frozen(system.dt * np.arange(step + 1))
+        witness = Verdict("violated", step, frozen(states[: step + 1]), inputs, disturbances, times=times)
+        return Candidate(moment, witness, chosen)

@@ -35,7 +35,14 @@ _TABLEAUS: dict[int, list[list[int | str]]] = {
     4: [[], ["1/2"], [0, "1/2"], [0, 0, 1], ["1/6", "1/3", "1/3", "1/6"]],
 }
 # By their cost. At a kink no formula is better than second order.
-_ORDERS_AND_PARTS = [(1, 1), (2, 1), (3, 1), (4, 1), (2, 2), *((order, n // order) for n in (8, 12, 16, 24, 32, 64, 128) for order in (4, 2))]
+_ORDERS_AND_PARTS = [
+    (1, 1),
+    (2, 1),
+    (3, 1),
+    (4, 1),
+    (2, 2),
+    *((order, n // order) for n in (8, 12, 16, 24, 32, 64, 128) for order in (4, 2)),
+]
 _MOST_NODES = 2000  # of a formula beyond the first
 _SAMPLES, _SAMPLING_ERROR, _MOST_SAMPLING_STEPS = 256, 1e-8, 20_000
 _MOST_WORK = 5000  # inner steps, as `Covering` counts them: about 20 s
@@ -86,7 +93,7 @@ class Formula:
             gaps = leaves.watched[:, 0]
             tolerance = np.maximum(tolerance, _OF_ATTAINED * abs(gaps).lo.max(axis=0))
             excess = np.minimum(gaps.magnitude / (tolerance + NONZERO), HUGE).max(axis=1)
-            excess *= leaves.splittable.any(axis=1) & (leaves.doubt != OVERWORK)
+            excess *= leaves.splittable.any(axis=1) & (leaves.doubt != OVERWORK) & (~leaves.driven | (excess == HUGE))
             chosen = np.argsort(-excess)[: min((excess > 1).sum(), max(most_pieces - len(leaves), 0), _LARGEST_ROUND)]
             if not len(chosen) or covering.work > _MOST_WORK:
                 break

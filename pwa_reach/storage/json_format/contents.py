@@ -7,9 +7,12 @@ from typing import Any, BinaryIO, TypeAlias
 
 from pwa_reach.approximation.result import Approximation
 from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.system import System
 from pwa_reach.errors import LimitError
+from pwa_reach.limits import MAX_MAGNITUDE
+from pwa_reach.propagation.flows.vector_field import Sampling
 from pwa_reach.sets.public import Set
 from pwa_reach.storage.json_format.approximation_entries import read_approximation, write_approximation
 from pwa_reach.storage.json_format.document import read_document, write_document
@@ -28,7 +31,11 @@ def json_bytes(obj: Storable) -> bytes:
         content = {"kind": "set", "set": sets.add(obj), **sets.tables}
     else:
         steps = [sets.add(states) for states in obj]
-        content = {"kind": "run", "steps": steps, "system": _write_system(obj.system, sets), **sets.tables}
+        content = {"kind": "run", "steps": steps, "system": _write_system(obj.system, sets)}
+        if obj.between is not None:
+            content["flow"] = {"dt": obj.dt, "between": [sets.add(states) for states in obj.between]}
+            sets.least_format = 2  # an earlier release would take the rate for a step
+        content |= sets.tables
     data = write_document(content, sets.least_format)
     read_json(io.BytesIO(data))  # never hand out a file that would be refused later
     return data
@@ -48,32 +55,47 @@ def read_json(stream: BinaryIO) -> Storable:
 
 
 def _write_system(system: System | None, sets: SetWriter) -> dict[str, Any] | None:
-    if system is None or system.f.assumptions:  # a declared function is code, which a file never holds
-        return None
-    known = system.known
-    return {
+    if system is None or assumptions_of(system.f, system.sampling and system.sampling.controller):
+        return None  # a declared function is code, which a file never holds
+    known, sampling = system.known, system.sampling
+    content: dict[str, Any] = {
         "function": write_expression(system.f),
         "inputs": [sets.add(inputs) for inputs in system.inputs],
         "known_inputs": None if known is None else {"steps": len(known), "values": write_bulk(known)},
         "disturbance": None if system.disturbance is None else sets.add(system.disturbance),
     }
+    if sampling is not None:
+        content["hold"] = sampling.hold
+        content["controller"] = None if sampling.controller is None else write_expression(sampling.controller)
+    return content
 
 
 def _read_run(content: Field, sets: SetReader) -> Run:
-    steps = [sets[entry] for entry in content["steps"].items(1)]
-    alike = all(states.dim == steps[0].dim and states.representation.bounded for states in steps)
+    steps, between, dt = [sets[entry] for entry in content["steps"].items(1)], None, None
+    if "flow" in content.value:
+        dt = float(content["flow"]["dt"].number(0, MAX_MAGNITUDE))
+        content["flow"]["dt"].require(dt > 0, "must be positive")
+        between = [sets[entry] for entry in content["flow"]["between"].items(len(steps) - 1, len(steps) - 1)]
+    alike = all(states.dim == steps[0].dim and states.representation.bounded for states in [*steps, *(between or [])])
     content["steps"].require(alike, "must name bounded sets of one dimension")
     field = content["system"]
     if field.value is None:
-        return Run(steps)
-    system = _read_system(field, sets, steps[0], len(steps) - 1)
+        return Run(steps, None, between, dt or 1.0)
+    system = _read_system(field, sets, steps[0], len(steps) - 1, dt)
     names = tuple(system.f.names[: system.dim])
-    return Run([states if any(states.names) else states.named(names) for states in steps], system)
+    return Run([states if any(states.names) else states.named(names) for states in steps], system, between, system.dt)
 
 
-def _read_system(field: Field, sets: SetReader, start: Set, steps: int) -> System:
+def _read_system(field: Field, sets: SetReader, start: Set, steps: int, dt: float | None) -> System:
     f, inputs = read_expression(field["function"]), tuple(sets[entry] for entry in field["inputs"].items())
-    size = inputs[0].dim if inputs else 0
+    size, sampling = inputs[0].dim if inputs else 0, None
+    if dt is not None:
+        controller = None if field["controller"].value is None else read_expression(field["controller"])
+        if controller is not None:
+            fits = controller.n_inputs == start.dim and size in (0, len(controller.outputs))
+            field["controller"].require(fits, "does not fit the sets")
+            size = len(controller.outputs)
+        sampling = Sampling(dt, field["hold"].flag(), controller)
     field["function"].require((f.n_inputs, len(f.outputs)) == (start.dim + size, start.dim), "does not fit the sets")
     fitting = (len(inputs) <= 1 or len(inputs) >= steps) and all(entry.dim == size for entry in inputs)
     field["inputs"].require(fitting, "must name one set, or one for each step, all of one dimension")
@@ -87,4 +109,4 @@ def _read_system(field: Field, sets: SetReader, start: Set, steps: int) -> Syste
     sources = [start, *inputs, *([] if noise is None else [noise])]
     usable = all(S.representation.bounded and len(S.representation.cells) for S in sources)
     field.require(usable, "draws on an empty or unbounded set")
-    return System(f, inputs, known, noise)
+    return System(f, inputs, known, noise, sampling)

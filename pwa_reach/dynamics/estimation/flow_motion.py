@@ -1,0 +1,70 @@
+"""A prediction along a flow: a Runge-Kutta formula, with its proved gap added to the noise."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.dynamics.estimation.motion import Dynamics, Motion, Uncertainty
+from pwa_reach.dynamics.sampled_flow import FlowReading
+from pwa_reach.propagation.flows.runge_kutta import Formula, Formulas
+from pwa_reach.propagation.flows.vector_field import VectorField
+from pwa_reach.sets.public import Box, Set
+from pwa_reach.sets.stored import CellUnion
+
+# The gap that is of no concern, as a share of the noise's width, of the estimate's, and of its size.
+_OF_NOISE, _OF_WIDTH, _OF_SIZE = 0.01, 1e-4, 1e-7
+_SAMPLED_SHARE = 0.5  # of that, for the gap as sampled
+_MOST_PIECES = 64  # to prove it on
+_LONGEST_USE = 16  # predictions, before a cheaper formula is looked for
+
+
+class FlowDynamics:
+    def __init__(self, reading: FlowReading) -> None:
+        self.reading = reading
+        self._formulas: dict[bool, Formulas] = {}  # by whether the inputs are held
+        self._last: tuple[bool, Formula, Dynamics, int] | None = None  # with the uses that it has left
+
+    def motion(self, states: Interval, inputs: Set | None, noise: Uncertainty | None) -> Motion:
+        box = states if inputs is None else Interval.join([states, inputs.representation.box])
+        held = self.reading.sampling.hold or not box.width[len(states.lo) :].any()
+        tolerance = np.maximum(_OF_WIDTH * states.width, _OF_SIZE * states.magnitude.max(initial=0.0))
+        if noise is not None:
+            tolerance = np.maximum(tolerance, _OF_NOISE * noise.source.representation.box.width)
+        if self._last is None or self._last[0] != held or not self._last[3]:
+            formula = self._chosen(held, box, tolerance)
+            same = self._last is not None and self._last[1] is formula
+            self._last = (
+                held,
+                formula,
+                self._last[2] if self._last and same else Dynamics(formula.expression),
+                _LONGEST_USE,
+            )
+        _, formula, dynamics, left = self._last
+        gap = formula.gap(box, tolerance, _MOST_PIECES)
+        self._last = held, formula, dynamics, (left - 1) * bool((gap.magnitude <= 2 * tolerance).all())
+        if inputs is not None and not held:  # the mean of an input may lie anywhere between its values
+            inputs = Box.of(inputs.representation.box)
+        return Motion(dynamics, None if inputs is None else Uncertainty(inputs), Uncertainty(_widened(noise, gap)))
+
+    def _chosen(self, held: bool, box: Interval, tolerance: Array) -> Formula:
+        """The first that is close enough, or else the closest."""
+        if held not in self._formulas:
+            rate, sampling = self.reading.rate.expression, replace(self.reading.sampling, hold=held)
+            self._formulas[held] = Formulas(VectorField.of(rate, sampling, len(box.lo) - len(rate.outputs)))
+        tried = []
+        for formula, gap in self._formulas[held].on(box):
+            if (gap <= _SAMPLED_SHARE * tolerance).all():
+                return formula
+            tried.append((float(np.nan_to_num(gap / tolerance).max()), formula))
+        return min(tried, key=lambda entry: entry[0])[1]
+
+
+def _widened(noise: Uncertainty | None, gap: Interval) -> Set:
+    if noise is None or isinstance(noise.source, Box):
+        return Box.of(gap if noise is None else noise.source.representation.box + gap)
+    parts = noise.parts
+    axes = np.broadcast_to(np.eye(parts.dim), (len(parts), parts.dim, parts.dim))
+    return Set(CellUnion(parts.mapped(axes, gap, parts.generators[..., :0], parts.box + gap).cells()))
