@@ -26,6 +26,7 @@ from pwa_reach.reading.numpy_code.tracers import find_tracer, refuse
 from pwa_reach.reading.symbolic import is_symbolic
 from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
 
+_MOST_NODES = 300  # of a formula to approximate; more would give a graph set of no use
 _MOST_PIECES = 30_000  # of a domain, to prove a formula's gap on
 
 
@@ -113,10 +114,14 @@ class Flow(Implicit):
                     f"controller returns {size} value(s), and the inputs have {len(control.names)}. "
                     "They are added, so give one input for each value."
                 )
-        _refuse_time(self.rate, state, control)
+        _refuse_time(self.rate, state, control, may_be_state=True)
         sampling = Sampling(self.dt, self.hold, None if controller is None else controller.expression)
         variables, box = [state] if control is None else [state, control], with_controls(sampling, box[None], dim)[0]
-        rate = transcribe(self.rate, variables, box, Purpose("rate", is_step=True))
+        try:
+            rate = transcribe(self.rate, variables, box, Purpose("rate", is_step=True))
+        except TraceError:
+            _refuse_time(self.rate, state, control, may_be_state=False)
+            raise
         if len(rate.expression.outputs) != dim:
             raise InputError(
                 f"rate returns {len(rate.expression.outputs)} value(s) for a state of {dim}. "
@@ -130,7 +135,7 @@ class Flow(Implicit):
         sampling, expression = reading.sampling, reading.rate.expression
         held = Sampling(sampling.dt, True, sampling.controller)
         formulas = Formulas(VectorField.of(expression, held, len(box.lo) - len(expression.outputs)))
-        for formula, sampled in formulas.on(box):
+        for formula, sampled in formulas.on(box, _MOST_NODES):
             yield StandIn(formula.expression, box, sampled, partial(formula.gap, box, most_pieces=_MOST_PIECES))
 
     def _read_on(self, box: Interval, names: list[str] | None) -> FlowReading:
@@ -191,7 +196,7 @@ def _columns(value: Any, letter: str) -> tuple[Array, Variable]:
     return array, Variable.of(letter, len(array), value)
 
 
-def _refuse_time(rate: Any, state: Variable, control: Variable | None) -> None:
+def _refuse_time(rate: Any, state: Variable, control: Variable | None, may_be_state: bool) -> None:
     """SciPy's ``rate(t, x)`` and ``rate(x, t)`` would be read as functions of the state and the input."""
     names: list[str] = []
     with suppress(TypeError, ValueError):
@@ -200,7 +205,7 @@ def _refuse_time(rate: Any, state: Variable, control: Variable | None) -> None:
             entry.name for entry in parameters if entry.default is entry.empty and entry.kind < entry.VAR_POSITIONAL
         ]
     labels = {*state.labels, *(control.labels if control else ())}
-    as_coordinates = len(names) == len(state.names) > 1 and control is None
+    as_coordinates = may_be_state and len(names) == len(state.names) > 1 and control is None
     if len(names) > 1 and (time := {"t", "time"} & set(names[: 1 if control else 2]) - labels) and not as_coordinates:
         raise InputError(
             f"rate takes the time {time.pop()}, but must be rate(x) or rate(x, u). Leave it out or, if the rate "

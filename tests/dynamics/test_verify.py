@@ -2,6 +2,7 @@ import io
 import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -139,6 +140,10 @@ def test_a_trajectory_without_a_value_is_never_safe():
         ({"goal": START, "during": (0, 1)}, "during= applies"),
         ({"stay": [(0, 1)]}, "stay has 1 coordinate"),
         ({"stay": START, "during": (2, 9)}, "Count steps"),
+        ({"stay": [(0, Fraction(1, 3)), FREE]}, "no float equals"),
+        ({"avoid": [(0, 2**53 + 1), FREE]}, "no float equals"),
+        ({"avoid": [np.sum, np.prod]}, "lists functions"),
+        ({"stay": START, "executor": ThreadPoolExecutor}, "executor must be"),
         ({"stay": START, "during": 2}, "pair of steps"),
         ({"stay": START, "time_limit": 0}, "positive number of seconds"),
     ],
@@ -146,3 +151,41 @@ def test_a_trajectory_without_a_value_is_never_safe():
 def test_bad_input_names_its_cause(options, message):
     with pytest.raises(pr.InputError, match=message):
         pr.verify(lambda x: swing(x), START, 3, **options)
+
+
+def same(x):
+    return x
+
+
+def test_a_witness_must_lie_in_a_flat_start_set():
+    rows = np.array([[6, 9, -5, -4], [7, -1, -4, 6], [13, 8, -9, 2.0]])  # the last is the sum of the others
+    tie, own = np.hstack([np.eye(3), -rows]), np.eye(4, 7, 3)
+    flat = pr.Polytope(np.vstack([tie, -tie, own, -own]), [0] * 6 + [1] * 8).project([0, 1, 2])
+    assert pr.verify(same, flat, 0, stay=pr.Polytope([[1, 1, -1]], [0]), time_limit=1).status != "violated"
+    assert pr.verify(same, flat, 0, stay=[(-20, 20), FREE, FREE]).status == "violated"
+    third = pr.Polytope([[3, 0], [-3, 0], [0, 1], [0, -1]], [1, -1, 1, 1])
+    assert pr.verify(same, third, 0, avoid=[(-1, 1 / 3), FREE], time_limit=1).status != "violated"
+    assert pr.verify(same, third, 0, avoid=[(-1, 0.4), (0.5, 2)]).status == "violated"
+
+
+def test_a_norm_is_decided_at_its_centre():
+    assert pr.verify(lambda x: x / 2, [(-1, 1)] * 3, 5, stay=lambda x: np.linalg.norm(x) - 2)
+    assert pr.verify(same, [(0, 0)] * 3, 1, avoid=lambda x: np.linalg.norm(x) - 1).status == "violated"
+
+
+def test_a_requirement_needs_a_value_only_at_its_own_steps():
+    assert pr.verify("x + 1", [(-1, 1)], 5, stay=[(-10, 10)], goal="log(x) - 10")
+
+
+def test_blocks_with_inputs_are_decided_by_their_boxes():
+    def pendulums(x, u):
+        return np.concatenate([swing(x[2 * k : 2 * k + 2], np.sin(u[k] + x[2 * k])) for k in range(3)])
+
+    options = {"inputs": [(-1, 1)] * 3, "cells": 32}
+    lower, upper = pr.reach(pendulums, START * 3, 12, **options)[-1].bounding_box()
+    assert pr.verify(pendulums, START * 3, 12, goal=pr.Box(lower - 1e-3, upper + 1e-3), **options)
+
+
+def test_a_run_that_blows_up_is_not_blamed_on_the_time():
+    with pytest.raises(pr.ReachError, match="blows up"):
+        pr.verify(lambda x: x * [10, 1, 1], [(1, 2)] * 3, 120, stay=[FREE, (0, 3), FREE])

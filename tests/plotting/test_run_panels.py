@@ -72,3 +72,11 @@ def test_a_verdict_is_drawn_as_its_witness(ax, run):
     assert drawn_points(ax.lines[0]) == pytest.approx(verdict.trajectory)
     with pytest.raises(pr.InputError, match="no trajectory"):
         pr.plot(run.check_safety([(50, 60), (50, 60)]), ax)
+
+
+def test_a_flow_is_drawn_against_time_without_gaps(ax, colours_at):
+    run = pr.reach(pr.flow("[x[1], -x[0]]", 1.5), [(0, 0.01), (1, 1.01)], 2)
+    pr.plot(run, ax, dims=0)
+    times = np.linspace(0.05, 2.95, 40)
+    assert ax.get_xlabel() == "time"
+    assert (colours_at(ax, np.column_stack([times, np.sin(times)])) < 255).any(axis=1).all()

@@ -18,6 +18,7 @@ def main():
     parser.add_argument("--expressions", type=int, default=0, help="how many random functions")
     parser.add_argument("--systems", type=int, default=0, help="how many random systems")
     parser.add_argument("--estimators", type=int, default=0, help="how many random runs with real sensors")
+    parser.add_argument("--flows", type=int, default=0, help="how many random differential equations")
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--time-limit", type=float, default=60.0, help="the seconds after which a case is a hang")
@@ -33,17 +34,17 @@ def main():
     if options.replay:
         family, index = options.replay
         if family not in FAMILIES or not index.isdecimal():
-            parser.error("--replay takes 'expression', 'system' or 'estimator', then a case's number")
+            parser.error("--replay takes 'expression', 'system', 'estimator' or 'flow', then a case's number")
         result = run(family, int(index), say=print)
         print(result)
         return result.outcome.kind in FAULTS
     cases = [("system", i) for i in range(options.systems)] + [("expression", i) for i in range(options.expressions)]
-    cases += [("estimator", i) for i in range(options.estimators)]
+    cases += [("estimator", i) for i in range(options.estimators)] + [("flow", i) for i in range(options.flows)]
     if not cases:
-        parser.error("give --expressions, --systems, --estimators or --replay")
+        parser.error("give --expressions, --systems, --estimators, --flows or --replay")
     with ProcessPoolExecutor(options.jobs) as pool:
         results = list(tqdm(pool.map(run, *zip(*cases), chunksize=5), total=len(cases), disable=None, leave=False))
-    print(f"Seed {options.seed}. Show a case with --seed {options.seed} --replay expression|system|estimator NUMBER.")
+    print(f"Seed {options.seed}. Show a case with --seed {options.seed} --replay expression|system|estimator|flow N.")
     print(report(results))
     return any(result.outcome.kind in FAULTS for result in results)
 

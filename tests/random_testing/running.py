@@ -15,10 +15,11 @@ import numpy as np
 import pwa_reach as pr
 from tests.random_testing.estimator_cases import EstimatorCase
 from tests.random_testing.expression_cases import ExpressionCase
+from tests.random_testing.flow_cases import FlowCase
 from tests.random_testing.system_cases import SystemCase
 from tests.random_testing.verdicts import Outcome, ViolationError
 
-FAMILIES = {"expression": ExpressionCase, "system": SystemCase, "estimator": EstimatorCase}
+FAMILIES = {"expression": ExpressionCase, "system": SystemCase, "estimator": EstimatorCase, "flow": FlowCase}
 FAULTS = {"violation": "violations", "hang": "hangs", "crash": "errors other than PwaError"}
 _REASONS = re.compile(
     "undefined on part|not proved defined|may overflow|may pass the limit|meet its cut|divides by a constant"

@@ -17,6 +17,7 @@ from pwa_reach.sets.stored import CellUnion
 # The gap that is of no concern, as a share of the noise's width, of the estimate's, and of its size.
 _OF_NOISE, _OF_WIDTH, _OF_SIZE = 0.01, 1e-4, 1e-7
 _SAMPLED_SHARE = 0.5  # of that, for the gap as sampled
+_MOST_NODES = 400  # of a formula, which every step of a history holds
 _MOST_PIECES = 64  # to prove it on
 _LONGEST_USE = 16  # predictions, before a cheaper formula is looked for
 
@@ -55,7 +56,7 @@ class FlowDynamics:
             rate, sampling = self.reading.rate.expression, replace(self.reading.sampling, hold=held)
             self._formulas[held] = Formulas(VectorField.of(rate, sampling, len(box.lo) - len(rate.outputs)))
         tried = []
-        for formula, gap in self._formulas[held].on(box):
+        for formula, gap in self._formulas[held].on(box, _MOST_NODES):
             if (gap <= _SAMPLED_SHARE * tolerance).all():
                 return formula
             tried.append((float(np.nan_to_num(gap / tolerance).max()), formula))

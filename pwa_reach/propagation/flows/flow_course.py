@@ -16,7 +16,7 @@ from pwa_reach.propagation.flows.legs.inner_steps import DEEPEST, Pacer
 from pwa_reach.propagation.flows.legs.launch import Launch, Leg
 from pwa_reach.propagation.flows.passage import Passage
 from pwa_reach.propagation.flows.simulating import solutions
-from pwa_reach.propagation.flows.tubes import tube
+from pwa_reach.propagation.flows.sweeps import sweep
 from pwa_reach.propagation.flows.vector_field import VectorField
 from pwa_reach.propagation.start_pieces.basis import basis_for
 from pwa_reach.propagation.start_pieces.following import Course, Follower, Settings
@@ -35,7 +35,7 @@ _PATIENCE, _PATIENCE_PER_STEP = 2000, 32  # inner steps, after which the toleran
 _FIRST_INNER_STEPS = 1000  # of one step, before its pace is held to the limit
 _BRIEF = 1 / 32  # of the whole run
 _FINEST_WATCH = 30  # the level down to which a step is halved for a requirement's sake
-_SHAPE_OF_PIECE = 0.1  # a tube that is this much wider than its ends, or less, is in doubt for its width
+_SHAPE_OF_PIECE = 0.1  # a sweep that is this much wider than its ends, or less, is in doubt for its width
 _SERIES_SLOTS = 12  # about how many slots a node has in a Taylor polynomial
 _SAMPLED_TIMES = np.arange(1, 5) / 4
 _SAMPLING_ERROR, _MOST_SAMPLING_STEPS = 1e-6, 2000
@@ -154,7 +154,7 @@ class FlowFollower(Follower):
                 return 0
             leg, level = found
             end = self._ranged(replace(leg.end, range=leg.end.range.meet(leg.box).meet(known)))
-            between = tube(launch.forms[: self.dim], end, leg.bulge, leg.box)
+            between = sweep(launch.forms[: self.dim], end, leg.bulge, leg.box)
             driven, self.driven = self.driven, launch.driven
             spans = {index: self._watched(watch, between, launch.live) for index, watch in passage.watches}
             if level >= _FINEST_WATCH or not self._needs_halving(launch, end, spans, step - 1, position, level):

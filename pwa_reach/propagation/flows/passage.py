@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval
-from pwa_reach.propagation.flows.tubes import joined
+from pwa_reach.propagation.flows.sweeps import joined
 from pwa_reach.propagation.start_pieces.following import Course
 from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Forms
 from pwa_reach.propagation.start_pieces.tracks import Sheet, Tracks
@@ -17,9 +17,9 @@ _MOST_WAITING = 256  # sheets that are kept apart until then
 
 
 class Passage:
-    """A watch's record is the hull of the tubes that leave it in doubt, or else any one tube.
+    """A watch's record is the hull of the sweeps that leave it in doubt, or else any one sweep.
 
-    So it holds on the record only if it holds on every tube, even where they pass a set on different sides.
+    So it holds on the record only if it holds on every sweep, even where they pass a set on different sides.
     """
 
     def __init__(self, course: Course, moment: int, variables: int, count: int) -> None:

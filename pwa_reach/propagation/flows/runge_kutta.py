@@ -43,7 +43,6 @@ _ORDERS_AND_PARTS = [
     (2, 2),
     *((order, n // order) for n in (8, 12, 16, 24, 32, 64, 128) for order in (4, 2)),
 ]
-_MOST_NODES = 2000  # of a formula beyond the first
 _SAMPLES, _SAMPLING_ERROR, _MOST_SAMPLING_STEPS = 256, 1e-8, 20_000
 _MOST_WORK = 5000  # inner steps, as `Covering` counts them: about 20 s
 _LEG_SHARE = 0.1  # of the tolerance, for one inner step
@@ -143,7 +142,7 @@ class Formulas:
     def __init__(self, flow: VectorField) -> None:
         self._flow, self._made = flow, dict[tuple[int, int], Formula]()
 
-    def on(self, box: Interval) -> Iterator[tuple[Formula, Array]]:
+    def on(self, box: Interval, most_nodes: int) -> Iterator[tuple[Formula, Array]]:
         """Each with its largest gap at some points of ``box``, under constant inputs. That is unproved."""
         flow, shares = self._flow, np.random.default_rng(0).uniform(-0.5, 1.5, (len(box.lo), _SAMPLES)).clip(0, 1)
         points = (box.lo[:, None] + shares * box.width[:, None]).clip(box.lo[:, None], box.hi[:, None])
@@ -151,7 +150,7 @@ class Formulas:
         ends = solutions(flow, states, inputs, np.ones(1), _SAMPLING_ERROR, _MOST_SAMPLING_STEPS)[0]
         known = np.isfinite(ends).all(axis=0)  # the proof will say what is wrong with the others
         for order, parts in _ORDERS_AND_PARTS:
-            if order > 1 and order * parts * len(flow.rate.expression.operations) > _MOST_NODES:
+            if parts > 1 and order * parts * len(flow.rate.expression.operations) > most_nodes:
                 return
             if (order, parts) not in self._made:
                 self._made[order, parts] = Formula(flow, order, parts)

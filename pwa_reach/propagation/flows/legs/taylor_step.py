@@ -19,7 +19,7 @@ from pwa_reach.propagation.start_pieces.polynomial_forms import Forms, evaluate
 from pwa_reach.propagation.state_map import BLOWN_UP
 
 _SWEPT = 1.5  # a kink's argument this much wider over the step than at its start needs a shorter step
-_MOST_SWEEPS = 30  # in search of a bound on the deviation; each passes it on to one more state
+_MOST_PASSES = 30  # in search of a bound on the deviation; each passes it on to one more state
 _SPARE = 1.1  # on each trial of that bound
 _NEAR = 1e-4  # of a state's scale: so close to a root's edge, Taylor's steps are too short
 
@@ -129,7 +129,7 @@ def _deviation(launch: Launch, box: Interval, length: float, swept: Array) -> tu
     sources = growth @ pushes / 4 + spread * radii
     source = inflate(sources.sum(-1, keepdims=True), 2 * count + 4)
     bound = source
-    for _ in range(_MOST_SWEEPS):  # if source + growth @ z < z, the difference never gets as far as z
+    for _ in range(_MOST_PASSES):  # if source + growth @ z < z, the difference never gets as far as z
         trial = _SPARE * bound + UNSCALABLE
         bound = inflate(source + growth @ trial, dim + 2)
         if (proved := (bound < trial).all(axis=1, keepdims=True))[launch.live].all():

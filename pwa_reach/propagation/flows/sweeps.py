@@ -11,7 +11,7 @@ from pwa_reach.propagation.start_pieces.polynomial_forms import Forms
 from pwa_reach.propagation.start_pieces.tracks import Sheet
 
 
-def tube(start: Forms, end: Forms, bulge: Interval, box: Interval) -> Forms:
+def sweep(start: Forms, end: Forms, bulge: Interval, box: Interval) -> Forms:
     """Proved to hold every point within ``bulge`` of a chord from ``start`` to ``end``, and in ``box``.
 
     The last symbol is the time. The ends share their other symbols, and those of ``end`` go on from those of ``start``.
