@@ -93,7 +93,9 @@ def test_an_input_that_switches_within_a_leg_is_held(stepper):
 def test_an_input_that_enters_a_curve_is_not_replaced_by_its_mean(stepper):
     _, leg = leg_of(stepper, lambda x, u: [u, u**4], [0, 0], 1.0, [1.0])
     assert holds(leg.end, [0, 1])
-    _, leg = leg_of(stepper, lambda x, u: [1, x[0] * u, u], [-0.5, 0, 0], 1.0, [1.0])
+    _, leg = leg_of(
+        stepper, lambda x, u: [1, x[0] * u, u], [-0.5, 0, 0], 1.0, [1.0], 1e-6 if stepper is TaylorStepper else 1e9
+    )
     assert support(leg.end, [0, 1, 0]) >= 0.25
 
 
