@@ -61,12 +61,11 @@ def against_release(name):
 
 
 def long_horizon():
-    step, start, steps = MAPS["ring_10"]
-    short, long = (
-        timed(lambda count=count: pr.reach(step, start, count, cells=16))[1] for count in (2 * steps, 20 * steps)
-    )
+    """This system settles at an equilibrium."""
+    step, start, steps = MAPS["laub_loomis"]
+    short, long = (timed(lambda count=count: pr.reach(step, start, count))[1] for count in (steps, 10 * steps))
     measured = f"{long / short:.1f} times as long ({long:.1f} s against {short:.1f} s)"
-    return f"`ring_10` over {20 * steps:,} steps against {2 * steps}", "at most 12 times", measured, long < 12 * short
+    return f"`laub_loomis` over {10 * steps:,} steps against {steps}", "at most 12 times", measured, long < 12 * short
 
 
 def lorenz_maximum():
@@ -90,11 +89,17 @@ def close_bounds():
         yield work, status, f"{verdict.status} in {seconds:.1f} s", verdict.status == status
 
 
+def warm_up(_):
+    """Long enough for each worker to get one call, and so to load the package."""
+    time.sleep(1)
+
+
 def workers():
     from distributed import Client, LocalCluster
 
     def work(executor):
-        pr.reach(*MAPS["lorenz"][:2], 2, executor=executor)  # loads the package in a worker
+        if executor is not None:
+            list(executor.map(warm_up, [1, 2]))
         run, seconds = timed(lambda: pr.reach(*MAPS["coupled_van_der_pol"], cells=512, executor=executor))
         return np.array(run.bounding_boxes()), seconds
 

@@ -20,11 +20,11 @@ from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
 from pwa_reach.propagation.forward import advance
 from pwa_reach.propagation.merging import batch_of, merged, set_of
-from pwa_reach.propagation.refinement import Workers
 from pwa_reach.propagation.start_pieces.covering import Covering
 from pwa_reach.propagation.start_pieces.following import Course
 from pwa_reach.propagation.start_pieces.halving import first_pieces
 from pwa_reach.propagation.start_pieces.sharpening import Sharpener
+from pwa_reach.propagation.workers import Workers
 from pwa_reach.sets.derived import product
 from pwa_reach.sets.public import Set
 from pwa_reach.sets.representation import Representation

@@ -17,8 +17,9 @@ from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch, CellPairs, join_batches
 from pwa_reach.propagation.local_graph import LocalGraph, fit_locally
 from pwa_reach.propagation.merging import gathered, merged, regridded
-from pwa_reach.propagation.refinement import CircuitFitter, Workers, refine
+from pwa_reach.propagation.refinement import CircuitFitter, refine
 from pwa_reach.propagation.state_map import BLOWN_UP, StateMap, blown_up, monotone_range
+from pwa_reach.propagation.workers import Workers
 from pwa_reach.solvers.polyhedra import dot_range
 
 _ROUNDING = 1e-11  # relative to the values, a thinner band is rounding, which no cut shrinks

@@ -13,7 +13,8 @@ from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch, CellPairs
 from pwa_reach.propagation.local_graph import LocalGraph
 from pwa_reach.propagation.merging import merged
-from pwa_reach.propagation.refinement import Fitter, Workers, refine
+from pwa_reach.propagation.refinement import Fitter, refine
+from pwa_reach.propagation.workers import Workers
 from pwa_reach.solvers.polyhedra import Polyhedra, dot_range
 
 _ROUNDING = 1e-13  # relative to the values, a thinner band is rounding, which no cut shrinks

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 import numpy as np
 
@@ -16,6 +14,7 @@ from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.propagation.cell_pairs import CellPairs
 from pwa_reach.propagation.local_graph import MOST_SYMBOLS, LocalGraph, fit_locally
+from pwa_reach.propagation.workers import Workers
 
 _MOST_ROUNDS = 24  # of cutting and fitting again
 _MOST_PARTS = 6  # of one cut, since the next may want another direction
@@ -24,30 +23,6 @@ _THINNEST = 1e-13  # of the whole set: floats cannot cut a thinner cell
 _AIM = 0.55  # the excess that a grid aims at, so that one round is enough
 _THICKEST_LEFT, _LEFT = 4.0, 0.2  # a largest excess, and a mean one past 1, that are not worth another round
 _CHUNK_ENTRIES = 3_000_000  # 24 MB an array
-
-_Result = TypeVar("_Result")
-
-
-@dataclass(frozen=True)
-class Workers:
-    """Chunks depend on ``size`` alone, never on the executor, so every executor gives the same bits."""
-
-    size: int
-    executor: Executor | None = None
-
-    def map(
-        self, function: Callable[..., _Result], count: int, arguments: Callable[[slice], tuple[object, ...]], most: int
-    ) -> list[_Result]:
-        size = max(min(self.size, most), 1)
-        jobs = [arguments(slice(start, start + size)) for start in range(0, count, size)]
-        if self.executor is None:
-            return [function(*job) for job in jobs]
-        futures = [self.executor.submit(function, *job) for job in jobs]
-        try:
-            return [future.result() for future in futures]
-        finally:
-            for future in futures:
-                future.cancel()
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch
 from pwa_reach.propagation.forward import advance, advance_gathered
 from pwa_reach.propagation.merging import parts_of, thinned
-from pwa_reach.propagation.refinement import Workers
 from pwa_reach.propagation.state_map import StateMap
+from pwa_reach.propagation.workers import Workers
 from pwa_reach.sets.public import Set
 from pwa_reach.solvers.polyhedra import Polyhedra
 

@@ -14,11 +14,11 @@ from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.errors import PwaError
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.zonotopes import Zonotopes
-from pwa_reach.propagation.refinement import Workers
 from pwa_reach.propagation.start_pieces.following import MOST_ERRORS, Course, Settings, basis_of, follow, unbounded
 from pwa_reach.propagation.start_pieces.halving import halved
 from pwa_reach.propagation.start_pieces.polynomial_forms import MOST_NODE_SYMBOLS
 from pwa_reach.propagation.start_pieces.tracks import Sheet, Tracks
+from pwa_reach.propagation.workers import Workers
 from pwa_reach.solvers.polyhedra import Polyhedra
 
 _CHUNK_ENTRIES = 2_000_000  # slots times symbols times pieces: 16 MB an array
@@ -30,7 +30,7 @@ _OWN_SHARE = (
 )
 _MOST_DRIVES, _DRIVES_IN_ALL = 600, 5000  # symbols for past parameters: of one piece, and of a round's together
 _LEAST_DRIVES = 12  # for each state
-_LEAST_SHARED = 48  # pieces in a chunk; for fewer, NumPy's overhead is most of the work
+_LEAST_SHARED = 22  # pieces in a chunk; for fewer, NumPy's overhead is most of the work
 _THINNEST = 2.0**-40  # of a variable's range: a thinner piece is all rounding
 
 
