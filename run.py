@@ -4,7 +4,7 @@ python run.py               the towers example
 python run.py test          the tests, the examples and the manual's code; further words go to pytest
 python run.py lint          ruff, mypy and the direction of imports
 python run.py benchmarks    every measured figure in docs/benchmarks.md
-python run.py random        20,000 random expressions, 500 systems and 300 estimators against mpmath
+python run.py random        random expressions, systems, estimators and flows against mpmath
 python run.py differential  50,000 random NumPy programs, on floats and traced
 python run.py mutations     break the proofs on purpose, and see that tests fail
 python run.py package       run the README's example from a wheel, and from a git install
@@ -37,7 +37,17 @@ TASKS = {
     "benchmarks": ("benchmark", [["-m", "benchmarks"]]),
     "random": (
         "test",
-        [["-m", "tests.random_testing", "--expressions=20000", "--systems=500", "--estimators=300", "--jobs=2"]],
+        [
+            [
+                "-m",
+                "tests.random_testing",
+                "--expressions=20000",
+                "--systems=500",
+                "--estimators=300",
+                "--flows=200",
+                "--jobs=2",
+            ]
+        ],
     ),
     "differential": ("test", [["-m", "tests.differential"]]),
     "mutations": ("test", [["-m", "tests.mutations"]]),

@@ -13,6 +13,8 @@ from benchmarks.map_models import MAPS, simulated
 from benchmarks.release import in_new_process, in_release
 from benchmarks.timing import timed
 
+REPEATS = 2
+
 # The most width over simulation, and the least speed over the release.
 TARGETS = {
     "lorenz": (1.02, 2),
@@ -47,9 +49,11 @@ def run_case(name):
 
 
 def against_release(name):
-    (width, seconds, memory), (old_width, old_seconds, _) = (
-        run("many_states", "run_case", name) for run in (in_new_process, in_release)
-    )
+    """The versions take turns, and each counts with its least time."""
+    turns = [[run("many_states", "run_case", name) for run in (in_new_process, in_release)]]
+    while len(turns) < REPEATS and turns[0][1][1] < 20:
+        turns.append([run("many_states", "run_case", name) for run in (in_new_process, in_release)])
+    (width, seconds, memory), (old_width, old_seconds, _) = (min(runs, key=lambda run: run[1]) for runs in zip(*turns))
     most_width, least_speed = TARGETS[name]
     old = "blows up after" if old_width is None else f"{old_width:.3f} in"
     return (
@@ -100,7 +104,7 @@ def workers():
     def work(executor):
         if executor is not None:
             list(executor.map(warm_up, [1, 2]))
-        run, seconds = timed(lambda: pr.reach(*MAPS["coupled_van_der_pol"], cells=512, executor=executor))
+        run, seconds = timed(lambda: pr.reach(*MAPS["coupled_van_der_pol"], cells=512, executor=executor), REPEATS)
         return np.array(run.bounding_boxes()), seconds
 
     expected, alone = work(None)

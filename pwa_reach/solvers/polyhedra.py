@@ -50,12 +50,17 @@ class Polyhedra:
         """With idle rows, and further variables fixed at zero."""
         if (height, width) == self.rows.shape[1:]:
             return self
-        more_rows, more_columns = (0, height - self.rows.shape[1]), (0, width - self.n_variables)
-        return Polyhedra(
-            np.pad(self.rows, ((0, 0), more_rows, more_columns)),
-            self.bounds.rearranged(lambda ends: np.pad(ends, ((0, 0), more_rows))),
-            self.box.rearranged(lambda ends: np.pad(ends, ((0, 0), more_columns))),
+
+        def grown(values: Array, *shape: int) -> Array:  # np.pad takes ten times as long
+            result = np.zeros((len(values), *shape))
+            result[tuple(map(slice, values.shape))] = values
+            return result
+
+        bounds, box = (
+            self.bounds.rearranged(lambda ends: grown(ends, height)),
+            self.box.rearranged(lambda ends: grown(ends, width)),
         )
+        return Polyhedra(grown(self.rows, height, width), bounds, box)
 
     def with_rows(self, rows: Array, bounds: Interval) -> Polyhedra:
         return Polyhedra(np.concatenate([self.rows, rows], 1), Interval.join([self.bounds, bounds], 1), self.box)
