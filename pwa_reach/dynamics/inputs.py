@@ -19,7 +19,7 @@ from pwa_reach.sets.public import Set, as_set
 
 def read_set(value: Any, name: str, like: int | Names | None = None, letter: str = "x") -> Set:
     """A bounded set that is not empty. A plain 0 stands for no noise."""
-    if isinstance(value, int | float) and like is not None and value == 0:
+    if isinstance(value, int | float | np.number) and like is not None and value == 0:
         value = [(0.0, 0.0)] * (like if isinstance(like, int) else len(like))
     result = as_set(value, name, like, bounded=True, letter=letter)
     if result.is_empty():

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.plotting.panels import Panel, Style, note
+from pwa_reach.plotting.zonotope_shapes import are_zonotopes, zonotope_shapes
 from pwa_reach.sets.public import Set
 
 # As a share of the set's size. Growing each cell by this closes hairline gaps and gives flat cells an outline.
@@ -28,15 +29,21 @@ class Region:
     def of(cells: Cells) -> Region:
         import shapely
 
-        polygons = cells.polygons() if len(cells) else None
-        if polygons is None or not len(polygons):
+        quick = are_zonotopes(cells)
+        zonotopes, others = (Cells(cells.polyhedra[chosen], 2) for chosen in (quick, ~quick))
+        polygons = others.polygons() if len(others) else None
+        boxes = Interval.join([zonotopes.boxes, *([] if polygons is None else [polygons.box])])
+        if not len(boxes.lo):
             return Region([], np.zeros((0, 2)), np.zeros((0, 2)))
-        whole = polygons.box.hull_along(0)
+        whole = boxes.hull_along(0)
         flat = whole.width <= _FLAT * whole.magnitude + _TRACE
         corners = np.where(flat, np.where(np.abs(whole.mid) < _TRACE, 0.0, whole.mid), [whole.lo, whole.hi])
-        unit = np.where(flat, 0.0, (polygons.vertices - whole.lo) / whole.width)
-        grown = unit[:, :, None] + _GROWTH * np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
-        union = shapely.union_all(shapely.convex_hull(shapely.linestrings(grown.reshape(len(unit), -1, 2))))
+        shapes = [zonotope_shapes(zonotopes, whole, _GROWTH)] if len(zonotopes) else []
+        if polygons is not None and len(polygons):
+            unit = np.where(flat, 0.0, (polygons.vertices - whole.lo) / whole.width)
+            grown = unit[:, :, None] + _GROWTH * np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
+            shapes.append(shapely.convex_hull(shapely.linestrings(grown.reshape(len(unit), -1, 2))))
+        union = shapely.union_all(np.concatenate(shapes))
         rings, dots = [], []
         for part in shapely.get_parts(union):
             for index, ring in enumerate(shapely.get_rings(part)):

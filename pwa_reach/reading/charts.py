@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -34,8 +34,7 @@ class Charts:
         opened = _Opening(tape, self._steps).opened()
         self._free = [self._is_free(opened, slot, angles) for slot in range(len(tape.names), opened.n_inputs)]
         self._opened = Circuit(opened)
-        # One circuit for each, as a root or a pole in another output would leave them all unbounded.
-        self._angles = {index: Circuit(opened.restricted([opened.outputs[index]])) for index in angles}
+        self._angles, self._opened_angles = tuple(angles), dict[tuple[int, ...], dict[int, Circuit]]()
 
     def facing(self, box: Interval, opposite: bool) -> tuple[int, ...]:
         """The chart whose cuts lie farthest from the middle of ``box``, or else nearest."""
@@ -47,16 +46,26 @@ class Charts:
         return tuple((quarters * self._free).tolist())
 
     def expression(self, chart: tuple[int, ...]) -> Expression:
-        quarters = {step: turn for step, turn, free in zip(self._steps, chart, self._free) if free}
-        return _Turning(self._tape, quarters).run(self._tape.outputs)
+        return self._turning(chart).run(self._tape.outputs)
 
     def ranges(self, box: Interval, chart: tuple[int, ...]) -> Interval:
         """Proves ranges for the angles among the outputs of `expression` on ``box``, even where that meets a cut."""
+        if chart not in self._opened_angles:
+            turning = self._turning(chart)
+            turning.run(self._tape.outputs)
+            opening = _Opening(self._tape, self._steps, turning.unwrapped)
+            opened = opening.opened()
+            # One circuit for each, as a root or a pole in another output would leave them all unbounded.
+            own = {index: Circuit(opened.restricted([opened.outputs[index]])) for index in self._angles}
+            self._opened_angles = {chart: own if opening.unwrapped == turning.unwrapped else {}}
         inputs = Interval.join([box, Interval.around(np.array(chart) * (np.pi / 2), _OVER_HALF_A_TURN)])[:, None]
         ranges = Interval(np.full(self._size, -np.inf), np.full(self._size, np.inf))
-        for index, circuit in self._angles.items():
+        for index, circuit in self._opened_angles[chart].items():
             ranges[index] = circuit.enclose(inputs)[0][0, 0]
         return ranges
+
+    def _turning(self, chart: tuple[int, ...]) -> _Turning:
+        return _Turning(self._tape, {step: turn for step, turn, free in zip(self._steps, chart, self._free) if free})
 
     def _is_free(self, opened: Expression, slot: int, angles: Sequence[int]) -> bool:
         for index, form in enumerate(opened.outputs):
@@ -76,15 +85,21 @@ class Charts:
 class _Turning(Compiler):
     def __init__(self, tape: Tape, quarters: Mapping[int, int], spare: int = 0) -> None:
         super().__init__(tape, spare=spare)
-        self._quarters = quarters
+        self._quarters, self.unwrapped = quarters, set[int]()
 
     def _arctan2(self, index: int, y: Affine, x: Affine) -> Affine:
         if index not in self._quarters:
             return super()._arctan2(index, y, x)
+        angle = self._unwrap(index, y, x)
+        return self._vocabulary.turned_arctan2(y, x, self._quarters[index]) if angle is None else angle
+
+    def _unwrap(self, index: int, y: Affine, x: Affine) -> Affine | None:
+        """``a``, if this is ``arctan2(sin(a), cos(a))``: the usual way to wrap an angle."""
         angle = self._argument_of(_SIN, y)
-        if angle is not None and angle == self._argument_of(_COS, x):  # the usual way to wrap an angle
-            return angle
-        return self._vocabulary.turned_arctan2(y, x, self._quarters[index])
+        if angle is None or angle != self._argument_of(_COS, x):
+            return None
+        self.unwrapped.add(index)
+        return angle
 
     def _argument_of(self, primitive: Primitive, form: Affine) -> Affine | None:
         if form.bare_slot is None or form.bare_slot < len(self._vocabulary.names):
@@ -94,11 +109,11 @@ class _Turning(Compiler):
 
 
 class _Opening(_Turning):
-    """Each arctan2 becomes a further input, and its two arguments further outputs."""
+    """Each arctan2 becomes a further input, and its two arguments further outputs. ``wraps`` are unwrapped."""
 
-    def __init__(self, tape: Tape, steps: list[int]) -> None:
+    def __init__(self, tape: Tape, steps: list[int], wraps: Collection[int] = ()) -> None:
         super().__init__(tape, {}, len(steps))
-        self._steps, self._arguments = steps, list[Affine]()
+        self._steps, self._wraps, self._arguments = steps, wraps, list[Affine]()
 
     def opened(self) -> Expression:
         self.run(self._tape.outputs)
@@ -106,4 +121,6 @@ class _Opening(_Turning):
 
     def _arctan2(self, index: int, y: Affine, x: Affine) -> Affine:
         self._arguments += [y, x]
+        if index in self._wraps and (angle := self._unwrap(index, y, x)) is not None:
+            return angle
         return Affine({len(self._tape.names) + self._steps.index(index): ONE})

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import pwa_reach as pr
+from pwa_reach.plotting.region_panels import Region
+from pwa_reach.plotting.zonotope_shapes import are_zonotopes
 
 WHITE = 3 * 255
 
@@ -84,3 +86,18 @@ def test_a_second_set_gets_another_colour_and_keeps_the_users_choices(ax):
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["first", "second"]
     assert (ax.get_xlabel(), ax.get_xlim()) == ("east", (-9, 9))
     assert ax.get_ylim()[0] < 0 < 3 < ax.get_ylim()[1]
+
+
+@pytest.mark.parametrize("dims", [[0, 1], [2, 0]])
+def test_the_quick_picture_of_many_zonotopes_is_that_of_the_set(dims):
+    def step(x, u):
+        return [x[0] + 0.3 * x[1], x[1] + 0.3 * (u - np.sin(x[0])), x[2] + 0.3 * x[0] * x[1]]
+
+    corners = [pr.Box([k / 50, 0, 0], [(k + 1) / 50, 0.1, 0.1]) for k in range(50)]
+    shadow = pr.reach(step, corners, 12, inputs=[(-0.01, 0.01)], cells=4)[-1].project(dims)
+    cells = shadow.representation.cells
+    assert are_zonotopes(cells).any()
+    area = sum(
+        np.sum(x * np.roll(y, -1) - y * np.roll(x, -1)) / 2 for x, y in map(np.transpose, Region.of(cells).rings)
+    )
+    assert area == pytest.approx(shadow.area(), rel=0.03)

@@ -96,7 +96,7 @@ class Estimator:
     @quietly
     def measurement_noise(self, noise: Any) -> None:
         output = Output.read(self.h, self._state, self._estimate.knowledge.box)
-        self._sensor = Sensor.of(output, self.set.names, noise, self._sensor.angles)
+        self._sensor = self._sensor.with_noise(output, noise)
 
     @property
     def angles(self) -> tuple[int, ...]:
@@ -203,7 +203,7 @@ class Estimator:
     def _sensor_for(self, h: Any, noise: Any) -> Sensor:
         if noise is not None:
             output = self._current_output(self.h if h is None else h)
-            return Sensor.of(output, self.set.names, noise, self._sensor.angles, "noise")
+            return self._sensor.with_noise(output, noise, "noise")
         if h is not None:
             return self._sensor.with_output(self._current_output(h), "Pass noise= along with h=")
         self._sensor = self._own_sensor()

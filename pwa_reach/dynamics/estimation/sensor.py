@@ -71,16 +71,30 @@ class Sensor:
     noises: dict[tuple[int, ...], Polyhedra] = field(default_factory=dict)
 
     @staticmethod
-    def of(output: Output, states: Names, noise: Any, angles: tuple[int, ...] = (), name: str = _NOISE) -> Sensor:
-        bounds = _read_noise(noise, output.transcript.expression, states, name)
-        return Sensor(output, states, bounds, noise is None, angles)
+    def of(output: Output, states: Names, noise: Any) -> Sensor:
+        return Sensor(output, states, _read_noise(noise, output, states, _NOISE), noise is None)
+
+    def with_noise(self, output: Output, noise: Any, name: str = _NOISE) -> Sensor:
+        """The readings of the same ``h`` keep their names, and an angle that has a name goes where that name goes."""
+        known = self.noise.names
+        same = output.transcript.f is self.output.transcript.f and output.size == len(known)
+        bounds = _read_noise(noise, output, self.states, name, known if same and all(known) else None)
+        angles, named = self.angles, {entry for entry in bounds.names if entry and entry in known}
+        if named:  # a reading with a new name keeps what its number says
+            periodic = {known[index] for index in self._angles}
+            angles = tuple(
+                index
+                for index, entry in enumerate(bounds.names)
+                if (entry in periodic if entry in named else index in self.angles)
+            )
+        return Sensor(output, self.states, bounds, noise is None, angles)
 
     def with_output(self, output: Output, remedy: str) -> Sensor:
         """With the same noise, if that suits the other ``h``."""
         if output is self.output:
             return self
         if output.size != self.noise.dim and self.noiseless:
-            return Sensor.of(output, self.states, None, self.angles)
+            return self.with_noise(output, None)
         if output.size != self.noise.dim:
             raise InputError(
                 f"h now returns {output.size} value(s), and measurement_noise has {self.noise.dim}. {remedy}."
@@ -168,6 +182,10 @@ class Sensor:
 
     def warn_of_wrapping(self, reading: Array, box: Interval) -> None:
         """A real bearing counts modulo a turn, and ``h`` does not. Warn where that can lose a state in ``box``."""
+        if self._angles != self.angles:
+            warn(
+                f"angles lists reading {self.angles[-1]}, which this h lacks. Pass angles= along with h=, [] for none."
+            )
         for output, half_turn, spread, whole, rest in self.output.bearings:
             if self.periodic[output]:
                 continue
@@ -198,11 +216,24 @@ def _bare_states(h: Expression, states: Names) -> Names:
     return tuple(bare.get(form) if h.outputs.count(form) == 1 else None for form in h.outputs)
 
 
-def _read_noise(noise: Any, h: Expression, states: Names, name: str) -> Set:
-    """The keys of a mapping name the readings. A reading that is one state variable is matched to its name."""
-    size = len(h.outputs)
-    if isinstance(noise, Mapping):
-        entries = by_name(noise, name)
-        keys = match(entries, _bare_states(h, states), name, complete=True, letter="y")
-        noise = {key: entries[str(key)] for key in keys}
-    return read_set(0 if noise is None else noise, name, size, "y")
+def _read_noise(noise: Any, output: Output, states: Names, name: str, known: Names | None = None) -> Set:
+    """The keys of a mapping name the readings. They are matched to the ``known`` names, or else to bare states."""
+    bare = _bare_states(output.transcript.expression, states)
+
+    def arranged(part: Any) -> Any:
+        if not isinstance(part, Mapping):
+            return part
+        entries = by_name(part, name)
+        keys = match(entries, known or bare, name, complete=True, letter="y")
+        return {key: entries[str(key)] for key in keys}
+
+    noise = list(map(arranged, noise)) if isinstance(noise, list | tuple) and _has_mapping(noise) else arranged(noise)
+    bounds = read_set(0 if noise is None else noise, name, output.size, "y")
+    expected = known or bare
+    if any(entry and entry != own and entry in expected for entry, own in zip(bounds.names, expected)):
+        raise InputError(f"{name} is a set whose names are not in the order of the readings. Give it as a mapping.")
+    return bounds
+
+
+def _has_mapping(parts: Iterable[Any]) -> bool:
+    return any(isinstance(part, Mapping) for part in parts)

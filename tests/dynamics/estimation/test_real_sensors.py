@@ -236,3 +236,39 @@ def test_estimates_stay_as_they_were_and_can_be_saved_and_copied(tmp_path):
     )
     with pytest.raises(pr.InputError, match="one dimension"):
         pr.save([estimates[0], estimates[0].project([0])], tmp_path / "mixed.json")
+
+
+def wrapped(angle):
+    return np.arctan2(np.sin(angle), np.cos(angle))
+
+
+@pytest.mark.parametrize(
+    ("h", "start", "state"),
+    [
+        (lambda x: [wrapped(np.arctan2(x[1], x[0]) - x[2])], [(-2, 2), (-2, 2), (-np.pi, np.pi)], [1, 1, -3]),
+        (lambda x: [wrapped(x[0]), np.sqrt(x[1])], [(6.5, 7.5), (-1, 1)], [7.2, 0.25]),
+    ],
+)
+def test_an_angle_that_h_wraps_itself_beside_a_pole_or_a_root(h, start, state):
+    estimator = pr.Estimator(lambda x: x, h, start, measurement_noise=[(-0.05, 0.05)] * len(h(state)), angles=[0])
+    assert estimator.update(h(state)).contains(state)
+
+
+def test_angles_and_readings_follow_their_names_to_another_noise():
+    small, start = (-0.1, 0.1), [(0, 5), (0, 10)]
+    noise = {"range": small, "heading": small}
+    estimator = pr.Estimator(lambda x: x, lambda x: x * [2, 1], start, measurement_noise=noise, angles=["heading"])
+    assert estimator.update({"heading": 7 - 2 * np.pi}, h=lambda x: x[1], noise={"heading": small}).contains([1, 7])
+    assert estimator.update({"range": 2, "heading": 7}, noise={"heading": small, "range": small}).contains([1, 7])
+    estimator.measurement_noise = {"heading": small, "range": small}
+    assert (estimator.measurement_noise.names, estimator.angles) == (("range", "heading"), (1,))
+    with pytest.warns(UserWarning, match="angles= along with h="):
+        estimator.update(1, h=lambda x: x[0], noise=[small])
+
+
+def test_a_union_of_named_noises_is_matched_to_the_states():
+    noise = [{"v": (-1, 1), "p": (-0.01, 0.01)}]
+    estimator = pr.Estimator(["p", "v"], ["p", "v"], {"p": (0, 5), "v": (0, 5)}, measurement_noise=noise)
+    assert estimator.update([2, 2.9]).contains([2, 2])
+    with pytest.raises(pr.InputError, match="order of the readings"):
+        estimator.update({"p": 2, "v": 2}, h=["v", "p"], noise=estimator.measurement_noise)
