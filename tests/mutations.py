@@ -415,6 +415,18 @@ MUTATIONS = {
         ", -1.0).size",
         "tests/propagation/flows/test_legs.py -k matrix",
     ),
+    "a box's leg keeps to its chord": (
+        "propagation/flows/legs/faces.py",
+        "(motion - motion) * 0.25",
+        "(motion - motion) * 0.0",
+        "tests/propagation/flows/test_legs.py -k on_the_way",
+    ),
+    "an angle that h wraps keeps the range of a bearing": (
+        "reading/charts.py",
+        "(angle := self._unwrap(index, y, x)) is not None:",
+        "(angle := self._unwrap(index, y, x)) is None:",
+        "tests/dynamics/estimation/test_real_sensors.py -k wraps_itself",
+    ),
     "a face's slab has no thickness": (
         "propagation/flows/legs/faces.py",
         "(faces + motion[:, None])",

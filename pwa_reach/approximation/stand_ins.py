@@ -17,7 +17,8 @@ from pwa_reach.expressions.ranges import Ranges
 _SAMPLED_SHARE, _PROVED_SHARE = 0.1, 0.2  # of the error, for the gap to the formula: as sampled, and as proved
 _MOST_PROVED_SHARE = 0.7  # with a wider gap, the next formula is tried
 _MOST_PROOFS = 2
-_ROUNDING = 1e-9  # of the values: a gap that is not worth closing
+_ROUNDING = 1e-9  # of a tolerance, left unused
+_EXACT = 1e-5  # of the values' range: a gap that is not worth closing
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def through_stand_in(
                 if best is None:
                     raise
                 break
-            error = result.pwa_map.error_bound + _ROUNDING * result.pwa_map.range.magnitude
+            error = result.pwa_map.error_bound + _EXACT * result.pwa_map.range.width
             close = (stand_in.sampled_gap <= _SAMPLED_SHARE * error).all()
             if best is None or (error + stand_in.sampled_gap).max() < best[0]:
                 best = (error + stand_in.sampled_gap).max(), result, stand_in, error

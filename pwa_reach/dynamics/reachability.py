@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import reduce
 from typing import Any, cast
 
@@ -129,7 +130,7 @@ def backward_reach(
 def _whole_run(system: System, steps: int) -> tuple[Fitter, Zonotopes]:
     """The last state as a function of the first and of some parameters, and a cover of those."""
     if system.sampling is not None:
-        fitter = EndFitter(cast(FlowCourse, system.course(steps)))
+        fitter = EndFitter(replace(cast(FlowCourse, system.course(steps)), hasty=True))
         return fitter, fitter.parameters
     step, dim = system.state_map.expression, system.dim
     builder = Vocabulary([*step.names[:dim], *step.names[dim:] * steps])

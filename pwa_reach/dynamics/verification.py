@@ -134,6 +134,8 @@ class _Verifier:
         if verdict is not None:
             return self._with_run(verdict)
         advice = _ADVICE[cause]
+        if cause == "inputs" and self.system.held is not self.system:
+            advice += " A witness holds its inputs for each step, so a smaller dt may find one."
         if self.doubts is None:
             first = min(self.requirements, key=lambda entry: entry.steps[0])
             name, moment, region = first.name, first.steps[0], self.start.representation.box

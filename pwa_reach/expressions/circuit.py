@@ -26,9 +26,11 @@ class AffineMap:
     """Affine forms rounded to floats: ``matrix @ values[columns] + offset``.
 
     The coefficients' rounding and the product's together err by at most ``error @ |values| + offset_error``.
+    With ``signed``, rounding never takes a sum whose terms are not negative below 0, where a root would be undefined.
     """
 
-    def __init__(self, forms: Sequence[Affine]) -> None:
+    def __init__(self, forms: Sequence[Affine], signed: bool = False) -> None:
+        self._keeps_signs = signed
         columns = sorted({slot for form in forms for slot in form.terms})
         position = {slot: index for index, slot in enumerate(columns)}
         self.columns = np.array(columns, dtype=int)
@@ -62,6 +64,9 @@ class AffineMap:
         slack = self.offset_error[:, None] if with_offset else TINY
         lower = self._upper_bound(-np.concatenate([lo, hi]), -offset, slack)
         upper = self._upper_bound(np.concatenate([hi, lo]), offset, slack)
+        if self._keeps_signs:
+            negative = (self.matrix > 0) @ ~(lo >= 0) | (self.matrix < 0) @ ~(hi <= 0) | (np.asarray(offset) < 0)
+            lower = np.where(negative, lower, np.minimum(lower, 0.0))
         return Interval(-lower.reshape(len(lower), *shape), upper.reshape(len(upper), *shape))
 
     def _upper_bound(self, ends: Array, offset: Array | float, slack: Array | float) -> Array:
@@ -104,7 +109,8 @@ class Circuit:
             for start in range(0, len(group), STAGE_SIZE):
                 slots = group[start : start + STAGE_SIZE]
                 operations = [expression.operation(slot) for slot in slots]
-                maps = tuple(AffineMap(forms) for forms in zip(*(op.arguments for op in operations)))
+                signed = operations[0].primitive is not None and operations[0].primitive.limits[0] == 0
+                maps = tuple(AffineMap(forms, signed) for forms in zip(*(op.arguments for op in operations)))
                 self.stages.append(Stage(operations[0].primitive, np.array(slots), maps))
         self.outputs = AffineMap(expression.outputs)
 

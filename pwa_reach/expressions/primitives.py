@@ -304,7 +304,7 @@ def polyline(name: str, kinks: tuple[float, ...], values: tuple[float, ...], lef
     exact_slopes = [Fraction(left), *inner, Fraction(right)]
     slopes = Interval.join([Interval.of(slope)[None] for slope in exact_slopes])
     knots, heights = np.array(kinks), np.array(values)
-    edges = np.array([-np.inf, *kinks, np.inf])
+    edges, least = np.array([-np.inf, *kinks, np.inf]), min(values) if left <= 0 <= right else -np.inf
 
     def exact(t: Fraction) -> Fraction:
         piece = bisect.bisect_right(xs, t)
@@ -324,7 +324,7 @@ def polyline(name: str, kinks: tuple[float, ...], values: tuple[float, ...], lef
         first, last = cells_under(edges, t)
         ends = on_piece(t.lo, first).hull(on_piece(t.hi, last))
         crossed = _hull_of_slices(Interval(heights), first, np.maximum(last, first + 1))
-        return ends.hull(crossed).where(first < last, ends)
+        return ends.hull(crossed).where(first < last, ends).clip(least, np.inf)
 
     def derivatives(t: Interval, value: Interval) -> Iterator[Interval]:
         first, last = cells_under(edges, t)

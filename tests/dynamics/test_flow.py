@@ -299,3 +299,46 @@ def test_a_saved_run_keeps_its_times_and_its_system(tmp_path):
     verdicts = [entry.check_safety([FREE, (-2, -0.7)]) for entry in (run, loaded)]
     assert np.array_equal(*(verdict.trajectory for verdict in verdicts))
     assert verdicts[0].status == "violated"
+
+
+def test_a_violation_just_before_a_disturbance_is_the_state_reported():
+    for requirement in ({"stay": [(-9, 0.9)]}, {"avoid": [(0.9, 9)]}):
+        verdict = pr.verify(pr.flow("1", 1), [(0, 0)], 1, disturbance=[(-0.6, -0.5)], **requirement)
+        assert verdict.trajectory[-1, 0] == pytest.approx(verdict.time)
+        assert verdict.time > 0.9
+
+
+def test_a_finished_run_finds_a_thin_violation():
+    assert pr.reach(pr.flow("1", 1), [(0, 0.01)], 1).check_safety([(0.3, 0.31)]).status == "violated"
+
+
+def test_a_norm_in_the_rate_may_be_zero():
+    def falling(x):
+        return np.array([0, -9.8]) - 0.1 * x * np.linalg.norm(x)
+
+    lower, upper = pr.reach(pr.flow(falling, 0.1), REST, 3, cells=4)[-1].bounding_box()
+    assert lower[1] <= -np.sqrt(98) * np.tanh(0.3 * np.sqrt(0.98)) <= upper[1] < lower[1] + 1e-3
+
+
+@pytest.mark.parametrize("level", [0, 1e-9])
+def test_a_tank_may_start_empty(level):
+    run = pr.reach(pr.flow("u - sqrt(max(x, 0))", 0.1), [(0, level)], 2, known_inputs=[0, 1], cells=4)
+    lower, upper = np.squeeze(run.bounding_boxes())
+    assert -1e-4 < lower[1] <= 0 <= upper[1] < 1e-4
+    assert (
+        lower[2] <= paths(lambda x: [1 - np.sqrt(abs(x[0]))], [[0.0]], 0.1, 1)[-1, 0, 0] <= upper[2] < lower[2] + 1e-3
+    )
+
+
+def test_starts_that_escape_cost_a_backward_set_nothing_else():
+    back = pr.backward_reach(pr.flow("x^2", 0.5), [(3, 4)], 1, [(0, 3)], cells=16)
+    assert back.contains([1.2, 1.3, 1.33]).all()
+    assert not back.contains([0.5, 1.19, 1.35, 1.7]).any()
+
+
+def test_a_stiff_flow_is_estimated_and_approximated():
+    plant = pr.flow(lambda x: [x[1] - x[0], -2000 * x[1]], 0.3)
+    estimate = pr.Estimator(plant, "x[0]", [(0.5, 1), (0, 0.5)]).predict()
+    assert estimate.contains([np.exp(-0.3) * (0.99 + 0.49 / 1999), 0])
+    assert np.ptp(estimate.bounding_box(), axis=0)[1] < 1e-3
+    assert pr.approximate(pr.flow("-1000*x", 1), [(-1, 1)], tol=0.02).bounds(1)[1] >= 0

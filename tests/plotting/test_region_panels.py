@@ -93,7 +93,7 @@ def test_the_quick_picture_of_many_zonotopes_is_that_of_the_set(dims):
     def step(x, u):
         return [x[0] + 0.3 * x[1], x[1] + 0.3 * (u - np.sin(x[0])), x[2] + 0.3 * x[0] * x[1]]
 
-    corners = [pr.Box([k / 50, 0, 0], [(k + 1) / 50, 0.1, 0.1]) for k in range(50)]
+    corners = [pr.Box([k / 80, 0, 0], [(k + 1) / 80, 0.1, 0.1]) for k in range(80)]
     shadow = pr.reach(step, corners, 12, inputs=[(-0.01, 0.01)], cells=4)[-1].project(dims)
     cells = shadow.representation.cells
     assert are_zonotopes(cells).any()

@@ -26,7 +26,8 @@ class FlowDynamics:
     def __init__(self, reading: FlowReading) -> None:
         self.reading = reading
         self._formulas: dict[bool, Formulas] = {}  # by whether the inputs are held
-        self._last: tuple[bool, Formula, Dynamics, int] | None = None  # with the uses that it has left
+        self._last: tuple[bool, Formula, Dynamics] | None = None
+        self._uses, self._gap = 0, np.zeros(1)  # since it was chosen, and its gap then
 
     def motion(self, states: Interval, inputs: Set | None, noise: Uncertainty | None) -> Motion:
         box = states if inputs is None else Interval.join([states, inputs.representation.box])
@@ -34,18 +35,17 @@ class FlowDynamics:
         tolerance = np.maximum(_OF_WIDTH * states.width, _OF_SIZE * states.magnitude.max(initial=0.0))
         if noise is not None:
             tolerance = np.maximum(tolerance, _OF_NOISE * noise.source.representation.box.width)
-        if self._last is None or self._last[0] != held or not self._last[3]:
-            formula = self._chosen(held, box, tolerance)
-            same = self._last is not None and self._last[1] is formula
-            self._last = (
-                held,
-                formula,
-                self._last[2] if self._last and same else Dynamics(formula.expression),
-                _LONGEST_USE,
-            )
-        _, formula, dynamics, left = self._last
-        gap = formula.gap(box, tolerance, _MOST_PIECES)
-        self._last = held, formula, dynamics, (left - 1) * bool((gap.magnitude <= 2 * tolerance).all())
+        gap = None
+        if self._last is not None and self._last[0] == held and self._uses < _LONGEST_USE:
+            gap = self._last[1].gap(box, tolerance, _MOST_PIECES)
+        if gap is None or (gap.magnitude > 2 * np.maximum(tolerance, self._gap)).any():
+            formula, self._uses = self._chosen(held, box, tolerance), 0
+            if self._last is None or self._last[1] is not formula:
+                self._last, gap = (held, formula, Dynamics(formula.expression)), None
+            gap = formula.gap(box, tolerance, _MOST_PIECES) if gap is None else gap
+            self._gap = gap.magnitude
+        assert self._last is not None
+        dynamics, self._uses = self._last[2], self._uses + 1
         if inputs is not None and not held:  # the mean of an input may lie anywhere between its values
             inputs = Box.of(inputs.representation.box)
         return Motion(dynamics, None if inputs is None else Uncertainty(inputs), Uncertainty(_widened(noise, gap)))

@@ -49,7 +49,7 @@ def confirmed(system: System, candidate: Candidate, requirement: Requirement, pr
     if when == np.inf:
         return None
     if isinstance(course, FlowCourse):
-        witness = _retraced(course, witness, leaves.boxes[0, :: course.stride].mid, when)
+        witness = _retraced(course, witness, leaves.boxes[0, :: course.stride].mid, when, moment)
     assert witness.trajectory is not None
     region = requirement.region if requirement.name == "avoid" else None
     if region is not None and not region.contains(witness.trajectory[-1:])[0]:  # its parts may only cover it
@@ -64,11 +64,11 @@ def is_possible(candidate: Candidate) -> bool:
     return all(_member(source, point) is not None for source, point in candidate.choices)
 
 
-def _retraced(course: FlowCourse, witness: Verdict, states: Array, when: float) -> Verdict:
+def _retraced(course: FlowCourse, witness: Verdict, states: Array, when: float, moment: int) -> Verdict:
     """With the enclosure's states in place of the search's rough ones. The last is at the time ``when``."""
     assert witness.trajectory is not None
     states[0] = witness.trajectory[0]
-    if when < course.steps:
+    if moment % course.stride:  # then it comes before the step's disturbance
         inputs = np.zeros(0) if witness.inputs is None else witness.inputs[-1]
         states[-1] = precise_solution(course.flow, states[-2, :, None], inputs[:, None], when - course.steps + 1)[:, 0]
     return replace(witness, trajectory=frozen(states))

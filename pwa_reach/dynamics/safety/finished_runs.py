@@ -38,7 +38,13 @@ def check(sets: Sequence[Set], between: Sequence[Set] | None, system: System | N
 
     if system is not None:
         search = WitnessSearch(sets[0], system, -(-in_doubt[-1] // stride), depth, Unhurried())
-        for found in (found for _ in range(_GENERATIONS // stride**2) for found in search.next_generation()):
+        # A flow may pass through the set between the times that the search samples.
+        suspects: Sequence[int | None] = [moment for moment in in_doubt if moment % stride] or [None]
+        for found in (
+            found
+            for turn in range(_GENERATIONS // stride**2)
+            for found in search.next_generation(None, suspects[turn % len(suspects)])
+        ):
             assert found.verdict.trajectory is not None
             if between is None and unsafe.contains(found.verdict.trajectory[-1:])[0] and is_possible(found):
                 return found.verdict

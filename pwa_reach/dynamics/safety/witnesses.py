@@ -93,7 +93,7 @@ class WitnessSearch:
     def next_generation(self, starts: Array | None = None, suspect: int | None = None) -> Iterator[Candidate]:
         """The candidates of one more generation, deepest first. ``starts`` are tried under the best inputs so far.
 
-        The first of those is a candidate at the moment ``suspect``, even if the samples in time miss its violation.
+        The first of those, or else the best, is a candidate at the moment ``suspect`` too, whatever the samples show.
         """
         choices, size, random = self.choices, self.size, self.random
         if starts is not None:
@@ -110,7 +110,8 @@ class WitnessSearch:
             for moment in dict.fromkeys(moments[rows].tolist()):
                 yield self._candidate(moment, run, states[at_steps, run], drives[:, run])
         if suspect is not None:
-            yield self._candidate(suspect, slots[0], states[at_steps, slots[0]], drives[:, slots[0]])
+            run = ranks[0] if starts is None else slots[0]
+            yield self._candidate(suspect, run, states[at_steps, run], drives[:, run])
         # Each child changes one stretch of its parent's choices, by one share. The parents survive.
         parents, survivors = ranks[np.arange(size) % (size // 16)], size // 16
         ends = np.sort(random.integers(-len(choices) // 4, len(choices) + 1, (2, size)), axis=0)

@@ -31,6 +31,7 @@ _TICKS = 2**DEEPEST  # in one step
 _SHARE = 3e-5  # of a piece's width: the error of one inner step
 _FLOOR = 1e-10  # the same for a point, as a share of each state's scale
 _SMALL_STATE = 1e-6  # of the largest: a state that is smaller so far counts as this large
+_AT_REST = 1e-100  # a system with smaller states and rates shows no scale at all
 _PATIENCE, _PATIENCE_PER_STEP = 2000, 32  # inner steps, after which the tolerance gives way
 _FIRST_INNER_STEPS = 1000  # of one step, before its pace is held to the limit
 _BRIEF = 1 / 32  # of the whole run
@@ -49,6 +50,7 @@ class FlowCourse(Course):
 
     flow: VectorField = field(kw_only=True)
     slight: Array | float = 0.0  # for each state, an error in one inner step that is of no concern
+    hasty: bool = False  # for a caller that can do without some pieces
 
     @property
     def slots(self) -> int:
@@ -73,8 +75,8 @@ class FlowCourse(Course):
             )
         if doubt == BLOW_UP:
             return LimitError(
-                "the set blows up, so a solution may escape to infinity. "
-                "If none does, raise cells= or start from a smaller set."
+                "the set blows up or outruns every inner step, so a solution may escape to infinity. "
+                "If none does, raise cells=, or use a smaller dt or start set."
             )
         rate = self.state_map.circuit.n_slots
         return self.state_map.left_domain(doubt) if doubt < rate else self.flow.sampler.left_domain(doubt - rate)
@@ -172,8 +174,8 @@ class FlowFollower(Follower):
         forms, fresh = self._varying.after(self.state, step - 1, start), self._varying.generators.shape[2]
         rates, states = flow.rate.circuit.enclose(forms.range)[0], forms.range[: self.dim]
         self._scale = np.maximum(self._scale, states.magnitude)
-        sizes = self._scale if self._scale.any() else np.nan_to_num(rates.magnitude, posinf=0.0)
-        scale = np.where(sizes > LEAST_WIDTH, sizes, sizes.max(axis=0) + np.nan_to_num(rates.magnitude, posinf=0.0))
+        largest = self._scale.max(axis=0) + np.nan_to_num(rates.magnitude, posinf=0.0)
+        scale = np.where(self._scale > LEAST_WIDTH, self._scale, np.where(largest > _AT_REST, largest, 1.0))
         patience = 1 + (self.tracks.legs / (_PATIENCE + _PATIENCE_PER_STEP * step)) ** 3
         floor = patience * _FLOOR * np.maximum(scale, _SMALL_STATE * scale.max(axis=0) + LEAST_WIDTH)
         return Launch(
@@ -188,6 +190,7 @@ class FlowFollower(Follower):
             np.maximum(patience * _SHARE * states.width, floor + np.reshape(self.course.slight, (-1, 1))),
             floor,
             _BRIEF * self.course.steps,
+            self.course.hasty,
         )
 
     def _ranged(self, forms: Forms) -> Forms:

@@ -1,10 +1,11 @@
-"""Runge-Kutta formulas that stand in for a flow's step where an expression is needed, each with a proved gap.
+"""Formulas that stand in for a flow's step where an expression is needed, each with a proved gap.
 
 The gap rests on no error theory: the flow and the formula are enclosed on the same start pieces, and subtracted.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,10 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
-from pwa_reach.arithmetic.tolerances import HUGE, NONZERO
+from pwa_reach.arithmetic.tolerances import HUGE, NONZERO, SLIGHT, UNSCALABLE
 from pwa_reach.errors import LimitError
 from pwa_reach.expressions.affine import ONE, Affine
-from pwa_reach.expressions.operations import Builder
+from pwa_reach.expressions.operations import Builder, Expression
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.flows.flow_course import FlowCourse
 from pwa_reach.propagation.flows.simulating import solutions
@@ -45,6 +46,7 @@ _ORDERS_AND_PARTS = [
 ]
 _SAMPLES, _SAMPLING_ERROR, _MOST_SAMPLING_STEPS = 256, 1e-8, 20_000
 _MOST_WORK = 5000  # inner steps, as `Covering` counts them: about 20 s
+_ROUNDING = 1e-6  # of a coordinate's size: samples show no slope across a narrower box
 _LEG_SHARE = 0.1  # of the tolerance, for one inner step
 _OF_ATTAINED = 1.5  # no gap is proved much below what some piece is sure to have
 _LEAST_ROUND, _LARGEST_ROUND = 64, 1024  # pieces; for fewer, NumPy's overhead is most of the work
@@ -64,22 +66,8 @@ class _Difference:
 class Formula:
     """A function of the state and the inputs. For inputs that vary, it reads their mean."""
 
-    def __init__(self, flow: VectorField, order: int, parts: int) -> None:
-        self._flow, dim, held = flow, flow.dim, flow.inputs - flow.varying
-        builder = Builder([*flow.sampler.expression.names, *flow.rate.expression.names[dim + flow.held :]])
-        sampled = builder.inline(flow.sampler.expression, builder.inputs[: dim + held])
-        state, parameters = sampled[:dim], [*sampled[dim:], *builder.inputs[dim + held :]]
-        for _ in range(parts):
-            slopes: list[list[Affine]] = []
-            for row in _TABLEAUS[order]:
-                weights = [ONE, *(Fraction(weight) / parts for weight in row)]
-                point = [builder.compact(Affine.combine(zip(weights, forms))) for forms in zip(state, *slopes)]
-                slopes.append(
-                    builder.inline(flow.rate.expression, [*point, *parameters]) if len(slopes) < order else []
-                )
-            state = point
-        self.expression = builder.finish(state, flow.rate.expression.scalar_output)
-        self.state_map = StateMap(self.expression)
+    def __init__(self, flow: VectorField, expression: Expression) -> None:
+        self._flow, self.expression, self.state_map = flow, expression, StateMap(expression)
 
     def gap(self, box: Interval, tolerance: Array, most_pieces: int) -> Interval:
         """Proves a range for the flow less the formula, for the states and inputs in ``box``.
@@ -136,6 +124,36 @@ class Formula:
         return VectorField(rate, sampler), StateMap(builder.finish([end - own for end, own in zip(states, formula)]))
 
 
+def _builder(flow: VectorField) -> Builder:
+    return Builder([*flow.sampler.expression.names, *flow.rate.expression.names[flow.dim + flow.held :]])
+
+
+def _runge_kutta(flow: VectorField, order: int, parts: int) -> Formula:
+    builder, given = _builder(flow), flow.dim + flow.inputs - flow.varying
+    sampled = builder.inline(flow.sampler.expression, builder.inputs[:given])
+    state, parameters = sampled[: flow.dim], [*sampled[flow.dim :], *builder.inputs[given:]]
+    for _ in range(parts):
+        slopes: list[list[Affine]] = []
+        for row in _TABLEAUS[order]:
+            weights = [ONE, *(Fraction(weight) / parts for weight in row)]
+            point = [builder.compact(Affine.combine(zip(weights, forms))) for forms in zip(state, *slopes)]
+            slopes.append(builder.inline(flow.rate.expression, [*point, *parameters]) if len(slopes) < order else [])
+        state = point
+    return Formula(flow, builder.finish(state, flow.rate.expression.scalar_output))
+
+
+def _fitted(flow: VectorField, box: Interval, points: Array, ends: Array) -> Formula:
+    """The affine function of least squares. Unlike the others, it is stable however stiff the flow is."""
+    builder, widths = _builder(flow), np.where(box.width > _ROUNDING * box.magnitude + UNSCALABLE, box.width, np.inf)
+    shares = np.vstack([(points - box.mid[:, None]) / widths[:, None], np.ones(points.shape[1])])
+    solution = np.linalg.lstsq(shares.T, ends.T)[0].T
+    slopes = solution[:, :-1] / widths
+    rows = np.column_stack([slopes, solution[:, -1] - slopes @ box.mid])
+    rows = np.where((np.abs(rows) > SLIGHT) & (np.abs(rows) < HUGE), rows, 0.0).tolist()
+    forms = [Affine.combine(zip(map(Fraction, row), builder.inputs), Fraction(row[-1])) for row in rows]
+    return Formula(flow, builder.finish(forms, flow.rate.expression.scalar_output))
+
+
 class Formulas:
     """Ever closer and larger ones, for one flow."""
 
@@ -149,11 +167,17 @@ class Formulas:
         states, inputs = np.split(points, [flow.dim])
         ends = solutions(flow, states, inputs, np.ones(1), _SAMPLING_ERROR, _MOST_SAMPLING_STEPS)[0]
         known = np.isfinite(ends).all(axis=0)  # the proof will say what is wrong with the others
+        points, ends = points[:, known], ends[:, known]
+        for formula in itertools.chain([_fitted(flow, box, points, ends)], self._explicit(most_nodes)):
+            yield (
+                formula,
+                np.nan_to_num(np.abs(formula.state_map.circuit(points) - ends), nan=np.inf).max(1, initial=0.0),
+            )
+
+    def _explicit(self, most_nodes: int) -> Iterator[Formula]:
         for order, parts in _ORDERS_AND_PARTS:
-            if parts > 1 and order * parts * len(flow.rate.expression.operations) > most_nodes:
+            if parts > 1 and order * parts * len(self._flow.rate.expression.operations) > most_nodes:
                 return
             if (order, parts) not in self._made:
-                self._made[order, parts] = Formula(flow, order, parts)
-            formula = self._made[order, parts]
-            gaps = np.abs(formula.state_map.circuit(points[:, known]) - ends[:, known])
-            yield formula, np.nan_to_num(gaps, nan=np.inf).max(axis=1, initial=0.0)
+                self._made[order, parts] = _runge_kutta(self._flow, order, parts)
+            yield self._made[order, parts]

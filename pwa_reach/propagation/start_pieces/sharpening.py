@@ -20,7 +20,7 @@ from pwa_reach.propagation.state_map import BLOWN_UP
 _DEFAULT_GAP = 0.01  # on each side, at the worst step; most steps then have far less
 _SAMPLES = 256  # trajectories; the pieces themselves show the rest
 _ROUNDING = 1e-9  # of a coordinate's size: a narrower set is not worth sharpening
-_COLLAPSED = 0.003  # the same for a flow, of its greatest width: that set may be all truncation
+_COLLAPSED = 0.1  # of its greatest width, for a flow that has all but shrunk to a point: the set is then truncation
 _SHAPE = 0.05  # what a band inside the set counts, beside one that widens its box
 _CHEAP_SHAPE = 0.5  # the same while there is one light piece; it falls as splitting gets dearer
 _ROUND_GAIN = 8  # a round aims to shrink the worst gap this many times
@@ -103,7 +103,8 @@ class Sharpener:
         # Where a set pinches for a moment, a gap counts for less than its share of that width.
         width = np.sqrt(width) * np.sqrt(np.maximum.accumulate(width[::-1])[::-1])
         width = width + _ROUNDING * (attained.magnitude + width.max(axis=0, initial=0.0)) + NONZERO
-        width += _COLLAPSED * width.max(axis=0, initial=0.0) * (stride > 1)
+        greatest = width.max(axis=0, initial=0.0)
+        width = np.where((width < _COLLAPSED**3 * greatest) & (stride > 1), _COLLAPSED * greatest, width)
         boxes, bands = leaves.boxes[:, ::stride][:, :end], leaves.bands[:, ::stride][:, :end]
         out = (np.maximum(boxes.hi - attained.hi, attained.lo - boxes.lo) / width).max(axis=(1, 2), initial=0.0)
         shape = max(_SHAPE, _CHEAP_SHAPE / (np.sqrt(len(leaves)) * self._weight))

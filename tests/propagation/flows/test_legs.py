@@ -11,7 +11,7 @@ from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.expressions.primitives import ELEMENTARY
 from pwa_reach.propagation.flows.legs.exponential_step import ExponentialStepper
-from pwa_reach.propagation.flows.legs.faces import bounded_by_faces
+from pwa_reach.propagation.flows.legs.faces import bounded_by_faces, box_leg
 from pwa_reach.propagation.flows.legs.launch import Launch
 from pwa_reach.propagation.flows.legs.matrix_exponential import exponentials
 from pwa_reach.propagation.flows.legs.taylor_step import TaylorStepper
@@ -24,6 +24,11 @@ from pwa_reach.reading.transcript import Variable, read_function
 from tests.random_testing import formulas
 
 STEPPERS = [TaylorStepper, ExponentialStepper]
+
+
+class BoxStepper:
+    def attempt(self, launch, level):
+        return box_leg(launch, 2.0**-level)
 
 
 def field_of(rate, dim, inputs=0, dt=1.0):
@@ -58,7 +63,7 @@ def holds(forms, point):
     )
 
 
-@pytest.mark.parametrize("stepper", STEPPERS)
+@pytest.mark.parametrize("stepper", [*STEPPERS, BoxStepper])
 @pytest.mark.parametrize(
     ("rate", "start", "solution"),
     [

@@ -1,4 +1,4 @@
-"""Bounds on each state from the rate on the faces of a box. They need no slope, so they hold on at a root's edge."""
+"""Bounds on each state from the rate on a box and on its faces. They need no slope, so they hold at a root's edge."""
 
 from __future__ import annotations
 
@@ -7,9 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Interval
-from pwa_reach.propagation.flows.legs.launch import Launch, Leg
+from pwa_reach.propagation.flows.legs.launch import Launch, Leg, Refusal
+from pwa_reach.propagation.flows.vector_field import confined
+from pwa_reach.propagation.start_pieces.polynomial_forms import evaluate
 
 _MOST_ENTRIES = 2_000_000  # slots times faces
+
+
+def box_leg(launch: Launch, length: float) -> Leg | Refusal:
+    """The state moves by the length times some mean of the rate on a box that confines it."""
+    rate, dim = launch.field.rate.circuit, launch.field.dim
+    box, found = confined(rate, launch.forms.range, length, launch.scale, launch.rates)
+    if (launch.live & ~found).any():
+        return Refusal(launch.live & ~found)
+    motion, evaluation = rate.enclose(box)[0] * length, evaluate(rate, launch.forms, launch.basis, launch.driven)
+    return Leg(launch.forms[:dim].plus(motion), box[:dim], (motion - motion) * 0.25, evaluation, 0.0)
 
 
 def bounded_by_faces(launch: Launch, leg: Leg, length: float) -> Leg:

@@ -30,6 +30,7 @@ class Launch:
     tolerance: Array  # for the error of one inner step
     floor: Array  # the part of it that a point gets
     brief: float  # a step of this length is short beside the whole run
+    hasty: bool = False  # whether to give up the pieces that hold up the others
     waste: float = 0.01  # the share of their effect that varying inputs may cost besides
 
 
