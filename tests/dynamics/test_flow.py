@@ -1,6 +1,7 @@
 import pickle
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -342,3 +343,11 @@ def test_a_stiff_flow_is_estimated_and_approximated():
     assert estimate.contains([np.exp(-0.3) * (0.99 + 0.49 / 1999), 0])
     assert np.ptp(estimate.bounding_box(), axis=0)[1] < 1e-3
     assert pr.approximate(pr.flow("-1000*x", 1), [(-1, 1)], tol=0.02).bounds(1)[1] >= 0
+
+
+def test_the_stored_sample_of_a_flow_loads():
+    run = pr.load(Path(__file__).parents[1] / "fixtures" / "format2_flow.json")  # x' = u - x, with u = -x held
+    assert run.times.tolist() == [0, 0.5, 1]
+    assert run[2].contains(1.25 * (2 * np.exp(-0.5) - 1) ** 2)
+    assert run.between[0].contains(0.6)
+    assert run.check_safety([(0.6, 0.7)]).status == "violated"

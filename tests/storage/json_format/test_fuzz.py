@@ -14,7 +14,7 @@ import pwa_reach as pr
 from pwa_reach.storage.json_format.document import checksum
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "150"))
-FILES = sorted((Path(__file__).parents[2] / "fixtures").glob("format1_*.json"))
+FILES = sorted((Path(__file__).parents[2] / "fixtures").glob("format*.json"))
 ODD_VALUES = [
     None, True, "", "x", "inf", "-inf", "-0", "nan", "1/0", "1" + "0" * 400, "1/" + "9" * 400, "\ud800", [], {}, [[]],
     {"packed": "AAAA"}, 0, 1, 2, 3, -1, 0.5, 1e9, 2**63, 1e150, -1e150, 1e300, 1.7e308, -1.7e308, 5e-324,
