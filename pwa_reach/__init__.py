@@ -24,6 +24,7 @@ from pwa_reach.errors import (
 )
 from pwa_reach.plotting import plot
 from pwa_reach.reading.declared import unary_function
+from pwa_reach.reading.foreign.models import as_function
 from pwa_reach.sets.public import Box, Polytope, Set
 from pwa_reach.storage.saving import load, save
 from pwa_reach.unary.search.staircase import staircase
@@ -49,6 +50,7 @@ __all__ = [
     "TraceError",
     "Verdict",
     "approximate",
+    "as_function",
     "backward_reach",
     "decompose",
     "flow",

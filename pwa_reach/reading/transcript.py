@@ -19,6 +19,7 @@ from pwa_reach.expressions.operations import Expression
 from pwa_reach.reading.checking.cross_check import CrossCheck
 from pwa_reach.reading.checking.mentions import mentioned_numbers
 from pwa_reach.reading.compiling import Compiler
+from pwa_reach.reading.foreign.models import readable
 from pwa_reach.reading.numpy_code.calling import Layout, flattened, layouts, takes_only_two
 from pwa_reach.reading.numpy_code.calling import Variable as Variable
 from pwa_reach.reading.numpy_code.rebinding import Copies, rebound
@@ -79,8 +80,9 @@ def transcribe(f: Any, variables: Sequence[Variable], box: Interval, purpose: Pu
     if len(set(names)) < len(names):
         raise InputError(f"two variables have the same name: {reprlib.repr(names)}. Rename one.")
     with _labelled(purpose.label):
-        if callable(f) and not is_symbolic(f):
-            return _traced(f, variables, names, box, purpose)
+        function = readable(f)
+        if callable(function) and not is_symbolic(function):
+            return replace(_traced(function, variables, names, box, purpose), f=f)
         record = partial(_record_formulas, f, names)
         tape = record()
         return Transcript(f, purpose, tape, *_compiled(tape, box, purpose), record)

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.reading.numpy_code.dispatch import blank, call_function
+from pwa_reach.reading.numpy_code.extrema import BUILTINS
 from pwa_reach.reading.numpy_code.tracers import (
     TracedArray,
     as_numbers,
@@ -195,7 +196,7 @@ def _stand_in(model: Any, copies: Copies) -> Any:
 
 
 def _copy(function: types.FunctionType, copies: Copies) -> Callable[..., Any]:
-    scope = dict(function.__globals__)
+    scope = BUILTINS | function.__globals__
     cells = tuple(types.CellType() for _ in function.__closure__ or ())
     copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
     copy.__kwdefaults__ = function.__kwdefaults__
