@@ -32,7 +32,7 @@ from pwa_reach.sets.stored import CellUnion
 
 # The budgets at which cutting the current set is tried too. They are fixed, so that more cells only ever add a run.
 _CUTTING_BUDGETS = (8, 128, 2048)
-_ROUGH_GAP = 2.0  # over the budget: a wider gap behind kinks or inputs may be closed by cutting
+_ROUGH_GAP = 2.0  # over the budget: a wider gap behind kinks, jumps or inputs may be closed by cutting
 _SMOOTH_GAP = 32.0  # the same for a smooth system, where cutting seldom wins
 
 
@@ -116,19 +116,18 @@ def _by_cutting(system: System, start: Set, steps: int, assumptions: tuple[str, 
 
 
 def _by_start_pieces(system: System, start: Set, steps: int, assumptions: tuple[str, ...], effort: Effort) -> Enclosure:
-    """Split the start set. That cannot split an input or end a cell at a kink, so there cutting may add to it."""
+    """Split the start set. That cannot split an input or end a cell at a kink or a jump, so cutting may add."""
     covering = cover(system.course(steps), start, effort)
-    state_map, drives = system.state_map, covering.course.drives
-    primitives = [operation.primitive for operation in state_map.expression.operations]
-    rough = bool(drives.generators.size) or any(entry is not None and entry.piecewise_affine for entry in primitives)
+    operations, drives = covering.course.state_map.expression.operations, covering.course.drives
+    rough = bool(drives.generators.size) or any(operation.is_kinked or operation.jumps for operation in operations)
     sharpener, others = Sharpener(covering), []
     for cells in (cells for cells in _CUTTING_BUDGETS if cells <= effort.cells):
-        gap = sharpener.sharpen(cells) if primitives else 0.0
+        gap = sharpener.sharpen(cells) if operations else 0.0
         if not drives.exact or (
             gap > _ROUGH_GAP / cells if rough else cells == DEFAULT_CELLS and gap > _SMOOTH_GAP / cells
         ):
             others.append(_by_cutting(system, start, steps, assumptions, Effort(cells, effort.executor, effort.meter)))
-    if primitives:
+    if operations:
         sharpener.sharpen(effort.cells)
     results = [*others[::-1], enclosure_of(covering, assumptions)]
     return _best_of(results, assumptions) if others else results[0]

@@ -21,7 +21,6 @@ from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.system import System, no_parameters, read_system
 from pwa_reach.dynamics.trail import check_along, sampled_boxes
 from pwa_reach.errors import InputError, ReachError
-from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.limits import MAX_BACKWARD_STEPS, MAX_STEPS
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
@@ -29,7 +28,8 @@ from pwa_reach.propagation.flows.end_graph import EndFitter
 from pwa_reach.propagation.flows.flow_course import FlowCourse
 from pwa_reach.propagation.inversion import invert
 from pwa_reach.propagation.merging import batch_of, parts_of, set_of
-from pwa_reach.propagation.refinement import CircuitFitter, Fitter
+from pwa_reach.propagation.refinement import Fitter
+from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.vocabulary import Vocabulary
 from pwa_reach.sets.public import Set, as_set
 from pwa_reach.solvers.polyhedra import Polyhedra
@@ -120,14 +120,14 @@ def backward_reach(
     goal, budget = as_set(target, "target", region.names), Budget.of(cells, region.dim)
     system, transcripts = read_system(f, variable, region, steps, inputs, known_inputs, disturbance, inverted=True)
     check_along(transcripts, system, sampled_boxes(system, region.representation.box, steps))
-    fitter, parameters = _whole_run(system, steps)
+    function, parameters = _whole_run(system, steps)
     parts = _target_parts(goal, uncertain=bool(parameters.box.width.any()))
     most = budget.for_inverting * (2 if system.sampling is None else 1)
-    batch = invert(fitter, batch_of(region, budget), parameters, parts, budget, most)[0]
+    batch = invert(function, batch_of(region, budget), parameters, parts, budget, most)[0]
     return set_of(batch, assumptions_of(region, goal, system), region.names)
 
 
-def _whole_run(system: System, steps: int) -> tuple[Fitter, Zonotopes]:
+def _whole_run(system: System, steps: int) -> tuple[StateMap | Fitter, Zonotopes]:
     """The last state as a function of the first and of some parameters, and a cover of those."""
     if system.sampling is not None:
         fitter = EndFitter(replace(cast(FlowCourse, system.course(steps)), hasty=True))
@@ -138,7 +138,7 @@ def _whole_run(system: System, steps: int) -> tuple[Fitter, Zonotopes]:
     for _ in range(steps):
         state = builder.inline(step, [*state, *(next(parameters) for _ in step.names[dim:])])
     every_step = reduce(Zonotopes.times, [system.parameters(k, 1) for k in range(steps)], no_parameters())
-    return CircuitFitter(Circuit(builder.finish(state))), every_step
+    return StateMap(builder.finish(state)), every_step
 
 
 def _target_parts(target: Set, uncertain: bool) -> Polyhedra:

@@ -118,7 +118,7 @@ class Flow(Implicit):
         sampling = Sampling(self.dt, self.hold, None if controller is None else controller.expression)
         variables, box = [state] if control is None else [state, control], with_controls(sampling, box[None], dim)[0]
         try:
-            rate = transcribe(self.rate, variables, box, Purpose("rate", is_step=True))
+            rate = transcribe(self.rate, variables, box, Purpose("rate", is_step=True, is_rate=True))
         except TraceError:
             _refuse_time(self.rate, state, control, may_be_state=False)
             raise

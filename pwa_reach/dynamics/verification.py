@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -36,6 +37,7 @@ from pwa_reach.sets.public import Box, Set
 
 _FIRST_GENERATIONS = 3  # of the search for a witness, before any set is computed; then one for each round
 _ROUNDS_ON_A_SET = 8  # of splitting one step's cells, to decide a requirement that is not linear
+_ROUNDS_ACROSS_JUMPS = 3  # of splitting; some piece always lies across the jump, and holds all between its sides
 _MOST_GROWTH = 16  # of cells, in the runs that stand in for splitting; each run keeps all its sets
 _ADVICE = {
     "time": "The time ran out. Raise time_limit=, share the work through executor=, or verify that region alone.",
@@ -43,6 +45,7 @@ _ADVICE = {
     "lost": "",
     "margin": "Trajectories come within rounding of the requirement's edge. Leave some margin.",
     "inputs": "The inputs or disturbances make the sets too loose. Narrow them, take fewer steps, or raise cells=.",
+    "jumps": "The sets lose too much at the jumps, where both sides count. Leave more margin, or raise cells=.",
 }
 
 
@@ -127,7 +130,7 @@ class _Verifier:
     def run(self) -> Verdict:
         try:
             verdict, cause = self._by_start_pieces()
-            if cause == "inputs":
+            if cause in ("inputs", "jumps"):
                 verdict = self._by_cutting()
         except TimeoutError:
             verdict, cause = None, "time"
@@ -163,16 +166,21 @@ class _Verifier:
             self._enclose(self.effort)
         covering = cover(self.course, self.start, self.effort)
         self.doubts = doubts = Doubts(covering, self.requirements)
-        while doubts.remain():
+        jumps = self.system.sampling is None and covering.course.state_map.circuit.branches
+        for rounds in itertools.count():
+            if not doubts.remain():
+                break
             self.effort.meter.say(f"{len(covering.leaves)} piece(s) in doubt")
             if (verdict := self._witness(doubts.worst_starts(), doubts.suspect())) is not None:
                 return verdict, ""
+            if jumps and rounds >= _ROUNDS_ACROSS_JUMPS:
+                return None, "jumps"
             if obstacle := doubts.split():
-                return None, obstacle
+                return None, "jumps" if jumps and obstacle != "inputs" else obstacle
         return Verdict("safe"), ""
 
     def _by_cutting(self) -> Verdict | None:
-        """No split of the start set shrinks what inputs do, so take ever finer runs of `reach`."""
+        """No split of the start set shrinks what inputs or jumps do, so take ever finer runs of `reach`."""
         assert self.doubts is not None
         cells, steps = self.effort.cells, self.doubts.steps()
         while cells <= min(_MOST_GROWTH * self.effort.cells, MAX_CELLS):

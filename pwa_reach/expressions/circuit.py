@@ -99,6 +99,7 @@ class Circuit:
         self.n_inputs = expression.n_inputs
         self.n_slots = expression.n_inputs + len(expression.operations)
         self.domains = domains
+        self.branches = expression.first_jump is not None  # then a value may be undefined and yet play no part
         depths = [0] * self.n_inputs
         groups: dict[tuple[int, object], list[int]] = defaultdict(list)
         for slot, operation in expression.numbered():
@@ -119,7 +120,27 @@ class Circuit:
         chunk = max(_CHUNK_ENTRIES // self.n_slots, 1)
         if inputs.shape[1] > chunk:
             return np.hstack([self(inputs[:, start : start + chunk]) for start in range(0, inputs.shape[1], chunk)])
-        return self.outputs(self.slots(inputs))
+        return self._across_branches(inputs) if self.branches else self.outputs(self.slots(inputs))
+
+    def _across_branches(self, inputs: Array) -> Array:
+        """A value that is not finite spoils only what reads it, and a factor of zero hides it."""
+        values, gaps = np.zeros((self.n_slots, inputs.shape[1])), np.zeros((self.n_slots, inputs.shape[1]), dtype=bool)
+
+        def read(form: AffineMap) -> Array:
+            return np.where((form.matrix != 0) @ gaps[form.columns], np.nan, form(values))
+
+        def store(slots: Array, found: Array) -> None:
+            gaps[slots] = ~np.isfinite(found)
+            values[slots] = np.where(gaps[slots], 0.0, found)
+
+        store(np.arange(self.n_inputs), inputs)
+        for stage in self.stages:
+            first, *second = map(read, stage.arguments)
+            if stage.primitive is None:
+                store(stage.slots, np.where((first == 0) | (second[0] == 0), 0.0, first * second[0]))
+            else:
+                store(stage.slots, np.where(np.isnan(first), np.nan, stage.primitive.evaluate(np.nan_to_num(first))))
+        return read(self.outputs)
 
     def slots(self, inputs: Array) -> Array:
         """Unproved float values of every slot."""

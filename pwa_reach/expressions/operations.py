@@ -34,6 +34,14 @@ class Operation:
         return self.primitive is not None and self.primitive.piecewise_affine
 
     @property
+    def jumps(self) -> bool:
+        return self.primitive is not None and self.primitive.jumps
+
+    @property
+    def is_restricted(self) -> bool:
+        return self.primitive is not None and self.primitive.is_restricted
+
+    @property
     def whole_exponent(self) -> int:
         """The exponent if this is a positive whole power, else 0."""
         if self.primitive is None or self.primitive.name != "power":
@@ -59,6 +67,11 @@ class Expression:
     def assumptions(self) -> tuple[str, ...]:
         stated = (op.primitive.assumption for op in self.operations if op.primitive is not None)
         return tuple(dict.fromkeys(text for text in stated if text))
+
+    @cached_property
+    def first_jump(self) -> int | None:
+        """Its slot. None for a continuous expression."""
+        return next((slot for slot, operation in self.numbered() if operation.jumps), None)
 
     def operation(self, slot: int) -> Operation:
         return self.operations[slot - self.n_inputs]
@@ -114,7 +127,7 @@ def describe(operation: Operation, arguments: Sequence[str]) -> str:
 def _is_atomic(text: str) -> bool:
     depth = 0
     for character in text:
-        depth += (character == "(") - (character == ")")
+        depth += (character in "([") - (character in ")]")
         if depth == 0 and character in " */^-":
             return False
     return True
@@ -134,7 +147,11 @@ class Builder:
         return len(self._operations)
 
     def finish(self, outputs: Sequence[Affine], scalar_output: bool = False) -> Expression:
-        return Expression(self.names, tuple(self._operations), ()).restricted(outputs, scalar_output)
+        return self.so_far().restricted(outputs, scalar_output)
+
+    def so_far(self) -> Expression:
+        """Every operation in its present slot, and no outputs."""
+        return Expression(self.names, tuple(self._operations), ())
 
     def operation(self, slot: int) -> Operation:
         return self._operations[slot - len(self.names)]

@@ -44,6 +44,12 @@ class Primitive:
     piecewise_affine: bool = False  # then `turns` are its kinks
     assumption: str = ""  # what the user stated, if the enclosures rest on that
     template: str = ""
+    jumps: bool = False
+
+    @property
+    def is_restricted(self) -> bool:
+        """Whether it is undefined somewhere."""
+        return self.avoids_poles is not None or self.limits != (-np.inf, np.inf)
 
     @property
     def identity(self) -> object:
@@ -51,7 +57,7 @@ class Primitive:
         return self if self.assumption else (self.name, self.parameters)
 
     def defined(self, t: Interval) -> Array:
-        """Whether the function is proved finite and continuous on each interval."""
+        """Whether the function is proved finite on each interval, and continuous there unless it `jumps`."""
         inside = (t.lo >= self.limits[0]) & (t.hi <= self.limits[1])
         return inside if self.avoids_poles is None else inside & self.avoids_poles(t)
 

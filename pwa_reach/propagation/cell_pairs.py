@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval
 from pwa_reach.arithmetic.range_tables import spread
 from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.geometry.zonotopes import Zonotopes
@@ -64,6 +64,22 @@ class CellPairs:
     def constrain(self, rows: Array, bounds: Interval) -> tuple[CellPairs, Array]:
         states, kept = self.states.constrain(rows, bounds)
         return CellPairs(states, self.parameters[kept], self.labels[kept]), kept
+
+    def limited(self, slot: int, bounds: Interval) -> CellPairs:
+        """Cut to ``bounds`` in one coordinate, which the boxes then keep to without any rounding."""
+        is_state = slot < self.n_states
+        batch, axis = (self.states, slot) if is_state else (self.parameters, slot - self.n_states)
+        along = np.eye(batch.box.lo.shape[1])[axis]
+        limits = bounds.where(along > 0, WHOLE_LINE)
+        batch, kept = batch.constrain(
+            np.tile(along, (len(self), 1, 1)), bounds.rearranged(lambda end: np.full((len(self), 1), end))
+        )
+        if isinstance(batch, Polygons):
+            batch = replace(batch, limits=batch.limits.meet(limits))
+        else:
+            batch = replace(batch, box=batch.box.meet(limits))
+        pairs = replace(self[kept], **{"states" if is_state else "parameters": batch})  # type: ignore[arg-type]
+        return pairs[~pairs.box.empty.any(axis=1)]
 
     def sliced(self, normals: Array, parts: Array, kinks: Array, by_parameter: Array) -> CellPairs:
         """Cut each pair into equal ``parts`` across its normal, or in two at its kink."""

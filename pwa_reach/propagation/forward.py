@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from pwa_reach.geometry.polygons import PolygonGroups, Polygons
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.propagation.budget import Budget
+from pwa_reach.propagation.case_split import by_cases, shares
 from pwa_reach.propagation.cell_pairs import CellBatch, CellPairs, join_batches
 from pwa_reach.propagation.local_graph import LocalGraph, fit_locally
 from pwa_reach.propagation.merging import gathered, merged, regridded
@@ -52,21 +55,30 @@ def advance(
     state_map: StateMap, states: CellBatch, parameters: Zonotopes, budget: Budget, workers: Workers
 ) -> CellBatch:
     pairs = CellPairs.pair(states, parameters)
-    if not len(pairs):
-        return states[:0]
-    circuit, limits = state_map.on(pairs.box.hull_along(0))
-    pairs, graph = refine(
-        CircuitFitter(circuit), pairs, _ThinImage(budget.tolerance), budget.for_mapping, workers, budget.merges_well
-    )
-    if not len(pairs):
-        return states[:0]
-    if (graph.doubt >= 0).any():
-        if state_map.continued is not None:
-            return advance(state_map.continued, states, parameters, budget, workers)
-        raise state_map.left_domain(int(graph.doubt[graph.doubt >= 0].min()))
-    graph, sides = _limited(graph, limits), budget.sides(len(pairs))
-    images = workers.map(_images, len(pairs), lambda part: (circuit, pairs[part], graph[part], sides), len(pairs))
-    return merged(join_batches(images), budget, budget.kept)
+    images = _images_by_cases(state_map, pairs, budget, budget.for_mapping, workers) if len(pairs) else []
+    return merged(join_batches(images), budget, budget.kept) if images else states[:0]
+
+
+def _images_by_cases(
+    state_map: StateMap, pairs: CellPairs, budget: Budget, most: int, workers: Workers
+) -> list[CellBatch]:
+    parts, images = by_cases(state_map, pairs, budget), []
+    for (case, own), share in zip(parts, shares(parts, most)):
+        circuit, limits = case.on(own.box.hull_along(0))
+        goal = _ThinImage(budget.tolerance)
+        cut, graph = refine(CircuitFitter(circuit), own, goal, share, workers, budget.merges_well)
+        if (graph.doubt >= 0).any():
+            if case.continued is None:
+                raise case.left_domain(int(graph.doubt[graph.doubt >= 0].min()))
+            images += _images_by_cases(case.continued, own, budget, share, workers)
+        elif len(cut):
+            job = partial(_job, circuit, cut, _limited(graph, limits), budget.sides(len(cut) * len(parts)))
+            images += workers.map(_images, len(cut), job, len(cut))
+    return images
+
+
+def _job(circuit: Circuit, pairs: CellPairs, graph: LocalGraph, sides: int, part: Any) -> tuple[Any, ...]:
+    return circuit, pairs[part], graph[part], sides
 
 
 def advance_gathered(state_map: StateMap, states: Polygons, parameters: Zonotopes, budget: Budget) -> CellBatch:

@@ -53,6 +53,11 @@ class LocalGraph:
         return LocalGraph(*(getattr(self, field.name)[index] for field in fields(self)))
 
     @property
+    def thickness(self) -> Array:
+        """(cells, outputs): a bound on what the bands add."""
+        return np.asarray(inflate(np.abs(self.bands).sum(-1), self.bands.shape[2] + 1))
+
+    @property
     def known(self) -> Array:
         return np.asarray(self.offset.finite.all(axis=1))
 
@@ -152,7 +157,8 @@ class _Fitter:
             doubtful = ~primitive.defined(t)
             self.doubt = np.where((self.doubt < 0) & doubtful.any(axis=0), slots[doubtful.argmax(axis=0)], self.doubt)
             # A declared function goes on beyond its stated domain, and so may the power that a log came from.
-            if primitive.assumption or primitive.name == "log":
+            # A function with branches has a value wherever the undefined one is not taken.
+            if primitive.assumption or primitive.name == "log" or self.circuit.branches:
                 self.unknown |= doubtful.any(axis=0)
             outside = (t.lo > primitive.limits[1]) | (t.hi < primitive.limits[0])
             self.nowhere |= outside.any(axis=0) & ~self.unknown

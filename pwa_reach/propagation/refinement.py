@@ -8,13 +8,14 @@ from typing import Protocol
 import numpy as np
 
 from pwa_reach.arithmetic.float_state import quietly
-from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.arithmetic.intervals import Array, Interval, inflate, rounding, underflow
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.propagation.cell_pairs import CellPairs
 from pwa_reach.propagation.local_graph import MOST_SYMBOLS, LocalGraph, fit_locally
 from pwa_reach.propagation.workers import Workers
+from pwa_reach.solvers.polyhedra import dot_range
 
 _MOST_ROUNDS = 24  # of cutting and fitting again
 _MOST_PARTS = 6  # of one cut, since the next may want another direction
@@ -23,6 +24,8 @@ _THINNEST = 1e-13  # of the whole set: floats cannot cut a thinner cell
 _AIM = 0.55  # the excess that a grid aims at, so that one round is enough
 _THICKEST_LEFT, _LEFT = 4.0, 0.2  # a largest excess, and a mean one past 1, that are not worth another round
 _CHUNK_ENTRIES = 3_000_000  # 24 MB an array
+_ROUNDING = 1e-13  # relative to the values, a thinner band is rounding, which no cut shrinks
+_MOST_HARM = 1e14  # keeps a reading without noise from ranking before everything else
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,57 @@ class CircuitFitter:
 
     def fit(self, pairs: CellPairs, scale: Array) -> LocalGraph:
         return fit_locally(self.circuit, pairs.box, pairs.extents, scale)
+
+
+@dataclass(frozen=True)
+class Target:
+    """The goal of keeping only what may be mapped into convex parts, each ``rows @ y`` in ``bounds``."""
+
+    rows: Array
+    bounds: Interval
+    tolerance: float
+    crosswise = True
+
+    def trim(self, pairs: CellPairs, graph: LocalGraph) -> tuple[CellPairs, LocalGraph]:
+        bounds = self.bounds[pairs.labels]
+        span = self._span(pairs, graph)
+        possible = ~span.meet(bounds).empty.any(axis=1) & ~graph.range.empty.any(axis=1)
+        if not possible.all():
+            pairs, graph, bounds = pairs[possible], graph[possible], bounds[possible]
+        linear, rest = self._rows_of(pairs, graph)
+        pairs, kept = pairs.constrain(linear, bounds - rest)
+        return pairs, graph[kept]
+
+    def harm(self, pairs: CellPairs, graph: LocalGraph) -> Array:
+        rows, bounds = self.rows[pairs.labels], self.bounds[pairs.labels]
+        linear, rest = self._rows_of(pairs, graph)
+        span = (pairs.states.extents(linear) + rest).meet(self._span(pairs, graph))
+        undecided = (span.lo < bounds.lo) | (span.hi > bounds.hi)
+        # A band matters beside the target's width, or beside what the function still spans, if that is less.
+        whole = span[graph.known].hull_along(0)
+        allowed = self.tolerance * np.fmin(bounds.width, whole.width) + _ROUNDING * span.magnitude + NONZERO
+        harm = (np.abs(rows @ graph.bands) * (undecided / allowed)[..., None]).max(axis=1)
+        return np.where(graph.known[:, None], np.minimum(harm, _MOST_HARM), np.inf)
+
+    def urgency(self, sides: Array) -> Array:
+        """Such a cell is merely kept, so a pole must not use up the cells that the rest needs."""
+        return np.asarray((256 * sides) ** 4)
+
+    def _span(self, pairs: CellPairs, graph: LocalGraph) -> Interval:
+        return dot_range(self.rows[pairs.labels], graph.range)
+
+    def _rows_of(self, pairs: CellPairs, graph: LocalGraph) -> tuple[Array, Interval]:
+        """``rows @ f`` lies in ``linear @ x + rest``."""
+        rows, n = self.rows[pairs.labels], pairs.n_states
+        linear = rows @ graph.linear
+        sizes = (np.abs(graph.linear) @ pairs.box.magnitude[..., None])[..., 0] + np.abs(graph.bands).sum(-1)
+        noise = (
+            rounding((np.abs(rows) @ sizes[..., None])[..., 0], rows.shape[2]) + underflow(pairs.box.magnitude)[:, None]
+        )
+        rest = dot_range(rows, graph.offset).widen(
+            inflate(np.abs(rows @ graph.bands).sum(-1) + noise, graph.bands.shape[2] + 1)
+        )
+        return linear[..., :n], rest + pairs.parameters.extents(linear[..., n:]) if linear.shape[2] > n else rest
 
 
 def refine(

@@ -2,36 +2,65 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import WHOLE_LINE, Interval
 from pwa_reach.errors import DomainError, LimitError, PwaError
+from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.logarithms import absorb_logarithms
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.expressions.subdivision import monotone_faces
+from pwa_reach.expressions.switches.angle_cuts import across_cuts, is_origin_of_angle
+from pwa_reach.expressions.switches.cases import Case, with_levels
+from pwa_reach.expressions.switches.jumps import UNDEFINED
 
 BLOWN_UP = 1e100  # far enough below MAX_MAGNITUDE for the next step to see it
 _MOST_SLOTS_FOR_EXACT_RANGES = 30  # fractions cost about as much as the step from here on
+_MOST_DERIVED = 256  # a wrapped angle meets ever new cases
 _MOST_GRADIENT_ENTRIES = 5_000_000  # 40 MB an array
 
 
 class StateMap:
     """A function of the state and then the parameters, ready for arrays."""
 
-    def __init__(self, expression: Expression) -> None:
+    def __init__(self, expression: Expression, case: Case | None = None) -> None:
         self.expression = expression
         self.circuit = Circuit(expression)
+        self.case = case or Case(expression)
+        self._derived: dict[object, StateMap] = {}
 
     @cached_property
     def continued(self) -> StateMap | None:
-        """With limits for products such as ``x*log(x)`` at 0, if there are any. Elsewhere that can be looser."""
-        expression = absorb_logarithms(self.expression)
+        """With limits for products such as ``x*log(x)`` at 0, and with a jump on the cut of each ``arctan2``.
+
+        None if it has neither. Away from those places this form can be looser.
+        """
+        expression = across_cuts(absorb_logarithms(self.expression))
         return None if expression is self.expression else StateMap(expression)
+
+    @cached_property
+    def switch(self) -> Circuit:
+        """See `Case.switch`."""
+        return Circuit(self.case.switch)
+
+    def in_case(self, case: Case) -> StateMap:
+        return self._kept(case, lambda: StateMap(case.expression, case))
+
+    def settled(self, box: Interval) -> StateMap:
+        """The same on ``box``, without the jumps that are proved constant there, or the branches that they rule out."""
+        if not self.circuit.branches:
+            return self
+        slots, circuit = self._jumps
+        values = circuit.enclose(box[:, None])[0][:, 0]
+        levels = {slot: Fraction(lo) for slot, lo, hi in zip(slots, values.lo, values.hi) if lo == hi}
+        return self._kept(tuple(levels.items()), lambda: StateMap(with_levels(self.expression, levels)))
 
     def on(self, box: Interval) -> tuple[Circuit, Interval]:
         """The circuit, and bounds on its outputs, with what exact arithmetic proves on ``box``.
@@ -53,11 +82,29 @@ class StateMap:
     def left_domain(self, slot: int) -> DomainError:
         operation = self.expression.operation(slot)
         assert operation.primitive is not None
+        if operation.primitive is UNDEFINED:
+            problem = "reach a branch that raises, divides by zero, or gives NaN or an infinity"
+            return DomainError(f"the set may {problem}. Start from a smaller set, raise cells=, or give it a value.")
+        if is_origin_of_angle(self.expression, slot):
+            problem = "reach the origin of an arctan2, where it takes every angle"
+            return DomainError(f"the set may {problem}. Start from a smaller set, or raise cells=.")
         return DomainError(
             f"the set may leave the domain of {self.expression.texts[slot]}, which needs "
             f"{self.expression.describe(operation.arguments[0])} to be {operation.primitive.needs}. "
             "Start from a smaller set, raise cells=, or guard the argument with np.maximum or np.clip."
         )
+
+    @cached_property
+    def _jumps(self) -> tuple[list[int], Circuit]:
+        slots = [slot for slot, operation in self.expression.numbered() if operation.jumps]
+        return slots, Circuit(self.expression.restricted([Affine.slot(slot) for slot in slots]))
+
+    def _kept(self, key: object, build: Callable[[], StateMap]) -> StateMap:
+        if key not in self._derived:
+            if len(self._derived) >= _MOST_DERIVED:
+                self._derived.clear()
+            self._derived[key] = build()
+        return self._derived[key]
 
 
 def blown_up() -> LimitError:

@@ -9,15 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.errors import DomainError, InputError
 from pwa_reach.expressions.affine import ONE, Affine
+from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.primitives import Primitive
 from pwa_reach.reading.tape import Constant, Tape
-from pwa_reach.reading.vocabulary import Vocabulary, constant
+from pwa_reach.reading.vocabulary import COMPARISONS, Vocabulary, constant
 
 ARCTAN2 = ("arctan2", "atan2")
 _SUMS = ("add", "subtract")
-_SKIP_NAN = ("fmax", "fmin", "nan_to_num")
+_SKIP_NAN = ("fmax", "fmin", "nan_to_num", "copysign", *COMPARISONS)
 _NEVER_NEGATIVE_ZERO = {"abs", "absolute", "fabs", "square", "hypot", "exp", "cosh", "log", "arccos", "acos"}
 _KEEP_THE_SIGN_OF_ZERO = {
     *("positive", "sqrt", "cbrt", "expm1", "log1p", "deg2rad", "radians", "rad2deg", "degrees", "power"),
@@ -60,11 +62,31 @@ class Compiler:
             for operand in operands
             if uses[operand] == 1 and steps[operand][0] in _SUMS
         }
+        in_arms = self._only_in_arms(outputs)
         for index in range(len(self._tape.names), len(steps)):
             if uses[index] and index not in partial:
-                self._forms[index] = self._form(index, partial)
+                try:
+                    self._forms[index] = self._form(index, partial)
+                except (DomainError, InputError):
+                    if index not in in_arms or steps[index][0] in ARCTAN2:
+                        raise
+                    self._forms[index] = self._vocabulary.undefined()
         self._outputs = [self._forms[index] for index in outputs]
         return self._vocabulary.finish(self._outputs, self._tape.scalar_output)
+
+    def difference(self, comparison: int) -> tuple[Affine, tuple[float, float]]:
+        """The left side of a comparison less the right, and proved bounds on that. The tape may still be growing."""
+        self._vocabulary.subdivides = False
+        sides = self._tape.steps[comparison][1]
+        pending = list(sides)
+        while pending:
+            waiting = [operand for operand in self._tape.steps[pending[-1]][1] if operand not in self._forms]
+            if waiting:
+                pending += waiting
+            elif (index := pending.pop()) not in self._forms:
+                self._forms[index] = self._form(index, set())
+        form = self._forms[sides[0]] - self._forms[sides[1]]
+        return form, self._vocabulary.range(form)
 
     def bearings(self) -> list[Bearing]:
         """The outputs that hold a multiple of arctan2."""
@@ -80,11 +102,17 @@ class Compiler:
 
     def hidden_gap(self) -> str | None:
         """The name of a function that gives a number where its argument may be undefined, if there is one."""
-        for name, form in self._nan_guards:
-            primitives = (operation.primitive for operation in self._vocabulary.finish([form]).operations)
-            if any(primitive is not None and np.isfinite(primitive.limits).any() for primitive in primitives):
-                return name
-        return None
+        return next((name for name, form in self._nan_guards if _may_be_nan(self._vocabulary.finish([form]))), None)
+
+    def _only_in_arms(self, outputs: Sequence[int]) -> set[int]:
+        """The steps that matter only where some branch is taken."""
+        steps, always = self._tape.steps, set(outputs)
+        if not any(function == "where" for function, _ in steps):
+            return set()
+        for index in reversed(range(len(steps))):
+            if index in always:
+                always.update(steps[index][1][: 1 if steps[index][0] == "where" else None])
+        return set(range(len(steps))) - always
 
     def _form(self, index: int, partial: set[int]) -> Affine:
         vocabulary, (function, operands) = self._vocabulary, self._tape.steps[index]
@@ -143,3 +171,17 @@ class Compiler:
         if function == "power" and ranges[1][0] == ranges[1][1] and ranges[1][0] % 2 == 0:
             return True
         return function in _KEEP_THE_SIGN_OF_ZERO and all(clean)
+
+
+def _may_be_nan(expression: Expression) -> bool:
+    """Whether some root, logarithm or the like is not proved to stay within its limits, whatever the inputs."""
+    limited = [
+        Affine.slot(slot)
+        for slot, operation in expression.numbered()
+        if operation.primitive is not None and np.isfinite(operation.primitive.limits).any()
+    ]
+    if not limited:
+        return False
+    everything = np.full((expression.n_inputs, 1), np.inf)
+    values = Circuit(expression.restricted(limited)).enclose(Interval(-everything, everything))[0]
+    return bool(((values.lo == -np.inf) & (values.hi == np.inf)).all())  # as it is wherever there is a doubt

@@ -2,14 +2,34 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from typing import Any
 
 from pwa_reach.errors import InputError, LimitError, TraceError
 from pwa_reach.reading.tape import Tape
-from pwa_reach.reading.vocabulary import FUNCTIONS
+from pwa_reach.reading.vocabulary import COMPARISONS, FUNCTIONS
 
-_RENAMED = {"Add": "add", "Mul": "multiply", "Pow": "power", "Abs": "abs", "Max": "max", "Min": "min"}
+_RENAMED = {
+    "Add": "add",
+    "Mul": "multiply",
+    "Pow": "power",
+    "Abs": "abs",
+    "Max": "max",
+    "Min": "min",
+    "ceiling": "ceil",
+    "Mod": "remainder",
+    "Heaviside": "heaviside",
+    "ITE": "where",
+    "And": "logical_and",
+    "Or": "logical_or",
+    "Not": "logical_not",
+    **dict(
+        zip(("StrictLessThan", "LessThan", "StrictGreaterThan", "GreaterThan", "Equality", "Unequality"), COMPARISONS)
+    ),
+}
+_COMPOUND = ("Piecewise", "ExprCondPair", "frac")
+_CONSTANTS = {"BooleanTrue": 1.0, "BooleanFalse": 0.0, "NaN": math.nan}
 
 
 def is_symbolic(value: Any) -> bool:
@@ -24,6 +44,8 @@ def translate(root: Any, tape: Tape) -> tuple[list[int], bool]:
         raise TraceError(f"{root} is not a SymPy expression. Apply it to a symbol, as in sin(x).")
     if getattr(root, "is_FiniteSet", False):
         raise TraceError("a SymPy set has no order. Pass a list or a Matrix of the outputs.")
+    if _name(root) in COMPARISONS:
+        raise TraceError(f"{root} is a relation, not a function. Give one side of it, or put it in a Piecewise.")
     scalar = not hasattr(root, "__len__")
     roots = [root] if scalar else list(root)
     if not roots:
@@ -34,7 +56,7 @@ def translate(root: Any, tape: Tape) -> tuple[list[int], bool]:
     while pending:
         node = pending[-1]
         waiting = [argument for argument in getattr(node, "args", ()) if argument not in values]
-        if waiting and _name(node) in FUNCTIONS:
+        if waiting and (_name(node) in FUNCTIONS or _name(node) in _COMPOUND):
             pending.extend(waiting)
         else:
             values[pending.pop()] = _record(node, values, variables, tape)
@@ -64,6 +86,17 @@ def _record(node: Any, values: dict[Any, int], variables: dict[str, int], tape: 
         return tape.call("multiply", [tape.call("arctan", [tape.constant(1)]), tape.constant(4)])
     if name == "Exp1":
         return tape.call("exp", [tape.constant(1)])
+    if name in _CONSTANTS:
+        return tape.constant(_CONSTANTS[name])
+    if name == "ExprCondPair":
+        return int(values[node.expr])
+    if name == "Piecewise":  # where no condition holds, it has no value
+        rest = tape.constant(math.nan)
+        for pair in reversed(node.args):
+            rest = tape.call("where", [values[pair.cond], values[pair.expr], rest])
+        return rest
+    if name == "frac":
+        return tape.call("remainder", [values[node.args[0]], tape.constant(1)])
     if name not in FUNCTIONS:
         raise TraceError(f"{node} is not supported. Rewrite it with the functions in docs/functions.md.")
     return tape.call(name, [values[argument] for argument in node.args])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
@@ -34,9 +34,14 @@ Step: TypeAlias = tuple[str | Primitive | Constant | None, tuple[int, ...]]
 
 
 class Tape:
-    """The first steps are the inputs. A value is the index of its step."""
+    """The first steps are the inputs. A value is the index of its step.
 
-    def __init__(self, names: Sequence[str]) -> None:
+    A ``shared`` tape keeps one copy of each step, so that several paths through a function can be written on it.
+    """
+
+    decide: Callable[[int], bool]  # while a function is traced: the truth of a condition on the present path
+
+    def __init__(self, names: Sequence[str], shared: bool = False) -> None:
         self.names = tuple(names)
         self.steps: list[Step] = [(None, ())] * len(names)
         self.outputs: tuple[int, ...] = ()
@@ -46,6 +51,11 @@ class Tape:
         self.indexed_a_number = self.has_long_doubles = False
         self.refusal: Exception | None = None
         self._constants: dict[Constant, int] = {}
+        self._known: dict[Step, int] | None = {} if shared else None
+        self.calls = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "decide"}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Tape) and (self.steps, self.outputs) == (other.steps, other.outputs)
@@ -63,10 +73,14 @@ class Tape:
         count = FUNCTIONS[function][0] if isinstance(function, str) else 1
         if len(operands) != count and not (count == 0 and len(operands) >= 2):
             raise InputError(f"{function} takes {count or 'two or more'} argument(s); got {len(operands)}.")
-        if len(self.steps) - len(self._constants) > MAX_TRACED_WORK + len(self.names):
+        self.calls += 1
+        if self.calls > MAX_TRACED_WORK:
             raise too_much_work()
-        self.steps.append((function, tuple(operands)))
-        return len(self.steps) - 1
+        step, index = (function, tuple(operands)), len(self.steps)
+        if self._known is not None and self._known.setdefault(step, index) != index:
+            return self._known[step]
+        self.steps.append(step)
+        return index
 
     def finished(self, outputs: Sequence[int], scalar_output: bool = False) -> Tape:
         self.outputs, self.scalar_output = tuple(outputs), scalar_output

@@ -22,6 +22,7 @@ from pwa_reach.reading.compiling import Compiler
 from pwa_reach.reading.foreign.models import readable
 from pwa_reach.reading.numpy_code.calling import Layout, flattened, layouts, takes_only_two
 from pwa_reach.reading.numpy_code.calling import Variable as Variable
+from pwa_reach.reading.numpy_code.paths import TooManyPathsError, record_paths
 from pwa_reach.reading.numpy_code.rebinding import Copies, rebound
 from pwa_reach.reading.numpy_code.swallowed import watching_errors
 from pwa_reach.reading.numpy_code.tracers import Tracer, index_of, traced
@@ -38,6 +39,7 @@ class Purpose:
     steers: bool = False  # the box is the whole domain, so that it may choose between formulas
     is_step: bool = False  # the outputs are the next values of the first variable
     inverted: bool = False  # points at which the expression is undefined will be dropped
+    is_rate: bool = False  # it must not jump
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,11 @@ def _compiled(tape: Tape, box: Interval, purpose: Purpose) -> tuple[Expression, 
             f"f uses {name} on a value that may be undefined, and {name} would turn that into a number. "
             "Guard the argument instead, as in np.sqrt(np.maximum(t, 0))."
         )
+    if purpose.is_rate and expression.first_jump is not None:
+        raise TraceError(
+            f"f jumps at {expression.texts[expression.first_jump]}, and a flow needs a continuous rate. Smooth the "
+            "jump, as with np.clip(v / 0.01, -1, 1) for a sign, or put it in the controller, which is sampled."
+        )
     return expression, compiler
 
 
@@ -139,20 +146,17 @@ class Call:
     rebinds: bool = False
     fills: bool = False  # whether np.zeros and its like make arrays that tracers can be stored in
     places: Sequence[int] = ()  # of the outputs, if they follow the order of the arguments
+    domain: Interval | None = None  # decides conditions
 
     def on_tracers(self) -> Tape:
-        tape = Tape(self.names)
-        inputs = np.array([Tracer(tape, index) for index in range(len(self.names))], dtype=object)
         f = rebound(self.f, Copies(self.fills)) if self.rebinds else self.f
-        try:
+
+        def call(tape: Tape) -> tuple[list[int], bool]:
+            inputs = np.array([Tracer(tape, index) for index in range(len(self.names))], dtype=object)
             values, scalar = self._outputs(f(*self.layout.arguments(traced(inputs))))
-            outputs = [index_of(value, tape) for value in values]
-        except Exception:
-            if tape.refusal is None:
-                raise
-        if tape.refusal is not None:
-            raise tape.refusal
-        return tape.finished(outputs, scalar)
+            return [index_of(value, tape) for value in values], scalar
+
+        return record_paths(call, self.names, self.domain)
 
     def watched(self) -> Tape:
         with watching_errors() as errors:
@@ -183,7 +187,7 @@ def _traced(
     failure, doubted = None, None
     for layout in layouts(f, variables):
         places = layout.places(len(variables[0].names)) if purpose.is_step else ()
-        result = _in_layout(Call(f, names, layout, places=places), box, purpose)
+        result = _in_layout(Call(f, names, layout, places=places, domain=box if purpose.steers else None), box, purpose)
         if isinstance(result, Exception):
             failure = result
         elif result.tape.indexed_a_number:  # and caught the error: it may have wanted a vector
@@ -232,6 +236,8 @@ def _in_layout(first: Call, box: Interval, purpose: Purpose) -> Transcript | Exc
 def _attempt(record: Callable[[], Tape]) -> Tape | Exception:
     try:
         return record()
+    except TooManyPathsError as error:
+        return error
     except LimitError:
         raise
     except Exception as error:

@@ -14,9 +14,11 @@ from functools import partial, reduce
 from pwa_reach.arithmetic.intervals import Interval, float_below
 from pwa_reach.errors import DomainError, InputError, LimitError, PwaError
 from pwa_reach.expressions.affine import ONE, Affine
-from pwa_reach.expressions.operations import Builder, Operation
+from pwa_reach.expressions.operations import Operation
 from pwa_reach.expressions.primitives import ABS, ELEMENTARY, IDENTITY, RECIPROCAL, RELU, SQUARE, polyline, power
 from pwa_reach.expressions.ranges import Ranges
+from pwa_reach.expressions.switches.branching_builder import BranchingBuilder
+from pwa_reach.expressions.switches.jumps import RINT
 from pwa_reach.limits import MAX_TRACED_WORK
 
 _LARGEST_EXPONENT = 2**40  # forty squarings
@@ -40,14 +42,15 @@ def too_much_work() -> LimitError:
     )
 
 
-class Vocabulary(Builder):
-    """A builder with the whole vocabulary. ``box`` only steers the choice between equal formulas."""
+class Vocabulary(BranchingBuilder):
+    """A builder with the whole vocabulary. ``box`` only steers the choice between formulas that are equal on it."""
 
     def __init__(self, names: Sequence[str], box: Interval | None = None) -> None:
         super().__init__(names)
         self._box = box
         self._work = 0.0
         self._steering = 0
+        self.subdivides = True  # for a tighter `range`
 
     def call(self, name: str, arguments: Sequence[Affine]) -> Affine:
         count, function = FUNCTIONS[name]
@@ -95,8 +98,8 @@ class Vocabulary(Builder):
         kinks = (float(ends[0]), float(ends[1]))
         return self.unary(polyline("clip", kinks, kinks, 0, 0), value)
 
-    def hypot(self, left: Affine, right: Affine) -> Affine:
-        return self.elementary("sqrt", self.unary(SQUARE, left) + self.unary(SQUARE, right))
+    def remainder(self, top: Affine, bottom: Affine, whole: Callable[[Vocabulary, Affine], Affine]) -> Affine:
+        return top - self.product(bottom, whole(self, self.divide(top, bottom)))
 
     def arctan2(self, y: Affine, x: Affine, zero_is_positive: Callable[[], bool] = lambda: False) -> Affine:
         """On the cut (y = 0, x < 0) NumPy gives pi with the sign of that zero: only a sure +0.0 may touch it."""
@@ -113,14 +116,14 @@ class Vocabulary(Builder):
             return self.product(quarter_turn, constant(1) - self.divide(x, self.unary(ABS, x)))
         # The half-angle formula holds everywhere off the cut, and divides by zero just there.
         pole = self.unary(RECIPROCAL, self.hypot(x, y) + x)
-        if self._box is not None and math.isfinite(x_low + y_low):
-            try:
-                Ranges(self.finish([pole]), self._box)
-            except DomainError:
+        if self._box is not None and math.isfinite(x_low + y_low) and not self._is_defined(pole):
+            angle = self.arctan2_across_cut(y, x, 1 if zero_is_positive() else None)
+            if not self._is_defined(self.unary(RECIPROCAL, self.hypot(x, y))):
                 raise DomainError(
-                    "arctan2 may meet its cut (y = 0, x <= 0) on the domain, where it jumps. "
-                    "Shrink the domain, or rotate the coordinates so that the cut lies outside."
-                ) from None
+                    "arctan2 may meet the origin on the domain, where it takes every angle. "
+                    "Shrink the domain, or split it into parts that leave the origin out."
+                )
+            return angle
         return self.elementary("arctan", self._product_with_pole(y, pole)).scaled(Fraction(2))
 
     def turned_arctan2(self, y: Affine, x: Affine, quarters: int) -> Affine:
@@ -146,6 +149,14 @@ class Vocabulary(Builder):
             factors = tuple(zero if factor == Affine() else factor for factor in factors)
         return self.product(*factors)
 
+    def _is_defined(self, form: Affine) -> bool:
+        assert self._box is not None
+        try:
+            Ranges(self.finish([form]), self._box)
+        except DomainError:
+            return False
+        return True
+
     def _spend(self, copying: float) -> None:
         self._work += 1 + copying
         if self._work > MAX_TRACED_WORK:
@@ -157,7 +168,7 @@ class Vocabulary(Builder):
             if self._box is not None and self._steering < _MOST_STEERING:
                 expression = self.finish([form])
                 self._steering += len(expression.operations)
-                return Ranges(expression, self._box).tight(expression.outputs[0])
+                return Ranges(expression, self._box, self.subdivides).tight(expression.outputs[0])
         except PwaError:
             pass  # reported in full when the whole function is checked
         return -math.inf, math.inf
@@ -202,4 +213,26 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Affine]]] = {
     "erfc": (1, lambda ops, x: constant(1) - ops.elementary("erf", x)),
     **dict.fromkeys(("deg2rad", "radians"), (1, lambda ops, x: x.scaled(Fraction(math.pi) / 180))),
     **dict.fromkeys(("rad2deg", "degrees"), (1, lambda ops, x: x.scaled(180 / Fraction(math.pi)))),
+    "less": (2, lambda ops, a, b: ops.positive(b - a, 0)),
+    "less_equal": (2, lambda ops, a, b: ops.positive(b - a, 1)),
+    "greater": (2, lambda ops, a, b: ops.positive(a - b, 0)),
+    "greater_equal": (2, lambda ops, a, b: ops.positive(a - b, 1)),
+    "equal": (2, lambda ops, a, b: ops.zero(a - b)),
+    "not_equal": (2, lambda ops, a, b: ops.negation(ops.zero(a - b))),
+    "logical_and": (0, Vocabulary.conjunction),
+    "logical_or": (0, Vocabulary.disjunction),
+    "logical_not": (1, Vocabulary.negation),
+    "where": (3, Vocabulary.where),
+    "sign": (1, Vocabulary.sign),
+    "heaviside": (2, Vocabulary.heaviside),
+    "copysign": (2, lambda ops, a, b: ops.with_sign_of(ops.unary(ABS, a), b)),
+    "floor": (1, Vocabulary.floor),
+    "ceil": (1, Vocabulary.ceil),
+    **dict.fromkeys(("trunc", "fix"), (1, Vocabulary.trunc)),
+    **dict.fromkeys(("rint", "round"), (1, lambda ops, x: ops.unary(RINT, x))),
+    "floor_divide": (2, lambda ops, a, b: ops.floor(ops.divide(a, b))),
+    **dict.fromkeys(("remainder", "mod"), (2, lambda ops, a, b: ops.remainder(a, b, Vocabulary.floor))),
+    "fmod": (2, lambda ops, a, b: ops.remainder(a, b, Vocabulary.trunc)),
 }
+COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
+LOGIC = ("logical_and", "logical_or", "logical_not")

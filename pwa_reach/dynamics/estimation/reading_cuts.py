@@ -13,7 +13,6 @@ from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch
 from pwa_reach.propagation.inversion import invert
 from pwa_reach.propagation.merging import thinned
-from pwa_reach.propagation.refinement import CircuitFitter
 from pwa_reach.propagation.turns import turned, turns_between
 from pwa_reach.solvers.polyhedra import Polyhedra, dot_range
 
@@ -70,9 +69,9 @@ class Reading:
             components = components[usable]
             target = _with_turns(self.target(components), turns[usable])
         h = sensor.function(components, chart)
-        batch, blind = invert(
-            CircuitFitter(h.circuit), thinned(batch, budget), no_parameters(), target, budget, budget.for_inverting
-        )
+        batch, blind = invert(h, thinned(batch, budget), no_parameters(), target, budget, budget.for_inverting)
+        if blind and not sensor.periodic[components].any() and h.continued is not None:
+            batch, blind = invert(h.continued, batch, no_parameters(), target, budget, budget.for_inverting)
         return batch, blind or len(components) < given
 
 

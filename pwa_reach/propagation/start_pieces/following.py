@@ -162,8 +162,13 @@ class Follower:
         circuit, limits = state_map.circuit, WHOLE_LINE
         evaluation = None if self.patience else evaluate(circuit, inputs, self.basis, self.driven)
         if evaluation is None or (evaluation.doubt[~self.lost] >= 0).any():
-            circuit, limits = state_map.on(inputs.range[:, ~self.lost].hull_along(1))
-            evaluation = evaluate(circuit, inputs, self.basis, self.driven)
+            whole = inputs.range[:, ~self.lost].hull_along(1)
+            for candidate in dict.fromkeys([state_map.settled(whole), state_map]):  # a doubt names a slot of the last
+                circuit, limits = candidate.on(whole)
+                evaluation = evaluate(circuit, inputs, self.basis, self.driven)
+                if (evaluation.doubt[~self.lost] < 0).all():
+                    break
+        assert evaluation is not None
         self.state = state = evaluation.outputs
         self._score(evaluation, self.course.relevant)
         outer, self.attained = form_range(state, self.basis, self.tracks.factors)

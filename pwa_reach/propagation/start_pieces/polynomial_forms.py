@@ -226,7 +226,7 @@ def _polynomial(primitive: Primitive, t: Interval, last: Array, total: Array) ->
     Also gives its range. The operand's size, and its part that can enter no product, only choose the polynomial.
     """
     linear = last > _MOSTLY_LINEAR * total
-    if primitive.piecewise_affine or linear.all():
+    if primitive.piecewise_affine or primitive.jumps or linear.all():
         slope, offset, value, _ = secant_band(primitive, t)
         return offset, [slope], value
     middle, radius = t.mid_radius()

@@ -12,7 +12,9 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import EPS, TINY, Array
 from pwa_reach.expressions.primitives import Primitive
 from pwa_reach.reading.tape import Constant, Solve, Tape
+from pwa_reach.reading.vocabulary import COMPARISONS, LOGIC
 
+_JUMPS = ("sign", "heaviside", "copysign", "floor", "ceil", "trunc", "rint", "floor_divide", "remainder", "fmod")
 _ORDER_OF_SUMS = 16  # NumPy and BLAS add in other orders than the tape, and its functions err by a few roundings
 _ELIMINATION = 64 * EPS  # times the condition number; np.linalg.det also goes through a logarithm
 
@@ -45,6 +47,12 @@ def _step(function: str | Primitive, operands: list[Array], errors: list[Array])
     if function == "multiply":
         (a, b), (a_error, b_error) = operands, errors
         return a * b, (np.abs(a) + a_error) * b_error + np.abs(b) * a_error + EPS * np.abs(a * b) + TINY
+    if function == "where":
+        (condition, taken, other), unsure = operands, errors[0] > 0
+        value = np.where(np.isnan(condition), np.nan, np.where(condition, taken, other))
+        return np.where(unsure, 0.0, value), np.where(unsure, np.inf, np.where(condition, errors[1], errors[2]))
+    if function in COMPARISONS or function in LOGIC or function in _JUMPS:
+        return _jump(function, operands, errors)
     evaluate = _evaluator(function)
     if function in ("power", "float_power") and (operands[1] == operands[1].round()).all():
         errors = [errors[0], 0 * errors[1]]  # off a whole exponent, a negative base has no value
@@ -60,6 +68,27 @@ def _step(function: str | Primitive, operands: list[Array], errors: list[Array])
     if isinstance(function, Primitive) and function.piecewise_affine:
         error = error + EPS * np.abs(function.parameters[1]).max()
     return np.where(doubtful & np.isnan(value), 0.0, value), error
+
+
+def _jump(function: str, operands: list[Array], errors: list[Array]) -> tuple[Array, Array]:
+    """Within rounding of a jump, floats may be on either side of it, and nothing can be said."""
+    value = np.asarray(getattr(np, function)(*operands), dtype=float)
+    error, size = np.sum(errors, axis=0), np.zeros(len(value))
+    if function in LOGIC:
+        return np.where(np.isnan(operands[0]), np.nan, value), np.where(error > 0, np.inf, 0.0)
+    if function in COMPARISONS:
+        distance = np.abs(operands[0] - operands[1])
+    elif function in ("sign", "heaviside", "copysign"):
+        distance, size = np.abs(operands[function == "copysign"]), error * (function != "sign")
+        error = error + TINY * (function == "copysign")
+    else:
+        t = operands[0] + 0.5 * (function == "rint")
+        if len(operands) == 2:
+            t, size = t / operands[1], errors[0] + (errors[1] + EPS * np.abs(operands[1])) * (1 + abs(t / operands[1]))
+            error = size / np.abs(operands[1])
+        distance = np.abs(t - np.rint(t))
+    unsure = (distance <= _ORDER_OF_SUMS * error) & (error > 0)
+    return np.where(np.isnan(distance), np.nan, value), np.where(unsure, np.inf, size)
 
 
 def _evaluator(function: str | Primitive) -> Callable[..., Any]:

@@ -5,6 +5,7 @@ Each takes only the keywords that it implements; any other is refused.
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache, reduce
@@ -62,9 +63,13 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, perio
     kinks, values = as_finite(xp, "np.interp's xp"), as_finite(fp, "np.interp's fp")
     if kinks.ndim != 1 or kinks.shape != values.shape or kinks.size == 0 or (np.diff(kinks) <= 0).any():
         raise InputError("np.interp needs a strictly increasing xp, and an fp of the same length.")
-    if period is not None or left not in (None, values[0]) or right not in (None, values[-1]):
-        raise TraceError("np.interp with period=, left= or right= can jump. Extend the table instead.")
-    return apply_primitive(_table(tuple(kinks.tolist()), tuple(values.tolist())), x)
+    if period is not None:
+        raise TraceError("np.interp with period= is not supported. Wrap x with %, and close the table.")
+    result, x = apply_primitive(_table(tuple(kinks.tolist()), tuple(values.tolist())), x), as_traced_array(x)
+    for end, beyond, side in ((left, np.less, 0), (right, np.greater, -1)):
+        if end is not None and (find_tracer(end) is not None or end != values[side]):
+            result = np.where(beyond(x, kinks[side]), as_entry(end), result)
+    return result
 
 
 @lru_cache(maxsize=64)
@@ -172,6 +177,13 @@ def _full_like(a: Any, fill_value: Any, *, shape: Any = None) -> Any:
     return _stored(fill_value, prototype.astype(object))
 
 
+def _round(a: Any, decimals: int = 0, out: Any = None) -> Any:
+    scale, a = 10.0 ** abs(operator.index(decimals)), as_traced_array(a)
+    if not decimals:
+        return _stored(np.rint(a), out)
+    return _stored(np.rint(a * scale) / scale if decimals > 0 else np.rint(a / scale) * scale, out)
+
+
 def _by_method(name: str) -> Callable[..., Any]:
     return lambda a, *args, **kwargs: getattr(as_traced_array(a), name)(*args, **kwargs)
 
@@ -183,6 +195,8 @@ TRACED_VERSIONS: dict[Any, Callable[..., Any]] = {
     np.linalg.solve: _solve,
     np.linalg.inv: lambda a: _solve(a, np.eye(len(a))),
     np.linalg.det: _determinant,
+    **dict.fromkeys((np.round, np.around), _round),
+    np.fix: lambda x: np.trunc(x),
     np.ptp: _ptp,
     np.polyval: _polyval,
     np.nan_to_num: _nan_to_num,

@@ -14,10 +14,14 @@ import numpy as np
 
 from pwa_reach.errors import PwaError
 from pwa_reach.reading.numpy_code.array_functions import TRACED_VERSIONS
+from pwa_reach.reading.numpy_code.conditions import (
+    compared,
+    holds_condition,
+    settled,
+    symbolic_function,
+    symbolic_ufunc,
+)
 from pwa_reach.reading.numpy_code.tracers import (
-    BRANCH_REMEDY,
-    JUMP_REMEDY,
-    JUMPS,
     REWRITE_REMEDY,
     Traced,
     TracedArray,
@@ -37,9 +41,8 @@ from pwa_reach.reading.numpy_code.tracers import (
     unwrapped,
 )
 from pwa_reach.reading.tape import Tape
-from pwa_reach.reading.vocabulary import FUNCTIONS
+from pwa_reach.reading.vocabulary import COMPARISONS, FUNCTIONS, LOGIC
 
-_COMPARISONS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
 _PRODUCTS = {"matmul", "matvec", "vecmat", "vecdot"}
 _UFUNC_OPTIONS = {"axis", "axes", "keepdims", "initial", "order", "casting", "subok"}
 _ARITHMETIC = {np.add, np.subtract, np.multiply, np.divide, np.power, np.square}
@@ -56,10 +59,16 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: d
     ):
         return result
     context = [inputs, list(options.values())]
+    if holds_condition(context):
+        result = symbolic_ufunc(ufunc, inputs) if method == "__call__" and not options else None
+        options = options if result is not None else {key: settled(value) for key, value in options.items()}
+        return getattr(ufunc, method)(*settled(inputs), **options) if result is None else result
     tracer = find_tracer(context)
     if tracer is None:
         return _on_constants(getattr(ufunc, method), inputs, options)
     require_unmasked(context, context)
+    if ufunc.__name__ in (*COMPARISONS, *LOGIC, "logical_xor", "divmod") and _is_numpys(ufunc):
+        return _several_steps(ufunc, method, inputs, options)
     out = options.pop("out", None)
     with standing(tracer.tape):
         result = traced(_record(ufunc, method, inputs, options, tracer))
@@ -69,6 +78,17 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: d
         refuse("stores in an array of floats", context, "Write a = a + b in place of a += b.")
     traced(out[0])[...] = result
     return out[0]
+
+
+def _several_steps(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """The ufuncs whose result is not one array of floats."""
+    if ufunc.__name__.startswith("logical") and method != "at" and find_tracer(list(options.values())) is None:
+        truths = [value if find_tracer(value) is None else compared(np.not_equal, value, 0.0) for value in inputs]
+        return getattr(ufunc, method)(*truths, **options)
+    if method != "__call__" or options or any(isinstance(value, np.matrix) for value in inputs):
+        context = [inputs, list(options.values())]
+        refuse(f"applies {ufunc.__name__} in a rare form to", context, "Call it on plain arrays, without keywords.")
+    return (np.floor_divide(*inputs), np.remainder(*inputs)) if ufunc is np.divmod else compared(ufunc, *inputs)
 
 
 def _quickly(ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
@@ -114,10 +134,6 @@ def _record(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict
         return _as_entries(getattr(ufunc, method)(*operands, **options))
     if name in ("real", "imag"):  # ufuncs from NumPy 2.5 on, where np.var uses them
         return operands[0] if name == "real" else operands[0] * 0
-    if name in _COMPARISONS:
-        refuse("compares", context, BRANCH_REMEDY)
-    if name in JUMPS:
-        refuse(f"applies {name} to", context, f"{JUMP_REMEDY} Use abs, np.clip or np.tanh.")
     if name not in FUNCTIONS or not _is_numpys(ufunc):
         remedy = f"{REWRITE_REMEDY} or, if it is continuous, declare it with pwa_reach.unary_function."
         refuse(f"applies {name} to", context, remedy)
@@ -147,7 +163,15 @@ def _as_entries(result: Any) -> Any:
 def call_function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     if function is np.sum and not kwargs and len(args) == 1 and (entries := _tracers_of(args[0])):
         return reduce(partial(call_named, "add"), entries)
+    if function is np.where and len(args) == 3 and find_tracer(args[0]) is not None:
+        args = (compared(np.not_equal, args[0], 0.0), *args[1:])
     context = [args, list(kwargs.values())]
+    if holds_condition(context):
+        by_position = (*args, kwargs["default"]) if list(kwargs) == ["default"] else () if kwargs else args
+        if (result := symbolic_function(function, by_position)) is not None:
+            return result
+        args, kwargs = settled(args), {key: settled(value) for key, value in kwargs.items()}
+        context = [args, list(kwargs.values())]
     tracer = find_tracer(context)
     if function in _BLANKS or (function is np.full_like and find_tracer([args[1:], kwargs.get("fill_value")]) is None):
         return blank(function, *as_numbers(args, _stand_in), **{k: as_numbers(v, _stand_in) for k, v in kwargs.items()})

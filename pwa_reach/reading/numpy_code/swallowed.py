@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dis
 import re
 import sys
 import sysconfig
@@ -42,6 +43,16 @@ def watching_errors() -> Iterator[list[BaseException]]:
         yield errors
     finally:
         sys.settrace(previous)
+
+
+def is_deliberate(error: Exception) -> bool:
+    """Whether the user's code raised this with a statement of its own: ``raise`` or ``assert``."""
+    trace = error.__traceback__
+    while trace is not None and trace.tb_next is not None:
+        trace = trace.tb_next
+    if trace is None or _is_ours(trace.tb_frame) or _is_library(trace.tb_frame):
+        return False
+    return dis.opname[trace.tb_frame.f_code.co_code[trace.tb_lasti]] == "RAISE_VARARGS"
 
 
 def _is_ours(frame: FrameType) -> bool:

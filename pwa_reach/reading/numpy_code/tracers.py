@@ -17,12 +17,10 @@ from pwa_reach.errors import PwaError, TraceError
 from pwa_reach.expressions.primitives import Primitive
 from pwa_reach.reading.compiling import Compiler
 from pwa_reach.reading.tape import Tape
-from pwa_reach.reading.vocabulary import FUNCTIONS
+from pwa_reach.reading.vocabulary import COMPARISONS, FUNCTIONS
 
-BRANCH_REMEDY = "Write the branch with np.minimum, np.maximum, np.clip, abs or np.interp."
-JUMP_REMEDY = "That jumps; only continuous functions are supported."
+WHOLE_REMEDY = "Keep it a float: np.trunc rounds it, and np.select or np.interp looks up a table."
 REWRITE_REMEDY = "Rewrite it with the functions in docs/functions.md"
-JUMPS = {"sign", "copysign", "heaviside", "floor", "ceil", "rint", "trunc", "remainder", "fmod", "floor_divide"}
 
 # What a NumPy float does by way of an array without dimensions.
 _ARRAY_METHODS = {
@@ -42,6 +40,13 @@ class Traced:
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         return Traced.handlers["function"](function, args, kwargs)
+
+
+class Undecided(Traced):
+    """Booleans that depend on the inputs; see `conditions`."""
+
+    def decided(self) -> Any:
+        raise NotImplementedError
 
 
 class Tracer(Traced):
@@ -73,8 +78,6 @@ class Tracer(Traced):
         # On a plain array of objects, np.sin(a) calls each element's .sin().
         if name in FUNCTIONS and isinstance(vars(np).get(name), np.ufunc):
             return lambda *others: call_named(name, self, *others)
-        if name in JUMPS:
-            return self._jump
         if not name.startswith("_") and hasattr(np.float64, name):
             refuse(f"uses .{name} of", [self], f"{REWRITE_REMEDY}.")
         raise AttributeError(f"a traced number has no attribute {name!r}")
@@ -104,10 +107,31 @@ class Tracer(Traced):
         return call_named("abs", self)
 
     def __hash__(self) -> NoReturn:
-        refuse("looks up, in a set or a dictionary,", [self], f"That is a branch. {BRANCH_REMEDY}")
+        refuse("looks up, in a set or a dictionary,", [self], "Compare it with == or <, in an if or in np.where.")
 
-    def _compare(self, other: Any = None) -> NoReturn:
-        refuse("branches on", [self], BRANCH_REMEDY)
+    def __bool__(self) -> bool:
+        return bool(np.not_equal(self, 0.0))
+
+    def __round__(self, digits: int | None = None) -> Any:
+        return np.round(self, digits or 0)
+
+    def __floor__(self) -> Any:
+        return call_named("floor", self)
+
+    def __ceil__(self) -> Any:
+        return call_named("ceil", self)
+
+    def __trunc__(self) -> Any:
+        return call_named("trunc", self)
+
+    def __divmod__(self, other: Any) -> Any:
+        return np.divmod(self, other)
+
+    def __rdivmod__(self, other: Any) -> Any:
+        return np.divmod(other, self)
+
+    def __int__(self) -> NoReturn:
+        refuse("needs a whole number for", [self], WHOLE_REMEDY)
 
     def _convert(self, *other: Any) -> NoReturn:
         refuse(
@@ -116,18 +140,25 @@ class Tracer(Traced):
             "Use NumPy's functions (np.sin, not math.sin), and build results with np.array([...]).",
         )
 
-    def _jump(self, *other: Any) -> NoReturn:
-        refuse("rounds or takes a remainder of", [self], JUMP_REMEDY)
+    __float__ = __complex__ = _convert
 
-    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _compare
-    __float__ = __int__ = __complex__ = _convert
-    __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __divmod__ = __rdivmod__ = _jump
-    __round__ = __floor__ = __ceil__ = __trunc__ = _jump
+
+_DISPATCHED = (np.ndarray, list, tuple, Undecided)
+
+
+def _add_comparison(method: str, ufunc: np.ufunc) -> None:
+    def compare(self: Tracer, other: Any) -> Any:
+        if isinstance(other, Undecided | np.ndarray | list | tuple):
+            return ufunc(self, other)
+        is_number = isinstance(other, numbers.Real | np.bool_)
+        return Traced.handlers["compare"](ufunc, self, other) if is_number else NotImplemented
+
+    setattr(Tracer, f"__{method}__", compare)
 
 
 def _add_operator(method: str, name: str) -> None:
     def operate(left: Any, right: Any) -> Any:
-        if isinstance(left, np.ndarray | list | tuple) or isinstance(right, np.ndarray | list | tuple):
+        if isinstance(left, _DISPATCHED) or isinstance(right, _DISPATCHED):
             return getattr(np, name)(left, right)
         return call_named(name, left, right)
 
@@ -137,6 +168,10 @@ def _add_operator(method: str, name: str) -> None:
 
 for _pair in {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power"}.items():
     _add_operator(*_pair)
+_add_operator("mod", "remainder")
+_add_operator("floordiv", "floor_divide")
+for _method, _comparison in zip(("lt", "le", "gt", "ge", "eq", "ne"), COMPARISONS):
+    _add_comparison(_method, getattr(np, _comparison))
 numbers.Real.register(Tracer)  # for np.isscalar
 
 
@@ -144,10 +179,14 @@ class TracedArray(Traced, np.ndarray[Any, Any]):
     """An array of floats, held as objects so that tracers fit in. Being a real array, it aliases as one."""
 
     def __getitem__(self, index: Any) -> Any:
-        found = super().__getitem__(index)
+        found = super().__getitem__(index.decided() if isinstance(index, Undecided) else index)
         return found if isinstance(found, np.ndarray) else as_entry(found)
 
     def __setitem__(self, index: Any, value: Any) -> None:
+        if isinstance(index, Undecided):
+            if Traced.handlers["store"](self, index, value):
+                return
+            index = index.decided()
         entries = undispatched(as_traced_array(value)) if not isinstance(value, Tracer) else None
         if entries is not None and entries.ndim and not isinstance(np.ndarray.__getitem__(self, index), np.ndarray):
             np.zeros(1)[0] = np.zeros(entries.shape)  # raises, unless this NumPy takes one entry for a number
@@ -194,6 +233,8 @@ def as_entry(value: Any) -> Any:
         return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return as_entry(value[()])
+    if isinstance(value, Undecided):
+        return as_entry(value.decided())
     return np.float64(value) if isinstance(value, numbers.Real | np.bool_) else value
 
 
@@ -246,11 +287,13 @@ def undispatched(value: Any) -> Any:
         holder = np.empty((), dtype=object)
         holder[()] = value
         return holder
+    if isinstance(value, Undecided):
+        return value.decided()
     if isinstance(value, TracedArray):  # .flat stores what it is given, so the entries are made floats again
         return traced(value).view(np.matrix if isinstance(value, np.matrix) else np.ndarray)
     if type(value) not in (list, tuple):
         return value
-    if any(isinstance(item, list | tuple | np.ndarray) for item in value):
+    if any(isinstance(item, _DISPATCHED) for item in value):
         return type(value)(map(undispatched, value))
     return value if find_tracer(value) is None else np.array(list(map(as_entry, value)), dtype=object)
 
@@ -272,7 +315,7 @@ def find_tracer(value: Any) -> Tracer | None:
 def index_of(value: Any, tape: Tape) -> int:
     value = value if type(value) is Tracer else unwrapped(value)
     if not isinstance(value, Tracer):
-        return tape.constant(value)
+        return tape.constant(value.decided() if isinstance(value, Undecided) else value)
     if value.tape is not tape:
         value.tape.refusal = TraceError(
             "the function uses a value that it kept from an earlier call. Make it stateless."
@@ -338,7 +381,7 @@ def require_full_precision(dtype: Any, values: Any) -> None:
     if dtype is not None and np.dtype(dtype).char == "g" and (tracer := find_tracer(values)) is not None:
         tracer.tape.has_long_doubles = True
     if not is_full_precision(dtype):
-        refuse(f"makes {np.dtype(dtype)} values of", values, f"{JUMP_REMEDY} Use dtype=float.")
+        refuse(f"makes {np.dtype(dtype)} values of", values, f"Use dtype=float. {WHOLE_REMEDY}")
 
 
 def require_unmasked(value: Any, context: Any) -> None:

@@ -1,0 +1,109 @@
+"""An expression with jumps as a tree of cases. Each fixes one jump at one value, and a leaf is continuous."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+
+from pwa_reach.errors import DomainError
+from pwa_reach.expressions.affine import Affine
+from pwa_reach.expressions.operations import Builder, Expression, Operation
+from pwa_reach.expressions.switches.jumps import UNDEFINED, Jump, Level, Stretch
+
+_MOST_KEPT = 256  # children of one case; a wrapped angle meets ever new ones
+
+
+class Case:
+    """Where each of ``conditions`` lies in its stretch, the whole function is ``expression``.
+
+    The conditions are directions, and the last outputs of ``with_conditions``.
+    """
+
+    def __init__(self, with_conditions: Expression, stretches: Sequence[Stretch] = ()) -> None:
+        self.with_conditions, self.stretches = with_conditions, tuple(stretches)
+        self.size = len(with_conditions.outputs) - len(stretches)
+        self.conditions = with_conditions.outputs[self.size :]
+        self._children: dict[Fraction, Case | None] = {}
+
+    @cached_property
+    def expression(self) -> Expression:
+        whole = self.with_conditions
+        return whole.restricted(whole.outputs[: self.size], whole.scalar_output)
+
+    @property
+    def is_leaf(self) -> bool:
+        return self.with_conditions.first_jump is None
+
+    @cached_property
+    def switch(self) -> Expression:
+        """The direction of the first jump's argument. It is continuous."""
+        argument = self._operation.arguments[0]
+        return self.with_conditions.restricted([argument.direction()[1] if argument.terms else argument])
+
+    def branches(self, lower: float, upper: float, most: int) -> list[tuple[Stretch, Case]] | None:
+        """The cases that `switch` can lead to from within these bounds, each with its stretch of `switch`.
+
+        None if there are more than ``most``.
+        """
+        jump, (argument,) = self._operation.primitive, self._operation.arguments
+        assert isinstance(jump, Jump)
+        span = Stretch.between(lower, upper)
+        if argument.terms:
+            factor, direction = argument.direction()
+            span = span.meet(dict(zip(self.conditions, self.stretches)).get(direction, span))
+            span = span.mapped(factor, argument.constant)
+        levels = [] if span.is_empty else jump.levels(span, most)
+        if levels is None:
+            return None
+        found = [(level[1].along(argument)[1] if argument.terms else Stretch(), self._child(level)) for level in levels]
+        return [(stretch, child) for stretch, child in found if child is not None]
+
+    def describe(self) -> str:
+        texts = map(self.with_conditions.describe, self.conditions)
+        return " and ".join(stretch.describe(text) for stretch, text in zip(self.stretches, texts))
+
+    def check_defined(self) -> None:
+        if any(operation.primitive is UNDEFINED for operation in self.with_conditions.operations):
+            where = f"where {self.describe()}" if self.stretches else "on the domain"
+            raise DomainError(
+                f"the function has no value {where}: that branch raises, divides by zero, or gives NaN or an "
+                "infinity. Give it a value there, or leave that part out."
+            )
+
+    @property
+    def _operation(self) -> Operation:
+        assert self.with_conditions.first_jump is not None
+        return self.with_conditions.operation(self.with_conditions.first_jump)
+
+    def _child(self, level: Level) -> Case | None:
+        if level[0] not in self._children:
+            if len(self._children) >= _MOST_KEPT:
+                self._children.clear()
+            self._children[level[0]] = self._fixed(*level)
+        return self._children[level[0]]
+
+    def _fixed(self, value: Fraction, stretch: Stretch) -> Case | None:
+        whole, argument = self.with_conditions, self._operation.arguments[0]
+        guard = dict(zip(self.conditions, self.stretches))
+        if argument.terms:
+            direction, stretch = stretch.along(argument)
+            guard[direction] = stretch.meet(guard.get(direction, stretch))
+            if guard[direction].is_empty:
+                return None
+        assert whole.first_jump is not None
+        fixed = with_levels(replace(whole, outputs=(*whole.outputs[: self.size], *guard)), {whole.first_jump: value})
+        return Case(fixed, list(guard.values()))
+
+
+def with_levels(whole: Expression, levels: Mapping[int, Fraction]) -> Expression:
+    """With these values in the slots of some jumps."""
+    builder = Builder(whole.names)
+    values: dict[int, Affine] = dict(enumerate(builder.inputs))
+    for slot, operation in whole.numbered():
+        try:
+            values[slot] = Affine(constant=levels[slot]) if slot in levels else builder.copy(operation, values)
+        except DomainError:  # a division by zero, which a later case may yet leave out
+            values[slot] = builder.unary(UNDEFINED, Affine())
+    return builder.finish([form.substituted(values.__getitem__) for form in whole.outputs], whole.scalar_output)
