@@ -32,7 +32,8 @@ from pwa_reach.sets.stored import CellUnion
 
 # The budgets at which cutting the current set is tried too. They are fixed, so that more cells only ever add a run.
 _CUTTING_BUDGETS = (8, 128, 2048)
-_ROUGH_GAP = 2.0  # over the budget: a wider gap behind kinks, jumps or inputs may be closed by cutting
+_ROUGH_GAP = 2.0  # over the budget: a wider gap behind kinks or inputs may be closed by cutting
+_GAP_WORTH = 2.0  # cells that keep a jump's sides apart are taken even if their box is this much wider
 _SMOOTH_GAP = 32.0  # the same for a smooth system, where cutting seldom wins
 
 
@@ -119,22 +120,42 @@ def _by_start_pieces(system: System, start: Set, steps: int, assumptions: tuple[
     """Split the start set. That cannot split an input or end a cell at a kink or a jump, so cutting may add."""
     covering = cover(system.course(steps), start, effort)
     operations, drives = covering.course.state_map.expression.operations, covering.course.drives
-    rough = bool(drives.generators.size) or any(operation.is_kinked or operation.jumps for operation in operations)
+    rough = bool(drives.generators.size) or any(operation.is_kinked for operation in operations)
     sharpener, others = Sharpener(covering), []
     for cells in (cells for cells in _CUTTING_BUDGETS if cells <= effort.cells):
         gap = sharpener.sharpen(cells) if operations else 0.0
-        if not drives.exact or (
-            gap > _ROUGH_GAP / cells if rough else cells == DEFAULT_CELLS and gap > _SMOOTH_GAP / cells
+        if (
+            not drives.exact
+            or _first_crossing(system, covering) < steps
+            or (gap > _ROUGH_GAP / cells if rough else cells == DEFAULT_CELLS and gap > _SMOOTH_GAP / cells)
         ):
             others.append(_by_cutting(system, start, steps, assumptions, Effort(cells, effort.executor, effort.meter)))
     if operations:
         sharpener.sharpen(effort.cells)
+    crossing = _first_crossing(system, covering)
     results = [*others[::-1], enclosure_of(covering, assumptions)]
-    return _best_of(results, assumptions) if others else results[0]
+    return _best_of(results, assumptions, crossing) if others else results[0]
 
 
-def _best_of(results: Sequence[Enclosure], assumptions: tuple[str, ...]) -> Enclosure:
-    """At each step, the cells of the enclosure with the narrowest box, cut to the boxes of the others."""
+def _first_crossing(system: System, covering: Covering) -> int:
+    """The first step at which the pieces together may meet a jump; the number of steps if there is none."""
+    state_map, steps = covering.course.state_map, covering.course.steps
+    if not state_map.circuit.branches:
+        return steps
+    noise = [] if system.disturbance is None else [system.disturbance.representation.box]
+    boxes, inputs = covering.leaves.boxes.hull_along(0), system.input_boxes(steps)
+    for step in range(steps):
+        box = Interval.join([boxes[step], inputs[step], *noise])
+        if not box.finite.all() or state_map.settled(box).circuit.branches:
+            return step
+    return steps
+
+
+def _best_of(results: Sequence[Enclosure], assumptions: tuple[str, ...], crossing: int) -> Enclosure:
+    """At each step, the cells of the enclosure with the narrowest box, cut to the boxes of the others.
+
+    The last is that of the start pieces, which from the step ``crossing`` on fill the gap that a jump leaves.
+    """
     longest = max(results, key=lambda result: len(result.sets))
     boxes, sets = longest.boxes.rearranged(np.copy), []
     for result in results:
@@ -142,6 +163,8 @@ def _best_of(results: Sequence[Enclosure], assumptions: tuple[str, ...]) -> Encl
     for step in range(len(longest.sets)):
         valid = [result for result in results if step < len(result.sets)]
         widths: Array = np.array([result.boxes[step].width for result in valid]) / (boxes[step].width + NONZERO)
+        if step >= crossing and valid[-1] is results[-1]:
+            widths[-1] *= _GAP_WORTH
         cells = valid[int(widths.round(3).sum(axis=1).argmin())].sets[step].cells
         cut = cells.polyhedra.with_box(slice(cells.dim), boxes[step])
         sets.append(_union(Cells(cut[~cut.box.empty.any(axis=1)], cells.dim), assumptions))

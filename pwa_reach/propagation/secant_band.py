@@ -6,6 +6,7 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, down, rounding, up
 from pwa_reach.expressions.primitives import ELEMENTARY, RECIPROCAL, SQUARE, Primitive
+from pwa_reach.expressions.switches.jumps import Jump
 from pwa_reach.unary.chords import residual_range
 
 _ALGEBRAIC = {primitive.identity for primitive in (SQUARE, RECIPROCAL, ELEMENTARY["sqrt"])}
@@ -29,6 +30,8 @@ def chord_bands(
     middle, kink = t.mid, np.full(t.lo.shape, np.nan)
     if primitive.identity in _ALGEBRAIC and (sizes := _ordinary_sizes(primitive, t)) is not None:
         return (*_algebraic_bands(primitive, t, middle, sizes, starts, ends), kink)
+    if isinstance(primitive, Jump):
+        return (*_jump_bands(primitive, t, len(starts)), kink)
     inner = t.lo + np.multiply.outer([1 / 3, 2 / 3], t.width)
     if primitive.piecewise_affine and primitive.turns:  # cells that end at the kinks make the band exact
         turns = np.array(primitive.turns)
@@ -49,6 +52,13 @@ def chord_bands(
     flat = ~residual.finite
     flat[0] = ~(residual[0].width < value.width)
     return np.where(flat, 0.0, slope), value.where(flat, residual), value, kink
+
+
+def _jump_bands(jump: Jump, t: Interval, count: int) -> tuple[Array, Interval, Interval]:
+    """Flat across one jump. Across several, a rounding stays closer to its argument."""
+    value, along = jump.image(t), Interval(*jump.lead) + t.mid
+    slanted = np.broadcast_to(value.width > 1, (count, *t.lo.shape)) & (along.width < value.width)
+    return slanted * 1.0, along.where(slanted, value), value
 
 
 def _ordinary_sizes(primitive: Primitive, t: Interval) -> Array | None:

@@ -16,6 +16,7 @@ from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.errors import InputError, LimitError, PwaError, TraceError
 from pwa_reach.expressions.operations import Expression
+from pwa_reach.limits import MAX_PATHS
 from pwa_reach.reading.checking.cross_check import CrossCheck
 from pwa_reach.reading.checking.mentions import mentioned_numbers
 from pwa_reach.reading.compiling import Compiler
@@ -29,6 +30,8 @@ from pwa_reach.reading.numpy_code.tracers import Tracer, index_of, traced
 from pwa_reach.reading.symbolic import is_symbolic, translate
 from pwa_reach.reading.tape import Tape
 from pwa_reach.reading.text import parse
+
+_FEW_PATHS = 32  # past these the rebound copy takes over, in which Python's min and max do not branch
 
 
 @dataclass(frozen=True)
@@ -156,7 +159,7 @@ class Call:
             values, scalar = self._outputs(f(*self.layout.arguments(traced(inputs))))
             return [index_of(value, tape) for value in values], scalar
 
-        return record_paths(call, self.names, self.domain)
+        return record_paths(call, self.names, self.domain, MAX_PATHS if self.rebinds else _FEW_PATHS)
 
     def watched(self) -> Tape:
         with watching_errors() as errors:

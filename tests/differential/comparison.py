@@ -13,7 +13,8 @@ from pwa_reach.reading.transcript import Call, read_function
 from tests.differential.programs import generate, scope
 
 AGREES, REFUSED, CAUGHT = "agrees", "refused by the tracer", "refused by the cross-check"
-LEFT = "left to the cross-check"  # a tracer cannot tell the program's own dtype=object from its stand-in for floats
+# A tracer cannot tell the program's own dtype=object from its stand-in for floats, or Python's bool from NumPy's.
+LEFT = "left to the cross-check"
 FINDINGS = MISREAD, ESCAPED, FALSE_ALARM = "misread by the tracer", "wrong result", "false alarm"
 
 
@@ -33,10 +34,14 @@ def outcomes(source, size, random):
 
     def agrees(expression, digits=1e-7):
         """Points where the program or its trace has no value do not count: such a domain is refused later."""
-        values = Circuit(expression)(points.T).T
+        circuit = Circuit(expression)
+        values = circuit(points.T).T
+        # On a jump, rounding or the sign of a zero may put floats on either side. `test_branches` checks exact ties.
+        sides = circuit.enclose(Interval.around(points.T, 1e-13))[0].T if circuit.branches else Interval(values)
         return all(
-            ours.shape == theirs.shape and np.allclose(ours, theirs, 10 * digits, digits * (1 + np.abs(theirs).max()))
-            for ours, theirs in zip(values, expected)
+            ours.shape == theirs.shape
+            and np.allclose(theirs.clip(both.lo, both.hi), theirs, 10 * digits, digits * (1 + np.abs(theirs).max()))
+            for ours, theirs, both in zip(values, expected, _rows(sides.where(sides.finite, Interval(values))))
             if theirs is not None and np.isfinite(theirs).all() and np.isfinite(ours).all()
         )
 
@@ -49,7 +54,7 @@ def outcomes(source, size, random):
     try:
         tape = Call(f, variable.names, Layout((slice(0, size),)), rebinds=True, fills=True).on_tracers()
         expression = Compiler(tape, box).run(tape.outputs)
-        alone = AGREES if agrees(expression) else LEFT if "object" in source else MISREAD
+        alone = AGREES if agrees(expression) else LEFT if _is_ambiguous(source) else MISREAD
     except Exception:
         alone = REFUSED
     checked = whole(f)
@@ -57,6 +62,14 @@ def outcomes(source, size, random):
     if checked == CAUGHT and alone == AGREES and all(theirs is not None for theirs in expected):
         checked = FALSE_ALARM if agrees(expression, 1e-13) else CAUGHT
     return alone, checked, whole(_function(source.replace(":\n", ":\n    import numpy as np\n", 1)))
+
+
+def _rows(intervals):
+    return map(Interval, intervals.lo, intervals.hi)
+
+
+def _is_ambiguous(source):
+    return "object" in source or ("~" in source and ("tolist" in source or "item" in source))
 
 
 def _function(source):

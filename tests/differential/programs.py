@@ -28,6 +28,11 @@ FILLERS = {
     "unary": ["sin", "cos", "tanh", "abs", "square", "negative", "arctan", "positive", "fabs", "conjugate", "radians"],
     "binary": ["add", "subtract", "multiply", "maximum", "minimum", "hypot", "logaddexp", "fmax", "fmin"],
     "fold": ["sum", "prod", "max", "min", "mean", "var", "std"],
+    "than": ["<", "<=", ">", ">=", ">", "<", "==", "!="],
+    "level": ["0", "1", "0.3", "-0.75", "0.0", "2"],
+    "logic": ["&", "|", "^", "*", "+"],
+    "whole": ["floor", "ceil", "rint", "trunc", "sign", "round", "fix"],
+    "divide": ["mod", "fmod", "floor_divide", "remainder"],
     "table": ["B", "WHOLE", "SINGLE", "SQUARE", "[1, 2, 3]", "(2, 0.5)", "[[1, 0], [2, 3]]"],
 }
 VALUES = """
@@ -77,6 +82,21 @@ np.fill_diagonal({m}, {v})
 np.cumsum({a}, 0, out={w}); np.sum({m}, 0, out={a}); np.putmask({a}, np.ones({w}.shape, bool), {c}); {m} @= {w}
 np.copyto({a}, {v}, where=np.array([True, False])); np.dot({m}, {a}, out={a}); np.matmul({m}, {a}, out={a})
 """
+BRANCHES = """
+np.where({v} {than} {level}, {v}, {c}); np.where({v} {than} {v}, {v}, {v}); np.where({s} {than} {level}, 1, 2) / 4
+{v} if {s} {than} {level} else -{w}; {s} if {s} {than} {s} or {s} > 1 else 0.5; ({v} {than} {level}) * {v}
+(({s} {than} {level}) {logic} ({s} {than} {s})) * 1.5; np.where(({v} > 0) {logic} ~({w} {than} 1), {w}, 3.0)
+np.select([{v} < -1, {w} {than} {level}], [{w}, 2 * {w}], {c}); np.select([{s} > 0], [1.5]); ({v} > 0).astype(float)
+np.piecewise({a}, [{w} < 0, {w} {than} 1], [np.sin, 2.0, lambda t: t * t]); np.sum({a} {than} {level}) * 0.5
+np.{whole}({v}); np.{whole}(0.5 * {v}); np.{divide}({v}, 1.5); np.{divide}({v}, -2); {v} % 2; {v} // 1.5; round({s}, 1)
+np.heaviside({v}, {c}); np.copysign({v}, 0.25 + {v}); min({s}, {s}, 1.0); max({s}, 0.5); divmod({s}, 2)[{i}]
+np.where({v} > 0, np.sqrt({w}), 0.0); np.where(abs({v}) > 0.5, 1 / {w}, {w}); np.log({s}) if {w} > 0.5 else 0.0
+{a}[{w} {than} {level}].sum(); np.any({a} {than} {level}) * 2.0; ({a} > 0).all() * {s}; 1.0 - ({v} {than} {level})
+np.interp({v}, [-1, 1], [3, 1], left=0.5, right={c}); np.logical_and({v} > 0, {w}) * 1.0; np.where({v}, 1.0, {w})
+"""
+MASKED_UPDATES = (
+    "{a}[{w} {than} {level}] = {c}; {a}[{w} > 0] {op}= {c}; {a}[{w} < {s}] = {s}; np.putmask({a}, {w} > 0, 2)"
+)
 # The tracer may well refuse these, so they are rare.
 RISKY = """
 {v}.astype({odd}); np.array([{s}, {c}], dtype={odd}); np.sum({v}, dtype={odd}); np.zeros_like({v}, dtype={odd})
@@ -111,6 +131,7 @@ def _templates(text):
 
 
 KINDS = [(_templates(VALUES), True), (_templates(UPDATES), False), (_templates(RISKY), True)]
+KINDS += [(_templates(BRANCHES), True), (_templates(MASKED_UPDATES), False)]
 
 
 def scope():
@@ -123,7 +144,7 @@ def generate(seed):
     size, lines, length = chance.choice([2, 2, 3]), [], chance.randint(2, 9)
     variables = _run(lines, size)
     for _ in range(20 * length):
-        templates, assigns = chance.choices(KINDS, (30, 15, 2))[0]
+        templates, assigns = chance.choices(KINDS, (30, 15, 2, 8, 1))[0]
         line = f"v{len(lines)} = " * assigns + _filled(chance.choice(templates), variables, chance)
         crashes = "np.stack" in line and any(isinstance(value, np.matrix) for value in variables.values())  # NumPy 2.4
         after = None if "?" in line or crashes else _run([*lines, line], size)

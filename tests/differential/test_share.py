@@ -26,6 +26,16 @@ def test_a_misreading_would_be_found(monkeypatch):
     assert outcomes(source, 2, np.random.default_rng(0)) == (MISREAD, CAUGHT, CAUGHT)
 
 
-@pytest.mark.parametrize("seed", [11727, 13292, 15684, 16712, 27028, 47883])
-def test_rare_programs_of_the_full_run(seed):
-    assert not set(compare(seed)) & set(FINDINGS)
+@pytest.mark.parametrize(
+    "body",
+    [
+        "x.flat[1] = np.int8(100); v = np.vdot(x, x); v *= 3",
+        "v = 2 ** np.tanh(x); v.flat[-1] = np.int8(100); v = np.tensordot(v, v, 1)",
+        "v = np.clip(list(x)[-1], None, SINGLE); v.flat[0] = np.int8(100); v = v @ v",
+        "x.flat[0] = np.int8(100); v = np.inner(x, x)",
+        "x -= x; np.fmax.at(x, [0, 0], x[-1]); np.hypot(x, x[...], out=x); v = np.reciprocal(np.array([x[0], 4])[1])",
+        "w = x.astype(np.longdouble); v = w.astype('d', 'F', copy=False); np.put(v, [0], 100_000); x = w",
+    ],
+)
+def test_rare_programs_of_the_full_run(body):
+    assert not set(outcomes(f"def f(x):\n    {body}\n    return [x, v]\n", 2, np.random.default_rng(0))) & set(FINDINGS)

@@ -55,9 +55,7 @@ def test_continuous_functions_are_accepted(f, domain):
         ("1/x", (0, 0), "zero"),
         ("1/(x^2 - 2*x + 1)", (0, 3), "away from 0"),
         ("log(x^2 - 2*x + 0.999999)", (0, 3), "positive"),
-        ("atan2(x[0], x[1])", [(-1, 1), (-2, -1)], "cut"),
-        ("atan2(x[0], x[1])", [(-1, 1), (-1, 1)], "cut"),
-        ("atan2(x[0], x[1])", [(-1, 0), (-2, -1)], "cut"),
+        ("atan2(x[0], x[1])", [(-1, 1), (-1, 1)], "origin"),
     ],
 )
 def test_undefined_functions_are_refused_by_name(f, domain, words):

@@ -31,9 +31,7 @@ def test_rationals_and_pi_are_exact():
     assert lower <= 0 <= upper
 
 
-@pytest.mark.parametrize(
-    "f", [sp.floor(x), sp.Piecewise((x, x > 0), (0, True)), sp.Function("sin")(x), sp.I * x, sp.oo * x, x + y, x > 1]
-)
+@pytest.mark.parametrize("f", [sp.gamma(x), sp.Function("sin")(x), sp.I * x, sp.oo * x, x + y, x > 1])
 def test_what_is_not_supported_is_refused(f):
-    with pytest.raises(pr.PwaError, match=r"not supported|not one of the variables"):
+    with pytest.raises(pr.PwaError, match=r"not supported|a relation|not one of the variables"):
         pr.decompose(f, {x: (1, 2)})

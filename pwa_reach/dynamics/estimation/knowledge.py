@@ -91,7 +91,9 @@ class Knowledge:
         assert known.history is not None
         bend, box = _motion_bend(motion, known.box)
         inputs, noise = (None if given is None else given.cell for given in (motion.inputs, motion.noise))
-        history = transcribing.predicted(known.history, motion.dynamics.expression, inputs, noise)
+        step = motion.dynamics.plain
+        step = step.settled(motion.arguments(known.box)[: step.circuit.n_inputs])
+        history = transcribing.predicted(known.history, step.expression, inputs, noise)
         history, hypotheses = bounded(history), None
         if (
             before := _cells_for(known, max(bend, known.gap), _COASTING_BEND if coasting else _TOLERATED_BEND)
@@ -112,7 +114,7 @@ class Knowledge:
             hypotheses = self._fitted(self.hypotheses, reading, number, Interval(0.0, 1.0))
             return None if hypotheses is None else replace(self, hypotheses=hypotheses)
         sensor, seen = reading.sensor, reading.seen
-        h, target = sensor.function(seen, sensor.chart(self.box)), reading.target(seen)
+        h, target = sensor.function(seen, sensor.chart(self.box)).settled(self.box), reading.target(seen)
         bend = _reading_bend(h.circuit, self.box, target, sensor.periodic[seen])
         target = target if len(target) == 1 else Polyhedra.of_boxes(target.box.hull_along(0)[None])
         history = transcribing.updated(self.history, h.expression, target, sensor.periodic[seen], self.outliers, number)
@@ -186,19 +188,20 @@ def _bend(graph: LocalGraph, widths: Array) -> float:
 def _motion_bend(motion: Motion, states: Interval) -> tuple[float, Interval]:
     """Also proves a box around the next state. The bend is infinite unless ``f`` is proved defined and bounded."""
     box = motion.arguments(states)
-    circuit, limits = motion.state_map.on(box)
+    circuit, limits = motion.state_map.settled(box).on(box)
     graph = _on_box(circuit, box)
     bend, image = _bend(graph, np.array(np.inf)), graph.range[0].meet(limits)
     if bend == np.inf or not image.magnitude.max() <= BLOWN_UP / 2:
         return np.inf, WHOLE_LINE.rearranged(lambda end: np.full(len(states.lo), end))
     if bend > _SLIGHT_BEND:
         image = monotone_range(circuit, box[None]).meet(image[None])[0]
-    return (bend if all(given.is_one_cell for given in motion.uncertainties) else np.inf), image
+    convex = not circuit.branches and all(given.is_one_cell for given in motion.uncertainties)
+    return (bend if convex else np.inf), image
 
 
 def _reading_bend(h: Circuit, states: Interval, target: Polyhedra, periodic: Array) -> float:
     graph = _on_box(h, states)
-    if len(target) > 1 or (turns_between(target.box[0], graph.range[0]).width[periodic] > 0).any():
+    if h.branches or len(target) > 1 or (turns_between(target.box[0], graph.range[0]).width[periodic] > 0).any():
         return np.inf
     return _READING_WEIGHT * _bend(graph, target.box.width[0])
 

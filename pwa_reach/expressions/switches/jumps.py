@@ -95,6 +95,7 @@ class Jump(_PickledByName):
     """It never falls. ``level(value)`` has the arguments at which it may take that whole value."""
 
     level: Callable[[int], Stretch] = field(kw_only=True)
+    lead: tuple[float, float] = (-math.inf, math.inf)  # bounds on its value less its argument
 
     def levels(self, span: Stretch, most: int) -> list[Level] | None:
         """Those that ``span`` meets, unless there may be more than ``most``."""
@@ -145,6 +146,7 @@ def _rounding(function: np.ufunc, exact: Callable[[Fraction], int], level: Calla
         exact=lambda t: Fraction(exact(t)),
         jumps=True,
         level=level,
+        lead=(-float(level(0).hi), -float(level(0).lo)),
     )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from pwa_reach.errors import TraceError
 from pwa_reach.reading.numpy_code.tracers import (
     Traced,
     Tracer,
@@ -100,6 +101,12 @@ def _add_operator(name: str, ufunc: np.ufunc | None = None) -> None:
     plain = getattr(operator, f"__{name}__")
 
     def apply(*pair: Any) -> Any:
+        if name == "add" and all(isinstance(v, Condition) and not v.ndim for v in pair):
+            pair[0].tape.refusal = TraceError(
+                "the function adds two comparisons. That counts them for Python's floats, and means 'or' for NumPy's. "
+                "Write 1.0 * (a > b) + 1.0 * (c > d), or use |."
+            )
+            raise pair[0].tape.refusal
         symbolic = ufunc is not None and not any(isinstance(v, list | tuple | str | np.matrix) for v in pair)
         return ufunc(*pair) if ufunc is not None and symbolic else plain(*settled(pair))
 

@@ -29,7 +29,7 @@ class _Fork(NamedTuple):
     taken: bool
 
 
-def record_paths(call: Callable[[Tape], Outputs], names: Sequence[str], box: Interval | None) -> Tape:
+def record_paths(call: Callable[[Tape], Outputs], names: Sequence[str], box: Interval | None, most: int) -> Tape:
     """``call`` runs the function on a tape's inputs. A condition that ``box`` decides takes no path."""
     first = _Explorer(call, Tape(names), box)
     result = first.follow([])
@@ -37,7 +37,7 @@ def record_paths(call: Callable[[Tape], Outputs], names: Sequence[str], box: Int
         if isinstance(result, Exception):
             raise result
         return first.tape.finished(*result)
-    return _Explorer(call, Tape(names, shared=True), box).explore()
+    return _Explorer(call, Tape(names, shared=True), box).explore(most)
 
 
 class _Explorer:
@@ -50,11 +50,11 @@ class _Explorer:
         self._compiler: Compiler | None = None
         tape.decide = self._decide
 
-    def explore(self) -> Tape:
+    def explore(self, most: int) -> Tape:
         leaves: list[tuple[list[_Fork], Outputs | Exception]] = []
         plan: list[_Fork] | None = []
         while plan is not None:
-            if len(leaves) >= MAX_PATHS:
+            if len(leaves) >= most:
                 self._refuse(f"has more than the limit of {MAX_PATHS:,} paths through its branches. {_FEWER_PATHS}.")
             result = self.follow(plan)
             leaves.append((self.path, result))
@@ -72,13 +72,13 @@ class _Explorer:
         return self.tape.finished(self._joined(leaves, sizes[0]), all(scalar for _, scalar in results))
 
     def follow(self, plan: list[_Fork]) -> Outputs | Exception:
-        """An error is returned if the function chose to raise it: it has no value on that path."""
+        """An error is returned if the function chose to raise it, or divided by zero: it has no value on that path."""
         self.path, self._planned, self._known = [], plan, {}
         result: Outputs | Exception
         try:
             result = self.call(self.tape)
         except Exception as error:
-            if self.tape.refusal is None and not is_deliberate(error):
+            if self.tape.refusal is None and not (is_deliberate(error) or isinstance(error, ZeroDivisionError)):
                 raise
             result = error
         if self.tape.refusal is not None:

@@ -7,6 +7,7 @@ from typing import Any
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.operations import Expression, Operation
 from pwa_reach.expressions.primitives import ELEMENTARY, Primitive, polyline, power
+from pwa_reach.expressions.switches.jumps import NAMED, threshold
 from pwa_reach.limits import MAX_OPERATIONS
 from pwa_reach.storage.json_format.fields import Field, write_fraction, write_numbers
 
@@ -48,6 +49,8 @@ def _write_function(primitive: Primitive | None) -> dict[str, Any]:
         return {"type": "product"}
     if primitive.name == "power":
         return {"type": "power", "exponent": write_fraction(primitive.parameters[0])}
+    if primitive.name == "threshold":
+        return {"type": "threshold", "place": primitive.parameters[0], "value_there": primitive.parameters[1]}
     if not primitive.piecewise_affine:
         return {"type": primitive.name}
     kinks, values, left, right = primitive.parameters
@@ -61,14 +64,19 @@ def _write_function(primitive: Primitive | None) -> dict[str, Any]:
 
 
 def _read_function(field: Field) -> Primitive | None:
-    kind = field["type"].choice(["product", "power", "polyline", *ELEMENTARY])
+    kind = field["type"].choice(["product", "power", "polyline", "threshold", *NAMED, *ELEMENTARY])
+    if kind == "threshold":
+        there = field["value_there"]
+        return threshold(field["place"].number(), None if there.value is None else there.whole(0, 1))
+    if kind in NAMED:
+        return NAMED[kind]
     if kind == "power":
         exponent = field["exponent"].fraction()
         field["exponent"].require(0 < abs(exponent) <= _LARGEST_WHOLE, "is zero or too large")
         return power(exponent)
     if kind == "polyline":
         label, kinks = field["label"].text(), field["breakpoints"].increasing(1)
-        field["label"].require(label != "power" and label not in ELEMENTARY, "names another function")
+        field["label"].require(label not in ("power", "threshold", *NAMED, *ELEMENTARY), "names another function")
         left, right = (entry.whole(-_LARGEST_WHOLE, _LARGEST_WHOLE) for entry in field["outer_slopes"].items(2, 2))
         return polyline(label, tuple(kinks.tolist()), tuple(field["values"].array(kinks.shape).tolist()), left, right)
     return None if kind == "product" else ELEMENTARY[kind]

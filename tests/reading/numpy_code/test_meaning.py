@@ -121,7 +121,7 @@ def catching(attempt, kind=Exception):
     ("f", "words"),
     [
         (catching(lambda x: math.sqrt(x[0])), "plain float"),
-        (catching(lambda x: x[0] if x[0] > 5 else 0.0, BaseException), "branches"),
+        (catching(lambda x: 0.0 * int(x[0]), BaseException), "whole number"),
         (catching(lambda x: x[0].is_integer() * 0.0), "is_integer"),
         (catching(lambda x: np.linalg.eigvals(np.diag(x))[0] * 0.0), "eigvals"),
         (catching(lambda x: np.interp(x[0], [1, 0], [0, 0])), "increasing"),
@@ -171,20 +171,18 @@ def test_arctan2_of_zero_is_pi_on_the_left(f):
 
 
 @pytest.mark.parametrize("f", ["atan2(-0.0, x)", "atan2(0*x, x)", lambda x: np.arctan2(-0.0, x)])
-def test_arctan2_of_a_zero_that_may_be_negative_is_refused_on_the_left(f):
-    with pytest.raises(pr.ReachError):
-        pr.reach(f, (-2, -1), 1)
-    with pytest.raises(pr.DomainError, match="cut"):
-        pr.decompose(f, (-2, -1))
+def test_arctan2_of_a_zero_that_may_be_negative_has_both_values_on_the_left(f):
+    assert pr.reach(f, (-2, -1), 1)[1].contains([[-np.pi], [0], [np.pi]]).tolist() == [True, False, True]
+    assert pr.approximate(f, (-2, -1), tol=0.1).graph().contains([(-1.5, -np.pi), (-1.5, np.pi)]).all()
     assert pr.reach(f, (1, 2), 1)[1].bounding_box()[1] < 1e-9
 
 
 @pytest.mark.parametrize(
     ("text", "ys"), [("atan2(-y, x)", (-1, 0)), ("atan2(y, x)", (-0.0, 1)), ("atan2(x*y, x)", (-1, 0))]
 )
-def test_the_cut_may_not_be_touched_by_a_negative_zero(text, ys):
-    with pytest.raises(pr.DomainError, match="cut"):
-        pr.decompose(text, {"y": ys, "x": (-2, -1)})
+def test_a_negative_zero_on_the_cut_gives_the_other_half_turn(text, ys):
+    lower, upper = pr.decompose(text, {"y": ys, "x": (-2, -1)}).range
+    assert lower <= -np.pi < np.pi <= upper
 
 
 @pytest.mark.parametrize("top", ["y", "abs(y)", "y^2", "1 - y", "-x*sin(y)"])
