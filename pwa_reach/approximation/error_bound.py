@@ -11,6 +11,7 @@ from pwa_reach.approximation.graph.pwa_map import PwaMap
 from pwa_reach.approximation.node_curves import NodeCurves
 from pwa_reach.approximation.proof.assembly import ComposedFit
 from pwa_reach.approximation.proof.box_errors import BoxErrors, BoxEvaluator
+from pwa_reach.approximation.proof.gauge import Gauge
 from pwa_reach.approximation.proof.value_tables import tabulated_bound
 from pwa_reach.approximation.sampling import spread_points
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen
@@ -39,10 +40,13 @@ class ProvedFit:
     attained: Array  # per output: the largest error seen at a point
     worst_points: Array  # where the bound is reached, as rows in the nodes' coordinates
     by_tables: bool = False  # whether the value tables gave a bound
+    weighted: Array | None = None  # under a gauge, this bound was tightened in place of the map's
 
 
 def polished(proved: ProvedFit) -> ProvedFit:
     """Prove a lower bound for the fit that is kept, from finer tables than each trial can afford."""
+    if proved.weighted is not None:
+        proved = tighten(proved.node_curves, proved.composed)
     if not proved.by_tables or (proved.pwa_map.error_bound <= proved.attained * (1 + _GAP + _LATE_GAP)).all():
         return proved
     coordinates = proved.node_curves.coordinates
@@ -51,19 +55,26 @@ def polished(proved: ProvedFit) -> ProvedFit:
     return replace(proved, pwa_map=replace(proved.pwa_map, error_bound=frozen(bound)))
 
 
-def tighten(node_curves: NodeCurves, composed: ComposedFit, goal: Array | float = np.inf) -> ProvedFit:
-    """Prove ``|f - pwa_map| <= error_bound`` on the whole domain, for as low a bound as limited work allows."""
+def tighten(
+    node_curves: NodeCurves, composed: ComposedFit, goal: Array | float = np.inf, gauge: Gauge | None = None
+) -> ProvedFit:
+    """Prove ``|f - pwa_map| <= error_bound`` on the whole domain, for as low a bound as limited work allows.
+
+    With a ``gauge``, prove a bound on the weighted error instead.
+    """
     pwa_map, sampler = node_curves.coordinates.view(composed.pwa_map), node_curves.sampler
     nowhere = np.zeros((0, pwa_map.n_inputs))
     size = len(pwa_map.nodes) + pwa_map.n_inputs
-    lone_curve = pwa_map.n_inputs == 1 and len(composed.fits) == 1  # its own band is already tight
+    lone_curve = pwa_map.n_inputs == 1 and len(composed.fits) == 1 and gauge is None  # its own band is already tight
     if lone_curve or all(fit.curve.is_exact for fit in composed.fits):
         return ProvedFit(node_curves, composed, composed.pwa_map, pwa_map.error_bound, nowhere)
     most_points = max(1_000_000 // (pwa_map.n_inputs + node_curves.cost), 16)
 
     def errors_at(points: Array) -> Array:
         points = points[:most_points]
-        return np.asarray(np.nan_to_num(np.abs(sampler.run(points)[1].T - pwa_map.evaluate(points))))
+        values = sampler.run(points)[1]
+        errors = np.nan_to_num(np.abs(values.T - pwa_map.evaluate(points)))
+        return np.asarray(errors if gauge is None else errors / gauge.weights(values).T)
 
     dimension = int((pwa_map.box.width > 0).sum())
     budget = work_left = _WORK / max(dimension - _FEW_INPUTS + 1, 1) ** 2  # each further input makes work gain less
@@ -71,7 +82,7 @@ def tighten(node_curves: NodeCurves, composed: ComposedFit, goal: Array | float 
     if (pwa_map.error_bound <= attained * (1 + _GAP)).all() or 4 * _NODE_COST * size > budget:
         return ProvedFit(node_curves, composed, composed.pwa_map, attained, nowhere)
 
-    evaluator = BoxEvaluator(replace(composed, pwa_map=pwa_map))
+    evaluator = BoxEvaluator(replace(composed, pwa_map=pwa_map), gauge)
     tabulated = np.full(len(pwa_map.outputs), np.inf)
     if dimension > _FEW_INPUTS:
         tabulated = tabulated_bound(node_curves.coordinates, evaluator, _BINS)
@@ -81,7 +92,7 @@ def tighten(node_curves: NodeCurves, composed: ComposedFit, goal: Array | float 
     chunk = max(_CHUNK_ENTRIES // size, 2 * smallest_batch)
     boxes = pwa_map.box[:, None]
     whole = evaluator(boxes)
-    bounds, influence = np.fmin(whole.errors.magnitude, pwa_map.error_bound[:, None]), whole.influence
+    bounds, influence = np.fmin(whole.sizes, pwa_map.error_bound[:, None]), whole.influence
     settled = np.zeros(len(pwa_map.outputs))
     floor = 4 * pwa_map.drift
     while True:
@@ -104,8 +115,8 @@ def tighten(node_curves: NodeCurves, composed: ComposedFit, goal: Array | float 
         # No splitting gets below what the tables give for a single point, so a few points ride along.
         count, probes = len(parents), Interval(children.mid[:, :: -(-len(parents) // _PROBES)])
         results = _in_chunks(evaluator, Interval.join([children, probes], 1), chunk)
-        floor = np.maximum(floor, results.errors.magnitude[:, count:].max(axis=1) / (1 + gap / 2))
-        child_bounds = np.fmin(results.errors.magnitude[:, :count], bounds[:, chosen[parents]])
+        floor = np.maximum(floor, results.sizes[:, count:].max(axis=1) / (1 + gap / 2))
+        child_bounds = np.fmin(results.sizes[:, :count], bounds[:, chosen[parents]])
         attained = np.maximum(attained, errors_at(children.mid.T).max(axis=0))
         work_left -= overhead + per_box * len(parents)
         splittable = (children.mid > children.lo) & (children.mid < children.hi)
@@ -114,6 +125,8 @@ def tighten(node_curves: NodeCurves, composed: ComposedFit, goal: Array | float 
         influence = np.hstack([influence[:, kept], results.influence[:, :count] * splittable])
     bound = np.minimum(np.maximum(settled, bounds.max(axis=1)), np.fmin(tabulated, pwa_map.error_bound))
     worst = boxes.mid.T[np.argsort(-urgency)[:256]]
+    if gauge is not None:
+        return ProvedFit(node_curves, composed, composed.pwa_map, attained, worst, weighted=bound)
     tightened = replace(composed.pwa_map, error_bound=frozen(bound))
     return ProvedFit(node_curves, composed, tightened, attained, worst, bool((tabulated == bound).any()))
 
@@ -148,4 +161,4 @@ def _split(boxes: Interval, influence: Array, at_least: int) -> tuple[Interval, 
 
 def _in_chunks(evaluator: BoxEvaluator, boxes: Interval, size: int) -> BoxErrors:
     parts = [evaluator(boxes[:, start : start + size]) for start in range(0, boxes.lo.shape[1], size)]
-    return BoxErrors(Interval.join([part.errors for part in parts], 1), np.hstack([part.influence for part in parts]))
+    return BoxErrors(np.hstack([part.sizes for part in parts]), np.hstack([part.influence for part in parts]))

@@ -11,8 +11,24 @@ _DEMANDING = 1e7  # a term this many tolerances large takes thousands of breakpo
 _HOPELESS = 1e11  # a sum this many tolerances large would be refused even if nothing cancelled
 
 
-def explained(error: LimitError, ranges: Ranges, tolerance: float | None) -> LimitError:
+class _ZeroError(LimitError):
+    """Needs no further explanation."""
+
+
+def reaches_zero(text: str, where: str) -> LimitError:
+    return _ZeroError(
+        f"{text} reaches zero{where}, and there rtol alone allows no error at all. "
+        "Add a small tol=, such as tol=1e-6, or shrink the domain to leave the zero out."
+    )
+
+
+def explained(error: LimitError, ranges: Ranges, tolerance: float | None, relative: bool = False) -> LimitError:
     """``tolerance`` is the least one asked for; None if the goal was a number of breakpoints."""
+    if isinstance(error, _ZeroError):
+        return error
+    if relative and isinstance(error, UnmetError):
+        cause = error.cause.replace("tol=", "tol + rtol*|f| = ")
+        return LimitError(f"{cause}. Use a larger rtol=, a larger tol= for where f is small, {error.otherwise}.")
     found = find_cancellation(ranges.expression, ranges.box, list(ranges.expression.outputs))
     cause = error.cause if isinstance(error, UnmetError) else str(error).partition(". ")[0]
     if found is not None:

@@ -6,6 +6,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from pwa_reach.approximation.graph.definitions import definitions
 from pwa_reach.approximation.graph.graph_set import THICKNESSES, Graph, GraphSet
 from pwa_reach.approximation.graph.pwa_map import PwaMap
 from pwa_reach.arguments import as_choice, as_points
@@ -13,6 +16,9 @@ from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, frozen
 from pwa_reach.errors import DomainError, InputError
 from pwa_reach.printing import Table, format_bound, format_range
+
+_MOST_DEFINITIONS = 60  # as many as a printed table has rows
+_MOST_POINTS = 4  # of those that a fit goes through, in print
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +66,28 @@ class _UnknownNodeError(InputError, KeyError):
     __str__ = InputError.__str__
 
 
+@dataclass(frozen=True, eq=False)
+class PinnedValues:
+    """The function's own values ``(N, outputs)`` at the points ``(N, inputs)`` that a fit goes through."""
+
+    points: Array
+    values: Array
+
+    def put_into(self, values: Array, points: Array) -> None:
+        """The pieces give the same values but for their rounding, which would move an equilibrium."""
+        candidates = np.flatnonzero(np.isin(points[:, 0], self.points[:, 0]))
+        for point, value in zip(self.points, self.values):
+            values[candidates[(points[candidates] == point).all(axis=1)]] = value
+
+
+@dataclass(frozen=True, eq=False)
+class RelativeBound:
+    """The error is proved to be within ``tol + rtol * |f|``. Each has one entry per output."""
+
+    tol: Array
+    rtol: Array
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Approximation:
     """A continuous PWA function with a proved error. Immutable, so threads may share it.
@@ -75,6 +103,8 @@ class Approximation:
     slope_bound: float | Array
     derivative_bound: float | Array | None
     assumptions: tuple[str, ...]
+    pinned: PinnedValues | None = None
+    relative_bound: RelativeBound | None = None
 
     @property
     def error_bound(self) -> Any:
@@ -94,7 +124,10 @@ class Approximation:
     def __call__(self, x: Any) -> Any:
         """The value at one point, or at many as rows ``(N, n)``; ``(N,)`` will do for a scalar domain."""
         points, single = self._points(x)
-        return self._shaped(self.pwa_map.evaluate(points), single)
+        values = self.pwa_map.evaluate(points)
+        if self.pinned is not None:
+            self.pinned.put_into(values, points)
+        return self._shaped(values, single)
 
     @quietly
     def bounds(self, x: Any) -> tuple[Any, Any]:
@@ -137,7 +170,29 @@ class Approximation:
         ]
         bound = ", ".join(map(format_bound, self.pwa_map.error_bound))
         title = f"Approximation ({self.method}): {self.n_breakpoints} breakpoints, error bound {bound}"
-        return Table(title, ("node", "formula", "domain", "breakpoints", "own error"), rows, self.assumptions)
+        notes = [*self._definitions(), *self._promises(), *self.assumptions]
+        return Table(title, ("node", "formula", "domain", "breakpoints", "own error"), rows, notes)
+
+    def _definitions(self) -> list[str]:
+        defined = definitions(self.pwa_map, self.input_names, list(self.nodes), self.scalar_output)
+        lines = [f"{name} = {formula}" for name, formula in defined.items()]
+        if max(len(lines), len(self.nodes)) <= _MOST_DEFINITIONS:
+            return lines
+        half = _MOST_DEFINITIONS // 2
+        shown = lines if len(lines) <= _MOST_DEFINITIONS else [*lines[:half], "...", *lines[-half:]]
+        return [*shown, "Some names are left out here. A .csv file defines them all."]
+
+    def _promises(self) -> Iterator[str]:
+        if self.relative_bound is not None:
+            pairs = zip(self.relative_bound.tol.tolist(), self.relative_bound.rtol.tolist())
+            bounds = (f"{format_bound(tol)} + " * bool(tol) + f"{format_bound(rtol)}*|f|" for tol, rtol in pairs)
+            yield f"The error is also within {', '.join(bounds)}."
+        if self.pwa_map.sides is not None:
+            words = (("below", "on either side of", "above")[side + 1] for side in self.pwa_map.sides.tolist())
+            yield f"It lies {', '.join(f'{word} f' for word in words)}."
+        if self.pinned is not None:
+            points = [f"({', '.join(map(repr, point))})" for point in self.pinned.points[:_MOST_POINTS].tolist()]
+            yield f"It is exact at {', '.join(points)}{' and more' * (len(self.pinned.points) > _MOST_POINTS)}."
 
     def __repr__(self) -> str:
         return self._table().text()

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from pwa_reach.approximation.demands.margins import with_constant_margins
+from pwa_reach.approximation.demands.meeting import with_relative_bound
+from pwa_reach.approximation.demands.point_values import values_at
+from pwa_reach.approximation.goal import Goal
 from pwa_reach.approximation.result import Approximation, per_output
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen, up
-from pwa_reach.errors import LimitError
+from pwa_reach.arithmetic.tolerances import UNSCALABLE
+from pwa_reach.errors import InputError, LimitError
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.ranges import Ranges
 
 _SAMPLED_SHARE, _PROVED_SHARE = 0.1, 0.2  # of the error, for the gap to the formula: as sampled, and as proved
 _MOST_PROVED_SHARE = 0.7  # with a wider gap, the next formula is tried
 _MOST_PROOFS = 2
-_ROUNDING = 1e-9  # of a tolerance, left unused
+_ROUNDING, _SIDED_ROUNDING = 1e-9, 1e-4  # of a tolerance, left unused: as it is, and where an offset is moved
 _EXACT = 1e-5  # of the values' range: a gap that is not worth closing
+_AT_REST = 1e-12  # of the domain's size: a formula this near the flow at a point is exact there, but for rounding
 
 
 @dataclass(frozen=True)
@@ -40,14 +47,14 @@ class Implicit:
 
 
 def through_stand_in(
-    f: Implicit, domain: Any, tolerance: Array | None, fit: Callable[[Ranges, Array | None], Approximation]
+    f: Implicit, domain: Any, goal: Goal, fit: Callable[[Ranges, Goal], Approximation]
 ) -> Approximation:
-    """``fit`` meets the tolerance that it is given, or else the user's other goal."""
     best, proofs = None, _MOST_PROOFS
-    for stand_in in f.stand_ins(domain):
-        if tolerance is None:
+    for stand_in, sized in _usable(f, domain, goal):
+        ranges = partial(Ranges, stand_in.expression, stand_in.box)
+        if not goal.has_tolerance:
             try:
-                result = fit(Ranges(stand_in.expression, stand_in.box), None)
+                result = fit(ranges(), sized)
             except ValueError:
                 if best is None:
                     raise
@@ -58,19 +65,61 @@ def through_stand_in(
                 best = (error + stand_in.sampled_gap).max(), result, stand_in, error
             if close:
                 break
-        elif tolerance.size not in (1, len(stand_in.sampled_gap)) or tolerance.ndim > 1:
-            return fit(Ranges(stand_in.expression, stand_in.box), tolerance)  # which explains
-        elif (stand_in.sampled_gap <= _SAMPLED_SHARE * tolerance).all():
+            continue
+        # The gap counts again in a one-sided fit's margin, and in the size of the function that rtol is taken of.
+        uses = 1 + np.abs(sized.side) + sized.rtol
+        tolerance = sized.tol / uses
+        if (stand_in.sampled_gap <= _SAMPLED_SHARE * tolerance).all():
             gap = stand_in.gap(_PROVED_SHARE * tolerance).magnitude
             if (gap <= _MOST_PROVED_SHARE * tolerance).all():
-                left = (tolerance - gap) * (1 - _ROUNDING)
-                return _widened(fit(Ranges(stand_in.expression, stand_in.box), left), gap)
+                left = (tolerance - gap) * uses * (1 - np.where(sized.side, _SIDED_ROUNDING, _ROUNDING))
+                room = sized.tol - left - gap * (1 + sized.rtol)
+                return with_relative_bound(_moved(fit(ranges(), replace(sized, tol=left)), gap, room), sized)
             if (proofs := proofs - 1) == 0:
                 break
     if best is None:
         raise LimitError("the flow cannot be proved to within tol. Use a larger tol, or a smaller dt or domain.")
     _, result, stand_in, error = best
-    return _widened(result, stand_in.gap(np.maximum(_PROVED_SHARE * error, 2 * stand_in.sampled_gap)).magnitude)
+    return _moved(result, stand_in.gap(np.maximum(_PROVED_SHARE * error, 2 * stand_in.sampled_gap)).magnitude, np.inf)
+
+
+def _usable(f: Implicit, domain: Any, goal: Goal) -> Iterator[tuple[StandIn, Goal]]:
+    """The stand-ins that are exact at the points of ``through``, each with the goal sized for it."""
+    ends, found = None, False
+    for stand_in in f.stand_ins(domain):
+        sized = goal.sized(stand_in.expression, stand_in.box)
+        if sized.has_tolerance and not sized.tol.all():
+            raise InputError("with a flow, rtol needs a tol= too, to cover the gap to the formula that is fitted.")
+        if len(sized.through):
+            if sized.side.any():
+                raise InputError("with a flow, side and through cannot be proved together. Leave one of them out.")
+            close = np.full(len(sized.tol), _AT_REST * max(stand_in.box.magnitude.max(), UNSCALABLE))
+            if ends is None:
+                ends = Interval.join([_value_at(f, domain, point, close)[None] for point in sized.through])
+            if not (
+                (values_at(Ranges(stand_in.expression, stand_in.box), sized.through) - ends).magnitude <= close
+            ).all():
+                continue
+        found = True
+        yield stand_in, sized
+    if not found:
+        raise LimitError(
+            "with a flow, through can only be met where a formula gives the step exactly, as at an equilibrium. "
+            "Leave the other points out."
+        )
+
+
+def _value_at(f: Implicit, domain: Any, point: Array, accuracy: Array) -> Interval:
+    pairs = [(value, value) for value in point.tolist()]
+    stand_in = next(f.stand_ins(dict(zip(domain, pairs)) if isinstance(domain, Mapping) else pairs))
+    return values_at(Ranges(stand_in.expression, stand_in.box), point[None])[0] + stand_in.gap(accuracy)
+
+
+def _moved(result: Approximation, gap: Array, room: Array | float) -> Approximation:
+    """From the formula to the flow. A one-sided fit moves on by the gap, which may cost ``room``."""
+    if result.pwa_map.sides is not None:
+        result = with_constant_margins(result, gap, room)
+    return _widened(result, gap)
 
 
 def _widened(result: Approximation, gap: Array) -> Approximation:

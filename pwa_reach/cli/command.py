@@ -7,16 +7,21 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 
 from pwa_reach import __version__
-from pwa_reach.approximation.fitting import METHODS, approximate
+from pwa_reach.approximation.fitting import approximate
+from pwa_reach.approximation.goal import METHODS, SIDES
 from pwa_reach.approximation.graph.graph_set import THICKNESSES
+from pwa_reach.approximation.result import Approximation
+from pwa_reach.cli.near_misses import check_spelling
 from pwa_reach.cli.summaries import Result, summary_json, summary_text
-from pwa_reach.cli.text_domains import read_domain
+from pwa_reach.cli.text_domains import read_domain, read_point
 from pwa_reach.decomposition.named_nodes import decompose
+from pwa_reach.dynamics.run import Run
 from pwa_reach.errors import InputError, PwaError
 from pwa_reach.plotting.figures import PICTURES, save_picture
 from pwa_reach.storage.files import as_path, check_writable, naming
@@ -31,8 +36,9 @@ _EXAMPLES = """\
 examples:
   pwa-reach approximate "sin(1/x)^2" --domain x=1:3 --tol 0.01 -o graph.mat --plot graph.png
   pwa-reach approximate "-x.*cos(y)" --domain x=-1:1 y=-pi/2:pi --breakpoints 60 -o fit.json
+  pwa-reach approximate "exp(x)" --domain x=0:10 --rtol 0.01 --side above --through 0
   pwa-reach decompose "ln(1 + x^2)" --domain x=0:2
-  pwa-reach show fit.json --json
+  pwa-reach show fit.json -o fit.mat --json
 
 exit codes:
   0 done, 1 unexpected failure, 2 input refused, 130 interrupted, 141 output pipe closed"""
@@ -65,8 +71,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(argv: Sequence[str]) -> int:
     shielded = [_SHIELD + word if word.startswith("-") and not _OPTION.fullmatch(word) else word for word in argv]
+    parser, commands = _parsers()
+    check_spelling(argv, {name: each.long_options for name, each in commands.items()})
     try:
-        options = _parser().parse_args(shielded)
+        options = parser.parse_args(shielded)
     except SystemExit:  # --help and --version; errors raise InputError
         return 0
     text = options.command(options)
@@ -76,22 +84,13 @@ def _run(argv: Sequence[str]) -> int:
 
 
 def _approximate(options: argparse.Namespace) -> str:
+    goal = {name: getattr(options, name) for name in ("tol", "rtol", "side", "breakpoints", "node_tol")}
+    if all(value is None for name, value in goal.items() if name != "side"):
+        raise InputError("one of --tol, --rtol, --breakpoints and --node-tol is required. Add, say, --tol 0.01.")
     expression, domain = _function(options)
-    outputs = [_destination(name, ENDINGS) for name in options.output]
-    picture = None if options.plot is None else _destination(options.plot, PICTURES)
-    takes_polytopes = {path for path in outputs if path.suffix.lower() != ".json"}
-    takes_graph = {path for path in takes_polytopes if options.polytopes or path.suffix.lower() == ".mat"}
-    if options.polytopes and not takes_polytopes:
-        raise InputError("--polytopes needs a .mat or .csv file to write. Add -o graph.mat.")
-    if options.thickness and not takes_graph and picture is None:
-        raise InputError("--thickness applies to a .mat file, --polytopes and --plot. Add one, or leave it out.")
-
-    goal = {name: getattr(options, name) for name in ("tol", "breakpoints", "node_tol")}
-    result = approximate(expression, domain, method=options.method, **goal)
-    graph = result.graph(options.thickness or "local")
-    for path in outputs:
-        save(graph if path in takes_graph else result, path, polytopes=options.polytopes and path in takes_graph)
-    return _finish(result, options, outputs, picture, graph if options.thickness else result)
+    through = [read_point(text, list(domain)) for text in options.through] or None
+    files = _files(options)
+    return _finish(approximate(expression, domain, method=options.method, through=through, **goal), options, files)
 
 
 def _decompose(options: argparse.Namespace) -> str:
@@ -100,15 +99,50 @@ def _decompose(options: argparse.Namespace) -> str:
 
 
 def _show(options: argparse.Namespace) -> str:
-    picture = None if options.plot is None else _destination(options.plot, PICTURES)
+    files = _files(options)
     result = load(options.file)
-    return _finish(result, options, [], picture, result)
+    if options.thickness and not isinstance(result, Approximation):
+        raise InputError(f"--thickness applies to an approximation, and {options.file} holds none. Leave it out.")
+    if options.step is not None:
+        if not isinstance(result, Run):
+            raise InputError(f"--step applies to a run, and {options.file} holds none. Leave it out.")
+        if not options.step.is_integer() or not -len(result) <= options.step < len(result):
+            raise InputError(f"--step must be a whole number from 0 to {len(result) - 1}, or -1 for the last.")
+        result = result[int(options.step)]
+    if isinstance(result, Run) and files.for_other_tools:
+        raise InputError("a .mat or .csv file holds one set, and this is a run. Choose one, as with --step -1.")
+    return _finish(result, options, files)
 
 
-def _finish(result: Result, options: argparse.Namespace, written: list[Path], picture: Path | None, shown: Any) -> str:
-    if picture is not None:
-        save_picture(shown, picture)
-        written = [*written, picture]
+@dataclass(frozen=True)
+class _Files:
+    outputs: list[Path]
+    for_other_tools: set[Path]
+    takes_graph: set[Path]
+    picture: Path | None
+
+
+def _files(options: argparse.Namespace) -> _Files:
+    outputs = [_destination(name, ENDINGS) for name in options.output]
+    picture = None if options.plot is None else _destination(options.plot, PICTURES)
+    for_other_tools = {path for path in outputs if path.suffix.lower() != ".json"}
+    takes_graph = {path for path in for_other_tools if options.polytopes or path.suffix.lower() == ".mat"}
+    if options.polytopes and not for_other_tools:
+        raise InputError("--polytopes needs a .mat or .csv file to write. Add -o graph.mat.")
+    if options.thickness and not takes_graph and picture is None:
+        raise InputError("--thickness applies to a .mat file, --polytopes and --plot. Add one, or leave it out.")
+    return _Files(outputs, for_other_tools, takes_graph, picture)
+
+
+def _finish(result: Result, options: argparse.Namespace, files: _Files) -> str:
+    graph = result.graph(options.thickness or "local") if isinstance(result, Approximation) else result
+    written = list(files.outputs)
+    for path in files.outputs:
+        as_graph = path in files.takes_graph
+        save(graph if as_graph else result, path, polytopes=options.polytopes and as_graph)
+    if files.picture is not None:
+        save_picture(graph if options.thickness else result, files.picture)
+        written.append(files.picture)
     if options.json:
         return summary_json(result, files=list(map(str, written)))
     return "\n".join([summary_text(result), *(f"Wrote {path}" for path in written)])
@@ -158,18 +192,30 @@ def _node_tolerances(text: str) -> float | dict[str, float]:
     return {name: _number(value or name) for name, _, value in pairs}
 
 
+def _sides(text: str) -> list[str | None]:
+    words = _word(text).strip("[] ").replace(",", " ").split()
+    if not words or not set(words) <= {*SIDES, "none"}:
+        raise argparse.ArgumentTypeError(f"{_word(text)!r} is not above, below, or a list such as above,none")
+    return [None if word == "none" else word for word in words]
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # Without abbreviations, a later option can never change what an old script means.
         verbatim = argparse.RawDescriptionHelpFormatter
         super().__init__(**settings, epilog=_EXAMPLES, formatter_class=verbatim, allow_abbrev=False)
 
+    @property
+    def long_options(self) -> list[str]:
+        return [flag[2:] for action in self._actions for flag in action.option_strings if flag.startswith("--")]
+
     def error(self, message: str) -> NoReturn:
         cleaned = message.replace(_SHIELD, "").replace("\\x00", "")
         raise InputError(f"{cleaned}. See '{self.prog} --help'.")
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parsers() -> tuple[argparse.ArgumentParser, Mapping[str, _Parser]]:
+    """The whole command's, and each subcommand's."""
     parser = _Parser(prog="pwa-reach", description="Piecewise affine approximations with proved error bounds.")
     parser.add_argument("--version", action="version", version=f"pwa-reach {__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
@@ -181,7 +227,7 @@ def _parser() -> argparse.ArgumentParser:
 
     fit = command("approximate", _approximate, "fit a function, prove the error, and write its graph set")
     split = command("decompose", _decompose, "list a function's affine and unary nodes with their intervals")
-    show = command("show", _show, "describe a saved approximation, set or run")
+    show = command("show", _show, "describe or convert a saved approximation, set or run")
     for each in (fit, split):
         quoted = 'in quotes: "x.^2 + ln(y)", or "[x*y, x+y]"'
         each.add_argument("expression", nargs="*", type=_word, metavar="EXPR", help=quoted)
@@ -189,23 +235,30 @@ def _parser() -> argparse.ArgumentParser:
             "--domain", required=True, nargs="+", action="extend", type=_word, metavar="x=LO:HI",
             help="a range for each variable, in the order of the coordinates: x=1:3 y=-pi/2:pi, or x=[-1,1]",
         )  # fmt: skip
-    goal = fit.add_mutually_exclusive_group(required=True).add_argument
+    goal = fit.add_mutually_exclusive_group().add_argument
     goal("--tol", type=_tolerances, help="the largest error allowed; one number, or one per output: 0.1,0.01")
     goal("--breakpoints", type=_number, metavar="N", help="the total to spend, for the least error")
     goal("--node-tol", type=_node_tolerances, metavar="TOL", help="each node's own error: 0.01, or w2=0.1,w3=0.01")
     fit.add_argument("--method", choices=METHODS, default="best", help="default: best; the others follow the paper")
-    fit.add_argument("--thickness", choices=THICKNESSES, help="of the graph set written or drawn; default: local")
+    fit.add_argument("--rtol", type=_tolerances, help="allow an error of TOL + RTOL*|f|; alone, or with --tol")
+    fit.add_argument("--side", type=_sides, help="keep the fit above or below; one word, or one per output: above,none")
     fit.add_argument(
-        "-o", "--output", action="append", default=[], type=_word, metavar="FILE",
-        help=".json (the approximation), .mat (its graph set) or .csv (breakpoint tables); may be repeated",
+        "--through", action="append", default=[], type=_word, metavar="POINT",
+        help="make the fit exact there: 0, or x=1,y=pi/2; may be repeated",
     )  # fmt: skip
-    fit.add_argument("--polytopes", action="store_true", help="write the graph set to .mat and .csv as H-polytopes")
     show.add_argument("file", type=_word, metavar="FILE", help="a .json file written by -o or by pwa_reach.save")
+    show.add_argument("--step", type=_number, metavar="K", help="take one set of a run; -1 is the last")
     for each in (fit, show):
+        each.add_argument("--thickness", choices=THICKNESSES, help="of the graph set written or drawn; default: local")
+        each.add_argument(
+            "-o", "--output", action="append", default=[], type=_word, metavar="FILE",
+            help=".json (whole), .mat (the graph set) or .csv (breakpoint tables); may be repeated",
+        )  # fmt: skip
+        each.add_argument("--polytopes", action="store_true", help="write the set to .mat and .csv as H-polytopes")
         each.add_argument("--plot", type=_word, metavar="PNG", help=f"draw it to a file: {', '.join(PICTURES)}")
     for each in (fit, split, show):
         each.add_argument("--json", action="store_true", help="print one JSON object in place of the table")
-    return parser
+    return parser, commands.choices
 
 
 def _in_flags(message: str) -> str:
@@ -214,7 +267,7 @@ def _in_flags(message: str) -> str:
     def flag(match: re.Match[str]) -> str:
         return "--" + match[1].replace("_", "-") + " " * bool(match[2])
 
-    return re.sub(r"(?<![-\w'/])(node_tol|tol|breakpoints|method)=(?=([\w\"'])?)", flag, message)
+    return re.sub(r"(?<![-\w'/])(node_tol|r?tol|breakpoints|method)=(?=([\w\"'])?)", flag, message)
 
 
 def _report(level: str, message: str) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pwa_reach.approximation.graph.definitions import definitions
 from pwa_reach.approximation.result import Approximation
 from pwa_reach.decomposition.named_nodes import Decomposition
 from pwa_reach.dynamics.run import Run
@@ -50,6 +51,9 @@ def _summary(result: Result) -> dict[str, Any]:
                 {"name": node.name, "formula": node.formula, "n_breakpoints": node.n_breakpoints, "error": node.error}
                 for node in result.nodes.values()
             ],
+            "definitions": definitions(
+                result.pwa_map, result.input_names, list(result.nodes), result.scalar_output, True
+            ),
             "assumptions": result.assumptions,
         }
     if isinstance(result, Decomposition):

@@ -1,12 +1,14 @@
-"""Domains as people type them: ``x=-pi:pi, y=[0, 1/3]``. Computed ends are rounded outward."""
+"""Domains and points as people type them: ``x=-pi:pi, y=[0, 1/3]``. Computed ends are rounded outward."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.errors import InputError, PwaError
+from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.reading.compiling import Compiler
 from pwa_reach.reading.tape import Tape
@@ -40,6 +42,27 @@ def read_domain(text: str) -> dict[str, tuple[float, float]]:
     return domain
 
 
+def read_point(text: str, names: Sequence[str]) -> list[float]:
+    """``0.5``, ``1,pi/2`` or ``x=1,y=pi/2``. A lone 0 is the origin."""
+    before, *pairs = _NAME.split(text)
+    if pairs:
+        given = {name: value.strip().rstrip(",;") for name, value in zip(pairs[::2], pairs[1::2])}
+        complete = not before.strip() and sorted(pairs[::2]) == sorted(names)
+        parts = [given[name] for name in names] if complete else []
+    else:
+        parts = ["0"] * len(names) if text.strip() == "0" else _ends(text) if ":" not in text else []
+    if len(parts) != len(names):
+        example = ",".join(f"{name}=0.5" for name in names[:20])
+        raise InputError(
+            f"cannot read {text[:60]!r} as one point. Give a value for each variable, as --through {example}, "
+            "and repeat the option for another point."
+        )
+    try:
+        return [_nearest_float(part) for part in parts]
+    except PwaError:
+        raise InputError(f"the point {text[:60]!r} must hold finite constants. Write them like -1.5 or 2*pi.") from None
+
+
 def _ends(text: str) -> list[str]:
     # The second attempt is for (1, 3); the first keeps (1+2):(3+4) whole.
     for inner in (text, text[1:-1]) if text[:1] + text[-1:] in ("[]", "()") else (text,):
@@ -62,10 +85,20 @@ def _split_outside_brackets(text: str, separator: str) -> list[str]:
 
 @quietly
 def _enclosed(text: str) -> tuple[float, float]:
+    expression = _constant(text)
+    return Ranges(expression, Interval([])).plain(expression.outputs[0])
+
+
+@quietly
+def _nearest_float(text: str) -> float:
+    middle, form = float(Interval(*_enclosed(text)).mid), _constant(text).outputs[0]
+    return middle if form.terms else float(form.constant)
+
+
+def _constant(text: str) -> Expression:
     """Constants mean what they do in the expression, so ``sqrt(x - 0.1)`` is defined on ``x=0.1:1``."""
     tape = Tape([])
     outputs, scalar = parse(text, tape)
     if not scalar:
         raise InputError("a decimal takes a point, not a comma")
-    expression = Compiler(tape).run(outputs)
-    return Ranges(expression, Interval([])).plain(expression.outputs[0])
+    return Compiler(tape).run(outputs)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from pwa_reach.approximation.graph.pwa_map import Row
+from pwa_reach.approximation.graph.definitions import exact_sum
 from pwa_reach.approximation.result import Approximation
 from pwa_reach.sets.public import Set
+
+_PLAIN_NAME = re.compile(r"[^\W\d]\w*(\[[0-9]+\])*")
 
 
 def csv_bytes(obj: Approximation | Set) -> bytes:
@@ -20,20 +23,41 @@ def csv_bytes(obj: Approximation | Set) -> bytes:
 
 
 def _breakpoint_rows(approximation: Approximation) -> Iterator[Sequence[Any]]:
-    pwa_map, names = approximation.pwa_map, [*approximation.input_names, *approximation.nodes]
-    yield "node", "breakpoint", "value", "definition"
+    """Outputs go into the last row's free cell, so that every row below the header is still a breakpoint."""
+    pwa_map, inputs = approximation.pwa_map, _input_names(approximation)
+    names = [*inputs, *approximation.nodes]
+    rows: list[list[Any]] = []
     for node, fitted in zip(pwa_map.nodes, approximation.nodes.values()):
         # Starting with the name keeps a spreadsheet from taking the text for a formula.
-        definition = f"{fitted.name} = {fitted.formula}; breakpoints are values of {_sum(node.argument, names)}"
+        unknown = [name for name in re.findall(r"\bw[0-9]+\b", fitted.formula) if name not in approximation.nodes]
+        stand_in = f" at the breakpoint {unknown[0]}" if unknown and unknown[0] not in inputs else ""
+        argument = exact_sum(node.argument, names)
+        definition = f"{fitted.name} = {fitted.formula}{stand_in}; breakpoints are values of {argument}"
         for point, value in zip(node.knots.tolist(), node.values.tolist()):
-            yield fitted.name, point, value, definition
+            rows.append([fitted.name, point, value, definition])
             definition = ""
 
+    def equation(arguments: Iterable[str], outputs: Iterable[str]) -> str:
+        listed = ", ".join(outputs)
+        return f"approx({', '.join(arguments)}) = {listed if approximation.scalar_output else f'[{listed}]'}"
 
-def _sum(row: Row, names: Sequence[str]) -> str:
-    pairs = zip(row.columns.tolist(), row.weights.tolist())
-    terms = [names[slot] if weight == 1 else f"{weight!r}*{names[slot]}" for slot, weight in pairs]
-    return " + ".join([*terms, repr(row.offset)] if row.offset or not terms else terms).replace("+ -", "- ")
+    equations = [equation(inputs, (exact_sum(row, names) for row in pwa_map.outputs))]
+    if (pinned := approximation.pinned) is not None:
+        equations += [
+            equation(map(repr, x), map(repr, y)) for x, y in zip(pinned.points.tolist(), pinned.values.tolist())
+        ]
+    rows = rows or [["", "", "", ""]]
+    rows[-1][-1] = "; ".join(equations)
+    yield "node", "breakpoint", "value", "definition"
+    yield from rows
+
+
+def _input_names(approximation: Approximation) -> Sequence[str]:
+    """The user's own, unless one could be taken for a node or for a formula."""
+    names = approximation.input_names
+    if all(_PLAIN_NAME.fullmatch(name) and name not in approximation.nodes for name in names):
+        return names
+    return [f"x[{index}]" for index in range(len(names))]
 
 
 def _polytope_rows(S: Set) -> Iterator[Sequence[Any]]:

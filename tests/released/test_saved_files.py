@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 import zlib
 
 import pytest
@@ -27,6 +28,8 @@ def test_every_kind_and_every_type_of_set_is_kept():
 def test_a_file_answers_as_it_did(name):
     found = answers(pr.load(FOLDER / "files" / f"{name}.json"))
     for query, expected in EXPECTED[name].items():
+        if query == "table":  # the definitions of its names have been added
+            found[query] = "\n".join(line for line in found[query].splitlines() if not re.match(r"\S+ = ", line))
         assert found[query] == (expected if isinstance(expected, str) else pytest.approx(expected, abs=1e-7)), query
 
 

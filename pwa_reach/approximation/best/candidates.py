@@ -9,7 +9,7 @@ from __future__ import annotations
 from contextlib import suppress
 
 from pwa_reach.approximation.best.tolerance_design import TubeDesign
-from pwa_reach.approximation.node_curves import NodeCurves
+from pwa_reach.approximation.node_curves import Demands, NodeCurves
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.decomposition.fusion import fused_composition
 from pwa_reach.decomposition.lowering import Composition
@@ -21,11 +21,11 @@ from pwa_reach.unary.search.survey import Survey
 _MOST_OPERATIONS_TO_COMPARE = 60  # beyond, designing each candidate takes too long
 
 
-def candidate_designs(ranges: Ranges, scales: Array) -> list[TubeDesign]:
+def candidate_designs(ranges: Ranges, scales: Array, demands: Demands) -> list[TubeDesign]:
     designs, refusals = [], []
     for composition in _compositions(ranges):
         try:
-            node_curves = NodeCurves(composition)
+            node_curves = NodeCurves(composition, demands)
             designs.append(TubeDesign(node_curves, _surveys(node_curves), scales))
         except LimitError as refusal:
             refusals.append(refusal)
@@ -35,12 +35,14 @@ def candidate_designs(ranges: Ranges, scales: Array) -> list[TubeDesign]:
 
 
 def _surveys(node_curves: NodeCurves) -> list[Survey]:
-    """In a crowd, nodes that are one primitive on one domain share a survey."""
+    """In a crowd, nodes that are one primitive on one domain, with the same pins, share a survey."""
     keys = [
-        (curve.primitive.identity, curve.node.domain) if node_curves.crowded and curve.primitive else curve
+        (curve.primitive.identity, curve.node.domain, *node_curves.pins.get(curve, ()))
+        if node_curves.crowded and curve.primitive
+        else curve
         for curve in node_curves.free_curves
     ]
-    surveys = {key: Survey(curve) for key, curve in dict(zip(keys, node_curves.free_curves)).items()}
+    surveys = {key: node_curves.survey(curve) for key, curve in dict(zip(keys, node_curves.free_curves)).items()}
     for survey in surveys.values():
         survey.find_spikes(None, 2048)
     return [surveys[key] for key in keys]

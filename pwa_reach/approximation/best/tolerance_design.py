@@ -42,7 +42,8 @@ class TubeDesign:
         self.box = box = node_curves.coordinates.box
         self.local = (box.width > 0).sum() <= _MOST_LOCAL_INPUTS and len(surveys) * len(scales) <= _ENTRIES / 500
         count = min(1500 * len(box.lo), _ENTRIES // (node_curves.cost * len(scales) + len(box.lo)), 6000)
-        self._climbs = _CLIMBS if self.local and len(surveys) > 1 and node_curves.cost <= 200 else 0
+        self.uneven = len(surveys) > 1 or node_curves.gauge is not None  # whether samples can miss a narrow place
+        self._climbs = _CLIMBS if self.local and self.uneven and node_curves.cost <= 200 else 0
         self.points = spread_points(box, max(count, 64))
         self.tubes: list[Tube] = []
         self._random = np.random.default_rng(0)
@@ -100,12 +101,14 @@ class TubeDesign:
     def _loads(self, points: Array) -> tuple[Array, Array]:
         """Sensitivities over scales ``(free, outputs, N)``, and the free nodes' arguments ``(free, N)``."""
         node_curves = self.node_curves
-        arguments = node_curves.sampler.run(points)[0]
+        arguments, values = node_curves.sampler.run(points)
         fitted = dict(zip(node_curves.free, zip(self.surveys, self.tubes)))
         slopes = np.array([_slopes(curve, arguments[i], fitted.get(i)) for i, curve in enumerate(node_curves.curves)])
         if not self.local:
             slopes, arguments = np.abs(slopes).max(axis=1, keepdims=True), arguments[:, :1]
         loads = node_curves.sampler.sensitivities(slopes, not self.local)[node_curves.free] / self.scales[:, None]
+        if self.local and node_curves.gauge is not None:
+            loads = loads / node_curves.gauge.weights(values)
         return np.minimum(np.nan_to_num(loads), HUGE), arguments[node_curves.free]
 
 

@@ -8,7 +8,7 @@ from pwa_reach.approximation.best.candidates import candidate_designs
 from pwa_reach.approximation.best.tolerance_design import TubeDesign
 from pwa_reach.approximation.error_bound import ProvedFit, tighten
 from pwa_reach.approximation.feasibility import check_cusps, check_noise
-from pwa_reach.approximation.node_curves import NodeCurves, check_rounding, out_of_reach
+from pwa_reach.approximation.node_curves import Demands, NodeCurves, check_rounding, out_of_reach
 from pwa_reach.approximation.paper.allocation import apportion
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.arithmetic.tolerances import LOOSEST, SLIGHT
@@ -30,11 +30,12 @@ _MARGIN = 1 - 1e-9  # room for rounding, where a fit touches its tube
 
 
 def with_node_tolerances(node_curves: NodeCurves, tolerances: Array) -> ProvedFit:
-    return _proved(node_curves, list(map(_within, map(Survey, node_curves.free_curves), tolerances.tolist())))
+    surveys = map(node_curves.survey, node_curves.free_curves)
+    return _proved(node_curves, list(map(_within, surveys, tolerances.tolist())))
 
 
-def with_breakpoints(ranges: Ranges, breakpoints: int) -> ProvedFit:
-    designs = candidate_designs(ranges, np.ones(len(ranges.expression.outputs)))
+def with_breakpoints(ranges: Ranges, breakpoints: int, demands: Demands) -> ProvedFit:
+    designs = candidate_designs(ranges, np.ones(len(ranges.expression.outputs)), demands)
 
     def expected_error(design: TubeDesign) -> tuple[int, float]:
         shortfall = max(design.node_curves.least_breakpoints - breakpoints, 0)
@@ -53,8 +54,8 @@ def with_breakpoints(ranges: Ranges, breakpoints: int) -> ProvedFit:
     return min(results, key=lambda result: result.pwa_map.error_bound.max())
 
 
-def with_tolerance(ranges: Ranges, tolerance: Array) -> ProvedFit:
-    designs = candidate_designs(ranges, tolerance)
+def with_tolerance(ranges: Ranges, tolerance: Array, demands: Demands) -> ProvedFit:
+    designs = candidate_designs(ranges, tolerance, demands)
     if len(designs) > 1:
         designs.sort(key=lambda design: design.pieces_needed() + design.node_curves.overhead + len(design.surveys) / 2)
     refusals = []
@@ -73,7 +74,7 @@ def _meet(design: TubeDesign, tolerance: Array) -> ProvedFit:
         if (result.pwa_map.error_bound > tolerance).any():
             raise out_of_reach(tolerance, result.pwa_map.error_bound)
         return result
-    if len(node_curves.free) == 1:
+    if not design.uneven:
         return _single_node(design, tolerance)
     check_noise(node_curves, tolerance)
     for _ in range(1 if node_curves.crowded else 2):
@@ -100,7 +101,7 @@ def _search_count(design: TubeDesign, tolerance: Array, pieces: int) -> ProvedFi
             check_cusps(node_curves, tolerance, even=False)
             checked = True
         result, surprised = _build(design, pieces, tolerance)
-        bound = result.pwa_map.error_bound
+        bound = result.pwa_map.error_bound if result.weighted is None else result.weighted
         excess = float((bound / tolerance).max())
         aim = int(np.ceil(pieces * np.sqrt(min(excess, 2.0 if surprised else 100.0))))
         if excess <= 1:
@@ -150,8 +151,8 @@ def _build(design: TubeDesign, pieces: int, goal: Array | float = np.inf) -> tup
         key: _band(node_curves, key[0], narrowest_fit(key[0], tube, key[1], node_curves.crowded))
         for key, tube in dict(zip(keys, design.tubes)).items()
     }
-    result = tighten(node_curves, node_curves.assemble([fits[key] for key in keys]), goal)
-    surprised = design.local and len(surveys) > 1 and (result.attained / design.scales).max() > _SURPRISE * expected
+    result = tighten(node_curves, node_curves.assemble([fits[key] for key in keys]), goal, node_curves.gauge)
+    surprised = design.local and design.uneven and (result.attained / design.scales).max() > _SURPRISE * expected
     if surprised:
         design.points = np.vstack([design.points, result.worst_points])
     return result, bool(surprised)
@@ -185,7 +186,7 @@ def _within(survey: Survey, tolerance: float) -> Fit:
 def _band(node_curves: NodeCurves, survey: Survey, pieces: Pieces) -> Fit:
     if node_curves.crowded:
         return prove(survey.curve, pieces, _CROWDED_ACCURACY, detail=np.inf)
-    return prove(survey.curve, pieces, detailed=len(node_curves.curves) > 1)
+    return prove(survey.curve, pieces, detailed=len(node_curves.curves) > 1 or node_curves.gauge is not None)
 
 
 def _proved(node_curves: NodeCurves, fits: list[Fit]) -> ProvedFit:

@@ -44,8 +44,8 @@ def graph_form(pwa_map: PwaMap, window: Interval, thickness: str) -> MixedIntege
             passed = [(copies[side], -node.gains[0, passing]), (copies[1 - side], -node.gains[1, passing])]
             builder.add_row([(errors[index, side], 1.0), (active, -node.band[side]), *passed], -np.inf, 0.0)
 
-    for output, row, bound in zip(outputs, pwa_map.outputs, widest):
-        band = Interval(row.offset).widen(bound)
+    for output, row, (above, below) in zip(outputs, pwa_map.outputs, pwa_map.limits(thickness).T):
+        band = Interval(-below, above) + row.offset
         builder.add_row([(output, 1.0), (values[row.columns], -row.weights)], float(band.lo), float(band.hi))
         for side, sign in () if errors is None else ((0, 1.0), (1, -1.0)):
             terms = [(output, sign), (values[row.columns], -sign * row.weights), *error_terms(row, side)]

@@ -58,6 +58,7 @@ class PwaNode:
     band: Array  # (2, pieces)
     gains: Array  # (2, pieces): bounds on rising and on falling slopes
     cap: tuple[float, float]
+    from_nearer: bool = False  # evaluate from a piece's nearer end, so that values near a zero keep their digits
 
     @cached_property
     def slopes(self) -> Array:
@@ -77,7 +78,10 @@ class PwaNode:
         return piece
 
     def at(self, t: Array, piece: Array) -> Array:
-        return np.asarray((t - self.knots.take(piece)) * self.slopes.take(piece) + self.values.take(piece))
+        knot = piece
+        if self.from_nearer:
+            knot = piece + (t > (0.5 * self.knots[:-1] + 0.5 * self.knots[1:]).take(piece))
+        return np.asarray((t - self.knots.take(knot)) * self.slopes.take(piece) + self.values.take(knot))
 
     def errors(self, piece: Array, incoming: Array) -> Array:
         total = self.band[:, piece] + self.gains[0, piece] * incoming + self.gains[1, piece] * incoming[::-1]
@@ -109,6 +113,7 @@ class PwaMap:
     range: Interval  # holds the executed outputs
     error_bound: Array
     drift: Array  # how far two executions can differ
+    sides: Array | None = None  # 1 where `evaluate` is proved to be at least the true value, -1 at most, else 0
 
     @property
     def n_inputs(self) -> int:
@@ -145,6 +150,13 @@ class PwaMap:
     def widest(self, thickness: str) -> Array:
         return self.drift if thickness == "none" else self.error_bound
 
+    def limits(self, thickness: str) -> Array:
+        """The largest up and down errors ``(2, outputs)``. Beyond a one-sided fit, only other executions stray."""
+        widest = np.broadcast_to(self.widest(thickness), (2, len(self.outputs)))
+        if thickness != "local" or self.sides is None:
+            return widest
+        return np.where([self.sides > 0, self.sides < 0], np.minimum(self.drift, widest), widest)
+
     def thickness(self, pieces: Sequence[Array], count: int, thickness: str) -> Array:
         """The up and down errors ``(2, count, outputs)`` for each combination of pieces."""
         if thickness != "local":
@@ -152,7 +164,8 @@ class PwaMap:
         errors = np.zeros((self.n_inputs + len(self.nodes), 2, count))
         for slot, (node, piece) in enumerate(zip(self.nodes, pieces), self.n_inputs):
             errors[slot] = node.errors(piece, node.argument.errors(errors))
-        return np.asarray(np.minimum(np.stack([row.errors(errors) for row in self.outputs], 2), self.error_bound))
+        totals = np.stack([row.errors(errors) for row in self.outputs], 2)
+        return np.asarray(np.minimum(totals, self.limits(thickness)[:, None]))
 
 
 def reaching(knots: Array, lower: float | Array, upper: float | Array) -> Array:

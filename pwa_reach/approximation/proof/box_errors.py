@@ -16,6 +16,7 @@ import numpy as np
 
 from pwa_reach.approximation.graph.pwa_map import Row
 from pwa_reach.approximation.proof.assembly import NEGLIGIBLE_SHIFT, ComposedFit
+from pwa_reach.approximation.proof.gauge import Gauge
 from pwa_reach.arithmetic.intervals import Array, Interval, inflate, rounding
 from pwa_reach.arithmetic.range_tables import RangeTable, cells_under
 from pwa_reach.arithmetic.tolerances import NONZERO
@@ -44,12 +45,13 @@ class _RowBlock:
 
 @dataclass(frozen=True)
 class BoxErrors:
-    errors: Interval  # (outputs, boxes): true minus executed
+    sizes: Array  # (outputs, boxes): bounds on true minus executed, weighted if there is a gauge
     influence: Array  # (inputs, boxes): how much halving each side should help
 
 
 class BoxEvaluator:
-    def __init__(self, composed: ComposedFit) -> None:
+    def __init__(self, composed: ComposedFit, gauge: Gauge | None = None) -> None:
+        self.gauge = gauge
         self.pwa_map = pwa_map = composed.pwa_map
         self.fits = fits = composed.fits
         self.noise = composed.value_rounding[:, None]
@@ -86,7 +88,7 @@ class BoxEvaluator:
         self.residual_table = RangeTable(self.residuals, max(cells))
 
     def __call__(self, boxes: Interval) -> BoxErrors:
-        """Enclose true minus executed outputs at the domain's points in each of ``boxes`` ``(inputs, count)``."""
+        """Bound true minus executed outputs at the domain's points in each of ``boxes`` ``(inputs, count)``."""
         n_inputs, count = boxes.lo.shape
         slots = n_inputs + len(self.fits)
         # Executed values twice over: as ranges, and as centre + gradient @ u + rest, for u in [-1, 1]^n.
@@ -150,7 +152,18 @@ class BoxEvaluator:
         doubt = np.zeros((slots, count))
         for output in range(len(self.pwa_map.outputs)):
             errors[output] = errors[output].meet(self._backward(output, tape, doubt))
-        return BoxErrors(errors.where(~vacant, Interval(0.0)), self._influence(doubt, radius))
+        sizes = errors.magnitude
+        if self.gauge is not None:
+            values = argument_of(self.outputs)[0] + errors
+            weighted = self.gauge.weighted(errors, values)
+            # A box across which the allowance varies is worth halving too, in the slots that make it vary.
+            lost = sizes * (1 - sizes / self.gauge.weights(values.magnitude) / weighted)
+            per_width = lost / self.pwa_map.error_bound[:, None] / (self.outputs.sizes @ radius[self.outputs.columns])
+            doubt[self.outputs.columns] += radius[self.outputs.columns] * (
+                self.outputs.sizes.T @ np.nan_to_num(per_width, posinf=0.0, neginf=0.0).clip(0.0)
+            )
+            sizes = weighted
+        return BoxErrors(np.where(vacant, 0.0, sizes), self._influence(doubt, radius))
 
     def splits(self, node: int, true: Interval, executed: Interval) -> list[tuple[Interval, Interval]]:
         """Two pairs that each give the node's error as ``residual + slope * (t - s)``.

@@ -27,11 +27,14 @@ class Coordinates:
     ``arguments`` and ``outputs`` are the composition's forms, with the coordinates in the first slots.
     """
 
-    def __init__(self, composition: Composition) -> None:
+    def __init__(self, composition: Composition, whole_outputs: bool = False) -> None:
+        """With ``whole_outputs``, no term of an output is left out."""
         self.box, self.forms = composition.ranges.box, list[Affine]()  # no forms: the coordinates are the inputs
         self.arguments = [node.argument.form for node in composition.nodes]
         self.outputs = [output.form for output in composition.outputs]
         first = composition.n_inputs
+        if whole_outputs and any(_on_inputs(form, first).terms for form in self.outputs):
+            return
         read = {
             part.direction()[1]: None
             for operation in (composition.ranges.expression.operations if first > 1 else ())

@@ -6,9 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from pwa_reach.approximation.goal import MOST_THROUGH
 from pwa_reach.approximation.graph.pwa_map import PwaMap, PwaNode, Row
-from pwa_reach.approximation.result import Approximation, FittedNode, FittedNodes, per_output
-from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.approximation.result import (
+    Approximation,
+    FittedNode,
+    FittedNodes,
+    PinnedValues,
+    RelativeBound,
+    per_output,
+)
+from pwa_reach.arithmetic.intervals import Array, frozen
 from pwa_reach.limits import MAX_INPUTS, MAX_MAGNITUDE
 from pwa_reach.storage.json_format.fields import Field, write_interval, write_number, write_numbers
 
@@ -20,6 +28,7 @@ def write_approximation(approximation: Approximation) -> dict[str, Any]:
     def optional(values: Any) -> Any:
         return None if values is None else write_numbers(values)
 
+    pinned, relative = approximation.pinned, approximation.relative_bound
     return {
         "method": approximation.method,
         "input_names": list(approximation.input_names),
@@ -40,6 +49,8 @@ def write_approximation(approximation: Approximation) -> dict[str, Any]:
             for node in approximation.nodes.values()
         ],
         "network": write_pwa_map(approximation.pwa_map),
+        **({} if pinned is None else {"through": _write_pinned(pinned)}),
+        **({} if relative is None else {"tol": write_numbers(relative.tol), "rtol": write_numbers(relative.rtol)}),
     }
 
 
@@ -78,7 +89,34 @@ def read_approximation(field: Field) -> Approximation:
         slope_bound=bounds(field["slope_bound"]),
         derivative_bound=None if field["derivative_bound"].value is None else bounds(field["derivative_bound"]),
         assumptions=field["assumptions"].texts(),
+        pinned=_read_pinned(field["through"], pwa_map) if "through" in field.value else None,
+        relative_bound=_read_relative(field, pwa_map) if "rtol" in field.value else None,
     )
+
+
+def least_format(entries: dict[str, Any]) -> int:
+    """Of a file with these entries: an earlier release would drop what ``rtol``, ``side`` and ``through`` prove."""
+    networks = entries["networks"] if "networks" in entries else [entries["network"]]
+    nodes = [node for network in networks for node in network["nodes"]]
+    later = {"through", "rtol", "sides", "from_nearer"}
+    return 1 if all(later.isdisjoint(entry) for entry in (entries, *networks, *nodes)) else 2
+
+
+def _read_relative(field: Field, pwa_map: PwaMap) -> RelativeBound:
+    shape = (len(pwa_map.outputs),)
+    return RelativeBound(field["tol"].array(shape, 0, np.inf), field["rtol"].array(shape, 0, 1))
+
+
+def _write_pinned(pinned: PinnedValues) -> list[dict[str, Any]]:
+    return [{"point": write_numbers(x), "value": write_numbers(y)} for x, y in zip(pinned.points, pinned.values)]
+
+
+def _read_pinned(field: Field, pwa_map: PwaMap) -> PinnedValues:
+    entries = field.items(1, MOST_THROUGH)
+    points = frozen([entry["point"].array((pwa_map.n_inputs,)) for entry in entries])
+    values = frozen([entry["value"].array((len(pwa_map.outputs),)) for entry in entries])
+    field.require(pwa_map.box.holds(points).all(), "has a point outside the domain")
+    return PinnedValues(points, values)
 
 
 def write_pwa_map(pwa_map: PwaMap) -> dict[str, Any]:
@@ -95,6 +133,7 @@ def write_pwa_map(pwa_map: PwaMap) -> dict[str, Any]:
                 "band": write_numbers(node.band),
                 "gains": write_numbers(node.gains),
                 "error_cap": write_numbers(node.cap),
+                **({"from_nearer": True} if node.from_nearer else {}),
             }
             for node in pwa_map.nodes
         ],
@@ -102,6 +141,7 @@ def write_pwa_map(pwa_map: PwaMap) -> dict[str, Any]:
         "output_range": write_interval(pwa_map.range),
         "error_bound": write_numbers(pwa_map.error_bound),
         "rounding_bound": write_numbers(pwa_map.drift),
+        **({} if pwa_map.sides is None else {"sides": write_numbers(pwa_map.sides)}),
     }
 
 
@@ -114,7 +154,10 @@ def read_pwa_map(field: Field) -> PwaMap:
         nodes.append(_read_node(entry, sizes[:slot]))
         sizes[slot] = max(map(abs, nodes[-1].range)) + max(nodes[-1].cap)
     outputs = tuple(_read_row(entry, sizes) for entry in field["outputs"].items(1))
-    shape = (len(outputs),)
+    shape, sides = (len(outputs),), None
+    if "sides" in field.value:
+        sides = field["sides"].array(shape)
+        field["sides"].require(np.isin(sides, (-1, 0, 1)).all(), "must hold only -1, 0 and 1")
     return PwaMap(
         box=box,
         nodes=tuple(nodes),
@@ -122,6 +165,7 @@ def read_pwa_map(field: Field) -> PwaMap:
         range=field["output_range"].interval(shape, _LARGEST_SUM),
         error_bound=field["error_bound"].array(shape, 0, _LARGEST_SUM),
         drift=field["rounding_bound"].array(shape, 0, _LARGEST_SUM),
+        sides=None if sides is None else frozen(sides, int),
     )
 
 
@@ -138,6 +182,7 @@ def _read_node(field: Field, sizes: Array) -> PwaNode:
         band=field["band"].array(pieces, 0),
         gains=field["gains"].array(pieces, 0),
         cap=(above, below),
+        from_nearer="from_nearer" in field.value and field["from_nearer"].flag(),
     )
     field.require(node.range[0] <= node.values.min() <= node.values.max() <= node.range[1], "leaves its value_range")
     field.require(np.isfinite(node.slopes).all(), "has a slope beyond the range of floats")

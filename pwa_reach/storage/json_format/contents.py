@@ -14,7 +14,7 @@ from pwa_reach.errors import LimitError
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.propagation.flows.vector_field import Sampling
 from pwa_reach.sets.public import Set
-from pwa_reach.storage.json_format.approximation_entries import read_approximation, write_approximation
+from pwa_reach.storage.json_format.approximation_entries import least_format, read_approximation, write_approximation
 from pwa_reach.storage.json_format.document import read_document, write_document
 from pwa_reach.storage.json_format.expression_entries import read_expression, write_expression
 from pwa_reach.storage.json_format.fields import MOST_ENTRIES, Field, write_bulk
@@ -36,7 +36,7 @@ def json_bytes(obj: Storable) -> bytes:
             content["flow"] = {"dt": obj.dt, "between": [sets.add(states) for states in obj.between]}
             sets.least_format = 2  # an earlier release would take the rate for a step
         content |= sets.tables
-    data = write_document(content, sets.least_format)
+    data = write_document(content, max(sets.least_format, least_format(content)))
     read_json(io.BytesIO(data))  # never hand out a file that would be refused later
     return data
 

@@ -10,7 +10,7 @@ from pwa_reach.arithmetic.intervals import EPS, Array, Interval
 from pwa_reach.arithmetic.tolerances import VANISHING
 from pwa_reach.limits import MAX_BREAKPOINTS, MAX_MAGNITUDE, check_breakpoints
 from pwa_reach.unary.chords import subdivide
-from pwa_reach.unary.curve import Curve
+from pwa_reach.unary.curve import Curve, Pieces
 from pwa_reach.unary.partition import Partition
 
 Profile = Callable[[Array], Array]  # the error allowed at each place
@@ -25,10 +25,14 @@ _BEYOND_DOUBT = 8  # no line has a band this much thinner than the chord's
 
 
 class Survey:
-    """``bends`` is about the curve's greatest height above its chord on each cell between the points ``t``."""
+    """``bends`` is about the curve's greatest height above its chord on each cell between the points ``t``.
+
+    ``pins`` are points that every fit must have among its breakpoints.
+    """
 
     def __init__(self, curve: Curve) -> None:
         self.curve = curve
+        self.pins = Pieces(np.zeros(0), np.zeros(0))
         self._partition: Partition | None = None
         self._tabulate(curve.even_knots(_START))
         self._refine(lambda: np.full(len(self.bends), (self.mass.sum() / _EVEN_CELLS) ** 2), 2048)
@@ -41,6 +45,19 @@ class Survey:
     def mass(self) -> Array:
         """Per cell: the secants that it needs, times the root of their tolerance."""
         return np.asarray(np.sqrt(np.abs(self.bends)))
+
+    @property
+    def inner_pins(self) -> int:
+        """Each costs a breakpoint."""
+        return sum(self.curve.lo < t < self.curve.hi for t in self.pins.knots.tolist())
+
+    def pin(self, pins: Pieces) -> None:
+        self.pins = pins
+        self.add(pins.knots)
+
+    def add(self, points: Array) -> None:
+        if len(points):
+            self._tabulate(np.union1d(self.t, points))
 
     def mass_between(self, edges: Array) -> Array:
         return np.asarray(np.diff(np.interp(edges, self.t, np.append(0.0, np.cumsum(self.mass)))))

@@ -15,7 +15,7 @@ from pwa_reach.arithmetic.tolerances import SLIGHT
 from pwa_reach.expressions.primitives import SQUARE
 from pwa_reach.limits import check_breakpoints
 from pwa_reach.unary.curve import Pieces
-from pwa_reach.unary.search.gates import corners_through
+from pwa_reach.unary.search.stretches import polyline_within
 from pwa_reach.unary.search.survey import Survey
 
 _MOST_PASSES = 12  # after that, any tube that works will do
@@ -72,7 +72,10 @@ def pieces_used(survey: Survey, tube: Tube) -> float:
 
 
 def narrowest_fit(survey: Survey, tube: Tube, count: int, hasty: bool = False) -> Pieces:
-    """At most ``count`` pieces, in the narrowest multiple of ``tube`` that admits them; if ``hasty``, nearly so."""
+    """At most ``count`` pieces, in the narrowest multiple of ``tube`` that admits them; if ``hasty``, nearly so.
+
+    Each pin inside the domain may add one more.
+    """
     if _is_even_parabola(survey, tube):
         return _parabola(survey, count)
 
@@ -83,11 +86,12 @@ def narrowest_fit(survey: Survey, tube: Tube, count: int, hasty: bool = False) -
     survey.find_spikes(matched(tube), 1024 + 8 * count)
     survey.resolve(matched(tube), _fineness(math.inf if hasty else count), most)
     tube = matched(tube)
-    best = Pieces(survey.t[[0, -1]], survey.values[[0, -1]])
+    fixed = np.isin(survey.t, [survey.t[0], *survey.pins.knots, survey.t[-1]])
+    best = Pieces(survey.t[fixed], survey.values[fixed])
     scale, fails, works = 1.0, 0.0, math.inf
     for attempt in range(8 * _MOST_PASSES):
         pieces, used = _thread(survey, tube.scaled(scale))
-        fits = len(pieces.knots) - 1 <= count
+        fits = len(pieces.knots) - 1 - survey.inner_pins <= count
         best, fails, works = (pieces, fails, scale) if fits else (best, scale, works)
         spare = max(min(0.04, 0.01 * count), 0.002 * count)
         close = (fits and count > 1 and used >= count - spare) or works <= fails * 1.01
@@ -106,7 +110,7 @@ def _fineness(count: float) -> float:
 
 
 def _is_even_parabola(survey: Survey, tube: Tube) -> bool:
-    return survey.curve.primitive is SQUARE and np.ptp(tube.log_radius) < _EVEN
+    return survey.curve.primitive is SQUARE and np.ptp(tube.log_radius) < _EVEN and not len(survey.pins.knots)
 
 
 def _parabola(survey: Survey, count: int) -> Pieces:
@@ -116,18 +120,12 @@ def _parabola(survey: Survey, count: int) -> Pieces:
 
 
 def _thread(survey: Survey, tube: Tube) -> tuple[Pieces, float]:
-    """The fewest pieces through the table, and their count with the last one as a fraction."""
-    t, bends = survey.t, np.pad(survey.bends, 1)
+    """The fewest pieces through the table, and their count with the last one as a fraction, less one for each pin."""
+    t = survey.t
     radius = np.maximum(tube(t), np.append(survey.noise, survey.noise[-1]))
-    # The curve leaves its chords between the points; give up that much of the tube.
-    above = np.clip(np.maximum(bends[:-1], bends[1:]), 0.0, 0.9 * radius)
-    below = np.clip(-np.minimum(bends[:-1], bends[1:]), 0.0, 0.9 * radius)
-    corners = corners_through(t, survey.values - radius + above, survey.values + radius - below)
-    knots, values = np.array(corners).T
-    inner = (knots > np.maximum.accumulate(np.append(t[0], knots[:-1]))) & (knots < t[-1])
-    inner[[0, -1]] = True
-    knots, values = knots[inner], values[inner]
+    pieces = polyline_within(survey, radius)
+    knots = pieces.knots
     load = np.interp(knots, t, np.append(0.0, np.cumsum(survey.mass / np.sqrt(2 * radius[:-1]))))
     full = len(knots) - 2
     typical = max(load[-2] / full, _LEAST_LOAD) if full else 1.0
-    return survey.curve.checked(knots, values), full + min((load[-1] - load[-2]) / typical, 1.0)
+    return pieces, full - survey.inner_pins + min((load[-1] - load[-2]) / typical, 1.0)

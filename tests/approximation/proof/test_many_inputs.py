@@ -8,7 +8,7 @@ import pytest
 import pwa_reach as pr
 from benchmarks.approximation import chain, climbed_error
 from pwa_reach.approximation.best import tube_fits
-from pwa_reach.approximation.node_curves import NodeCurves
+from pwa_reach.approximation.node_curves import Demands, NodeCurves
 from pwa_reach.approximation.proof.box_errors import BoxEvaluator
 from pwa_reach.approximation.proof.value_tables import tabulated_bound
 from pwa_reach.decomposition.fusion import fused_composition
@@ -82,7 +82,7 @@ def test_a_chain_of_products_is_bounded_closely(size):
 @pytest.mark.parametrize("bins", [3, 200])
 def test_the_tables_alone_bound_the_error(f, size, slack, bins):
     with np.errstate(all="ignore"):
-        proved = tube_fits.with_breakpoints(analyse(f, [(-1, 1)] * size), 40)
+        proved = tube_fits.with_breakpoints(analyse(f, [(-1, 1)] * size), 40, Demands())
         (bound,) = tabulated_bound(proved.node_curves.coordinates, BoxEvaluator(proved.composed), bins)
     points = np.random.default_rng(0).uniform(-1.05, 1.05, (300_000, size)).clip(-1, 1)
     error = np.abs(f(*points.T) - proved.pwa_map.evaluate(points)[:, 0]).max()
