@@ -5,6 +5,10 @@ from fractions import Fraction
 import numpy as np
 from scipy.optimize import linprog
 
+from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.reading.transcript import Variable, read_function
+
 
 def in_polytopes(polytopes, points):
     """Membership in the union, in exact arithmetic wherever floats could be in doubt."""
@@ -32,3 +36,11 @@ def draw(random, box, count):
     lower, upper = np.array(box, dtype=float).reshape(-1, 2).T
     inside = np.clip(lower + random.random((count, len(lower))) * (upper - lower), lower, upper)
     return np.where(np.arange(count)[:, None] % 2, inside, np.where(random.random(inside.shape) < 0.5, lower, upper))
+
+
+def traced_values(f, box, points):
+    """Rows: what the exact expression that is read from ``f`` gives, in floats. The model itself plays no part."""
+    lower, upper = np.array(box, dtype=float).reshape(-1, 2).T
+    expression = read_function(f, [Variable.of("x", len(lower))], Interval(lower, upper))
+    with np.errstate(all="ignore"):
+        return Circuit(expression)(np.array(points, dtype=float).reshape(-1, len(lower)).T).T

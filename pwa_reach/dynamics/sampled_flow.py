@@ -22,6 +22,7 @@ from pwa_reach.limits import MAX_INPUTS
 from pwa_reach.propagation.flows.runge_kutta import Formulas
 from pwa_reach.propagation.flows.simulating import precise_solution
 from pwa_reach.propagation.flows.vector_field import Sampling, VectorField
+from pwa_reach.reading.foreign.models import readable
 from pwa_reach.reading.numpy_code.tracers import find_tracer, refuse
 from pwa_reach.reading.symbolic import is_symbolic
 from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
@@ -167,7 +168,8 @@ def flow(rate: Any, dt: float, *, controller: Any = None, hold: bool = False, st
     computed at the start of each step and held, and the inputs are added to it. ``states`` is their number, which
     `approximate` needs where the rate does not show where the state ends and the input begins.
     """
-    for name, function in (("rate", rate), ("controller", rate if controller is None else controller)):
+    for name, given in [("rate", rate)] + [("controller", controller)] * (controller is not None):
+        function = readable(given, name)
         if isinstance(function, Flow) or not (
             callable(function) or isinstance(function, str | list | tuple) or is_symbolic(function)
         ):

@@ -19,7 +19,7 @@ from pwa_reach.expressions.operations import Expression
 from pwa_reach.reading.checking.cross_check import CrossCheck
 from pwa_reach.reading.checking.mentions import mentioned_numbers
 from pwa_reach.reading.compiling import Compiler
-from pwa_reach.reading.foreign.models import readable
+from pwa_reach.reading.foreign.models import advising, readable, stand_in_for
 from pwa_reach.reading.numpy_code.calling import Layout, flattened, layouts, takes_only_two
 from pwa_reach.reading.numpy_code.calling import Variable as Variable
 from pwa_reach.reading.numpy_code.paths import TooManyPathsError, record_paths
@@ -81,8 +81,9 @@ def transcribe(f: Any, variables: Sequence[Variable], box: Interval, purpose: Pu
     names = [name for variable in variables for name in variable.names]
     if len(set(names)) < len(names):
         raise InputError(f"two variables have the same name: {reprlib.repr(names)}. Rename one.")
-    with _labelled(purpose.label):
-        function = readable(f)
+    with _labelled(purpose.label), advising():
+        role = "step" if purpose.is_step and purpose.label == "f" else purpose.label
+        function = readable(f, role, [label for variable in variables for label in variable.labels])
         if callable(function) and not is_symbolic(function):
             return replace(_traced(function, variables, names, box, purpose), f=f)
         record = partial(_record_formulas, f, names)
@@ -149,7 +150,7 @@ class Call:
     domain: Interval | None = None  # decides conditions
 
     def on_tracers(self) -> Tape:
-        f = rebound(self.f, Copies(self.fills)) if self.rebinds else self.f
+        f = rebound(self.f, Copies(self.fills, stand_in_for)) if self.rebinds else self.f
 
         def call(tape: Tape) -> tuple[list[int], bool]:
             inputs = np.array([Tracer(tape, index) for index in range(len(self.names))], dtype=object)

@@ -19,6 +19,7 @@ from pwa_reach.dynamics.sampled_flow import Flow, FlowReading
 from pwa_reach.dynamics.system import read_step
 from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, TraceError
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
+from pwa_reach.reading.foreign.models import readable
 from pwa_reach.reading.transcript import Transcript, Variable
 from pwa_reach.sets.names import Names
 from pwa_reach.sets.public import Set
@@ -63,7 +64,11 @@ class Estimator:
     ) -> None:
         start, self._state = read_states(x0, "x0")
         budget = Budget.of(cells, start.dim)
-        if not callable(f) and not isinstance(f, str | list | tuple) and not hasattr(f, "free_symbols"):
+        if (
+            not callable(readable(f, "step"))
+            and not isinstance(f, str | list | tuple)
+            and not hasattr(f, "free_symbols")
+        ):
             raise TraceError("f must be a function, text or SymPy. For a state that stays put, pass lambda x: x.")
         self.f, self.h = f, h
         self._estimate = _Estimate(Knowledge.of(start, budget, Outliers.read(outliers)), start)

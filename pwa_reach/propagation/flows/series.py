@@ -10,8 +10,9 @@ from functools import cached_property
 from pwa_reach.errors import LimitError
 from pwa_reach.expressions.affine import ONE, Affine
 from pwa_reach.expressions.circuit import AffineMap, Circuit
-from pwa_reach.expressions.operations import Builder, Expression
+from pwa_reach.expressions.operations import Builder, Expression, Operation
 from pwa_reach.expressions.primitives import ELEMENTARY, RECIPROCAL, SQUARE, Primitive, power
+from pwa_reach.expressions.splines import spline_in
 
 _HIGHEST_ORDER = 8  # beyond, a shorter step is cheaper
 _MOST_NODES = 4000  # of the coefficients together
@@ -21,13 +22,14 @@ _HALF = Fraction(1, 2)
 class Series:
     """For ``x' = rate(x, p)`` with constant ``p``. Each kink becomes a line, whose offset and slope are parameters.
 
+    A spline becomes its mended version, and what is left of it counts as a kink.
     The inputs are the rate's, then all the offsets, then all the slopes.
     """
 
     def __init__(self, rate: Expression) -> None:
         self.dim, self.nodes = len(rate.outputs), len(rate.operations)
-        bent = [(slot, op) for slot, op in rate.numbered() if op.is_kinked and op.primitive and op.primitive.turns]
-        self.kinks = [operation.primitive for _, operation in bent if operation.primitive]
+        bent = [(slot, operation) for slot, operation in rate.numbered() if _rough_part(operation)]
+        self.kinks = [kink for _, operation in bent if (kink := _rough_part(operation))]
         self.kink_arguments = (
             Circuit(rate.restricted([operation.arguments[0] for _, operation in bent])) if bent else None
         )
@@ -36,11 +38,14 @@ class Series:
         line_of = {slot: (lines[index], lines[len(bent) + index]) for index, (slot, _) in enumerate(bent)}
         values = dict(enumerate(builder.inputs[: rate.n_inputs]))
         for slot, operation in rate.numbered():
+            spline = spline_in(operation.primitive)
+            if spline is not None:
+                values[slot] = builder.copy(Operation(spline.mended(0), operation.arguments), values)
+            else:
+                values[slot] = Affine() if slot in line_of else builder.copy(operation, values)
             if slot in line_of:
                 offset, slope = line_of[slot]
-                values[slot] = offset + builder.product(slope, operation.arguments[0].substituted(values.__getitem__))
-            else:
-                values[slot] = builder.copy(operation, values)
+                values[slot] += offset + builder.product(slope, operation.arguments[0].substituted(values.__getitem__))
         self._smooth = builder.finish([form.substituted(values.__getitem__) for form in rate.outputs])
         self._expansions: dict[int, tuple[Expression, Circuit] | None] = {}
         self._polynomials: dict[tuple[int, int], Circuit] = {}
@@ -75,6 +80,13 @@ class Series:
             except (LimitError, _UnknownSlopeError):
                 self._expansions[order] = None
         return self._expansions[order]
+
+
+def _rough_part(operation: Operation) -> Primitive | None:
+    """What has no Taylor series in this operation."""
+    if (spline := spline_in(operation.primitive)) is not None:
+        return spline.mending() if spline.defect else None
+    return operation.primitive if operation.is_kinked and operation.primitive and operation.primitive.turns else None
 
 
 class _UnknownSlopeError(Exception):
@@ -150,8 +162,14 @@ def _slope(builder: Builder, primitive: Primitive, a: Affine, value: Affine) -> 
         quarter_of_pi = of("arctan", Affine(constant=ONE))
         return builder.product(of("exp", quadratic(a, -1, 0)), raised(quarter_of_pi, -_HALF))
 
+    def of_spline() -> Affine:
+        spline, order = primitive.parameters
+        return builder.unary(spline.mended(order + 1), a)
+
     slopes: dict[str, Callable[[], Affine]] = {
         "identity": lambda: Affine(constant=ONE),
+        "within": lambda: Affine(constant=ONE),
+        "mended_spline": of_spline,
         "power": of_power,
         "sin": lambda: of("cos"),
         "cos": lambda: of("sin").scaled(-ONE),

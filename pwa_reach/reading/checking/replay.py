@@ -65,7 +65,7 @@ def _step(function: str | Primitive, operands: list[Array], errors: list[Array])
             doubtful |= ~np.isnan(moved).all(axis=0)
     if isinstance(function, Primitive) and function.assumption:  # nothing is stated of it beyond its domain
         error = np.where((operands[0] < function.limits[0]) | (operands[0] > function.limits[1]), np.inf, error)
-    if isinstance(function, Primitive) and function.piecewise_affine:
+    if isinstance(function, Primitive) and function.piecewise_affine and function.turns:
         error = error + EPS * np.abs(function.parameters[1]).max()
     return np.where(doubtful & np.isnan(value), 0.0, value), error
 

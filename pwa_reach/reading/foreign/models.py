@@ -1,21 +1,167 @@
-"""`as_function`: choosing the reader for a model."""
+"""`as_function`: choosing the reader for a model, whether it is given outright or called inside ``f``."""
 
 from __future__ import annotations
 
 import reprlib
+import types
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 from pwa_reach.errors import TraceError
+from pwa_reach.reading.foreign.casadi_functions import CasadiFunction
+from pwa_reach.reading.foreign.control_systems import ControlSystem
+from pwa_reach.reading.foreign.scipy_curves import ScipyCurve
+from pwa_reach.reading.foreign.scipy_grids import ScipyGrid
+from pwa_reach.reading.foreign.sklearn_regressors import SklearnRegressor
+from pwa_reach.reading.foreign.wrapping import ByCoordinate, Model, Rebind, is_from, is_overridden, recorded
+from pwa_reach.reading.numpy_code.tracers import as_numbers, find_tracer
+
+# A package, one of its classes or else None for all, and the reader. The first that fits is taken.
+READERS: list[tuple[str, str | None, type[Model]]] = [
+    ("scipy.interpolate", "RegularGridInterpolator", ScipyGrid),
+    ("scipy.interpolate", None, ScipyCurve),
+    ("casadi", None, CasadiFunction),
+    ("control", "InputOutputSystem", ControlSystem),
+    ("sklearn", "BaseEstimator", SklearnRegressor),
+]
+_PACKAGES = tuple(f"{package}." for package, _, _ in READERS)
+_BETWEEN = ("numpy.", "scipy.", "contextlib.")  # what those packages call on the way to a tracer
 
 
-def as_function(model: Any) -> Any:
-    """A plain function, for numbers and for use inside ``f``."""
-    function = readable(model)
-    if not callable(function):
+def as_function(model: Any) -> Callable[..., Any]:
+    """A plain function, for numbers and for use inside ``f``, from another package's model.
+
+    It takes SciPy's interpolants, CasADi's functions, python-control's systems and scikit-learn's regressors; see
+    docs/models.md. It follows the model if that is changed or fitted again. A function is returned as it is.
+    """
+    found = _model_of(model)
+    if found is not None:
+        found.check()
+        return found
+    if not callable(model):
         raise TraceError(f"{reprlib.repr(model)} is not a model that can be read. Write it as a NumPy function.")
-    return function
+    return model  # type: ignore[no-any-return]
 
 
-def readable(f: Any) -> Any:
-    """Another package's model as a function; anything else as it is."""
-    return f
+def readable(f: Any, role: str = "f", keys: Sequence[str | None] = ()) -> Any:
+    """Another package's model as the function that its role calls for; anything else as it is.
+
+    ``keys`` are the user's names for the coordinates, to be matched to the model's own.
+    """
+    model = _model_of(f)
+    if model is None or (model.source is f and is_overridden(f, model.package, "__call__")):
+        return f  # a subclass with a __call__ of its own is the user's function
+    model = model.serving_as(role)
+    model.check()
+    names = tuple(model.coordinate_names())
+    return ByCoordinate(model, names) if len(set(names)) == len(names) > 1 and set(names) & set(keys) else model
+
+
+def stand_in_for(value: Any, rebind: Rebind) -> Any:
+    """What takes the place of a model that ``f`` names, while ``f`` is traced. None for anything else."""
+    kind = type(value)
+    if kind is ByCoordinate:
+        return replace(value, function=value.function.rebound(rebind))
+    if issubclass(kind, Model):
+        return value.rebound(rebind)
+    reader = _reader_of(kind)
+    if reader is None or not reader(value).traced_methods():
+        return None
+    return _StandIn(reader(value).rebound(rebind), rebind)
+
+
+@contextmanager
+def advising() -> Iterator[None]:
+    """A tracer that fails within one of these packages got there past the readers. Say how to bring them in."""
+    try:
+        yield
+    except TraceError as error:
+        for failure in (error, error.__cause__):
+            if (frame := _entry_to_package(failure)) is not None:
+                raise TraceError(_advice(frame)) from error
+        raise
+
+
+def _entry_to_package(error: BaseException | None) -> types.FrameType | None:
+    """The call from the user's code into such a package, if the error arose there on a tracer."""
+    trace, entry = error.__traceback__ if error else None, None
+    while trace is not None and trace.tb_next is not None:
+        trace = trace.tb_next
+    frame = trace.tb_frame if trace else None
+    while frame is not None and _module(frame).startswith(("pwa_reach.reading.numpy_code", *_BETWEEN, *_PACKAGES)):
+        if _module(frame).startswith(_PACKAGES) and find_tracer(list(frame.f_locals.values())) is not None:
+            entry = frame
+        frame = frame.f_back
+    return entry
+
+
+def _module(frame: types.FrameType) -> str:
+    return f"{frame.f_globals.get('__name__')}."
+
+
+def _advice(frame: types.FrameType) -> str:
+    owner, name = frame.f_locals.get("self"), frame.f_code.co_name
+    if _reader_of(type(owner)) is not None:
+        return (
+            f"f calls {type(owner).__name__}.{name} on a traced value, where that cannot be read. "
+            "Call pwa_reach.as_function(model) in its place."
+        )
+    return (
+        f"f calls {name} of {_module(frame).partition('.')[0]} on a traced value, which cannot be read. Use NumPy's "
+        "functions, or build one of the models in docs/models.md and call pwa_reach.as_function(model)."
+    )
+
+
+def _model_of(value: Any) -> Model | None:
+    if isinstance(value, Model):
+        return value
+    if isinstance(value, types.MethodType) and value.__name__ == "predict":
+        model = _model_of(value.__self__)
+        return None if model is None or is_overridden(model.source, model.package, "predict") else model
+    value = value.before_rebinding if type(value) is _StandIn else value
+    reader = _reader_of(type(value))
+    return None if reader is None else reader(value)
+
+
+@lru_cache(maxsize=1024)
+def _reader_of(kind: type) -> type[Model] | None:
+    for package, name, reader in READERS:
+        if any(is_from(base, package) and name in (None, base.__name__) for base in kind.__mro__):
+            return reader
+    return None
+
+
+class _StandIn:
+    """A model inside ``f``: itself, but for the methods that are called on tracers."""
+
+    def __init__(self, model: Model, rebind: Rebind) -> None:
+        object.__setattr__(self, "parts", (model, rebind))
+
+    def __getattribute__(self, name: str) -> Any:
+        model, rebind = object.__getattribute__(self, "parts")
+        if name == "before_rebinding":
+            return model.source
+        attribute, version = getattr(model.source, name), model.traced_methods().get(name)
+        if version is not None and not is_overridden(model.source, model.package, name):
+            return partial(_on_either, version, attribute)
+        if isinstance(attribute, types.MethodType):  # such as derivative, which gives another model
+            return lambda *args, **kwargs: rebind(attribute(*args, **kwargs))
+        return rebind(attribute)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self.before_rebinding, name, value)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return _StandIn.__getattribute__(self, "__call__")(*args, **kwargs)
+
+    def __getitem__(self, key: Any) -> Any:
+        return _StandIn.__getattribute__(self, "__getitem__")(key)
+
+
+def _on_either(version: Callable[..., Any], original: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+    if find_tracer([args, list(kwargs.values())]) is not None:
+        return recorded(version, *args, **kwargs)
+    return original(*as_numbers(args), **{key: as_numbers(value) for key, value in kwargs.items()})

@@ -6,6 +6,7 @@ array that NumPy's dispatch passes over. The copy gets its own globals, so NumPy
 
 from __future__ import annotations
 
+import operator
 import sys
 import types
 from collections.abc import Callable
@@ -37,6 +38,7 @@ _DISPATCHED = (np.ufunc, type(np.sum))
 _CACHED = type(cache(abs))
 _MODULES = {"numpy", "numpy.linalg", "scipy", "scipy.special"}
 _LIBRARIES = {"numpy", "scipy", "pwa_reach", *sys.stdlib_module_names}
+_DEEPEST_HOLDER, _MOST_HELD = 3, 100  # how far containers are searched for other packages' models, at every trace
 # An object whose class has other special methods cannot be stood in for.
 _PLAIN_METHODS = {"init", "post_init", "call", "repr", "str", "setattr", "delattr", "eq", "hash", "replace"}
 
@@ -125,10 +127,34 @@ def _tracing_version(original: Any, fills: bool) -> Any:
 
 
 class Copies(dict[int, Any]):
-    """What has been rebound, by its id. With ``fills``, new arrays of constants can hold tracers too."""
+    """What has been rebound, by its id. With ``fills``, new arrays of constants can hold tracers too.
 
-    def __init__(self, fills: bool) -> None:
-        self.fills = fills
+    ``foreign(value, rebind)`` gives a stand-in for another package's model, and None for anything else.
+    """
+
+    def __init__(self, fills: bool, foreign: Callable[[Any, Callable[[Any], Any]], Any]) -> None:
+        self.fills, self._foreign = fills, foreign
+
+    def with_models(self, value: Any, depth: int = _DEEPEST_HOLDER) -> Any:
+        """With stand-ins for the models that ``value`` is or holds; itself if there are none."""
+        kind = type(value)
+        if kind in (float, int, str, np.ndarray):
+            return value
+        if kind in (list, tuple, dict):
+            if not depth or len(value) > _MOST_HELD:
+                return value
+            held = list(value.values() if kind is dict else value)
+            found = [self.with_models(entry, depth - 1) for entry in held]
+            return value if all(map(operator.is_, held, found)) else kind(zip(value, found) if kind is dict else found)
+        if kind is types.MethodType:
+            owner = self._foreign(value.__self__, partial(rebound, copies=self))
+            return value if owner is None else getattr(owner, value.__name__, value)
+        if (stand_in := self._foreign(value, partial(rebound, copies=self))) is not None:
+            return stand_in
+        if depth and (kind is types.SimpleNamespace or _plain_methods(kind) is not None):
+            state = getattr(value, "__dict__", None)
+            return value if self.with_models(state, depth) is state else _stand_in(value, self)
+        return value
 
 
 def rebound(value: Any, copies: Copies) -> Any:
@@ -136,9 +162,12 @@ def rebound(value: Any, copies: Copies) -> Any:
     if id(value) in copies:
         return copies[id(value)]
     if type(value) is partial:
-        return partial(rebound(value.func, copies), *value.args, **value.keywords)
+        args, keywords = copies.with_models(value.args), copies.with_models(value.keywords)
+        return partial(rebound(value.func, copies), *args, **keywords)
     if isinstance(value, _CACHED):
         return _past_the_cache(value, copies)
+    if (with_models := copies.with_models(value)) is not value:
+        return with_models
     if isinstance(value, types.MethodType):
         return types.MethodType(rebound(value.__func__, copies), rebound(value.__self__, copies))
     if isinstance(value, types.FunctionType) and is_users(value):
@@ -164,12 +193,17 @@ def is_users(definition: Any) -> bool:
 
 def _is_model(kind: type) -> bool:
     """Whether this is a user's ordinary class, with methods."""
+    return bool(_plain_methods(kind))
+
+
+def _plain_methods(kind: type) -> set[str] | None:
+    """The methods that can be called on purpose, if this is a user's ordinary class."""
     bases = [base for base in kind.__mro__ if base.__module__ not in ("abc", "typing") and base is not object]
     if not all(map(is_users, bases)):
-        return False
+        return None
     methods = {name for base in bases for name, item in vars(base).items() if isinstance(item, types.FunctionType)}
     special = {name for name in methods if name.startswith("__")}
-    return bool(methods - special or "__call__" in special) and {name.strip("_") for name in special} <= _PLAIN_METHODS
+    return methods - (special - {"__call__"}) if {name.strip("_") for name in special} <= _PLAIN_METHODS else None
 
 
 def _stand_in(model: Any, copies: Copies) -> Any:
@@ -178,7 +212,9 @@ def _stand_in(model: Any, copies: Copies) -> Any:
     class StandIn:
         def __getattribute__(self, name: str) -> Any:
             attribute = getattr(model, name)
-            return rebound(attribute, copies) if isinstance(attribute, types.MethodType) else attribute
+            return (
+                rebound(attribute, copies) if isinstance(attribute, types.MethodType) else copies.with_models(attribute)
+            )
 
         def __setattr__(self, name: str, value: Any) -> None:
             setattr(model, name, value)
@@ -198,8 +234,8 @@ def _stand_in(model: Any, copies: Copies) -> Any:
 def _copy(function: types.FunctionType, copies: Copies) -> Callable[..., Any]:
     scope = BUILTINS | function.__globals__
     cells = tuple(types.CellType() for _ in function.__closure__ or ())
-    copy = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
-    copy.__kwdefaults__ = function.__kwdefaults__
+    copy = types.FunctionType(function.__code__, scope, function.__name__, None, cells)
+    copy.__defaults__, copy.__kwdefaults__ = map(copies.with_models, (function.__defaults__, function.__kwdefaults__))
     copy.__dict__.update(function.__dict__, before_rebinding=function)
     copies[id(function)] = copy
     for name in names_in(function.__code__) & scope.keys():

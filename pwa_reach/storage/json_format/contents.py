@@ -16,7 +16,7 @@ from pwa_reach.propagation.flows.vector_field import Sampling
 from pwa_reach.sets.public import Set
 from pwa_reach.storage.json_format.approximation_entries import read_approximation, write_approximation
 from pwa_reach.storage.json_format.document import read_document, write_document
-from pwa_reach.storage.json_format.expression_entries import read_expression, write_expression
+from pwa_reach.storage.json_format.expression_entries import least_format, read_expression, write_expression
 from pwa_reach.storage.json_format.fields import MOST_ENTRIES, Field, write_bulk
 from pwa_reach.storage.json_format.set_entries import SetReader, SetWriter
 
@@ -67,6 +67,7 @@ def _write_system(system: System | None, sets: SetWriter) -> dict[str, Any] | No
     if sampling is not None:
         content["hold"] = sampling.hold
         content["controller"] = None if sampling.controller is None else write_expression(sampling.controller)
+    sets.least_format = max(sets.least_format, least_format(content["function"]))
     return content
 
 

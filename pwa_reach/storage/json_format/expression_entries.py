@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.operations import Expression, Operation
 from pwa_reach.expressions.primitives import ELEMENTARY, Primitive, polyline, power
-from pwa_reach.limits import MAX_OPERATIONS
-from pwa_reach.storage.json_format.fields import Field, write_fraction, write_numbers
+from pwa_reach.expressions.splines import HIGHEST_DEGREE, spline_in, spline_of, within
+from pwa_reach.limits import MAX_MAGNITUDE, MAX_OPERATIONS
+from pwa_reach.storage.json_format.fields import Field, write_fraction, write_number, write_numbers
 
 _LARGEST_WHOLE = 2**53  # up to here, floats hold every whole number
+_FIRST_TYPES = ("product", "power", "polyline", *ELEMENTARY)  # those of format 1
 
 
 def write_expression(expression: Expression) -> dict[str, Any]:
@@ -28,6 +31,11 @@ def write_expression(expression: Expression) -> dict[str, Any]:
         ],
         "outputs": [_write_sum(form) for form in expression.outputs],
     }
+
+
+def least_format(entry: dict[str, Any]) -> int:
+    """The first format that has every function of a written expression."""
+    return 1 if all(function["type"] in _FIRST_TYPES for function in entry["functions"]) else 2
 
 
 def read_expression(field: Field) -> Expression:
@@ -48,6 +56,19 @@ def _write_function(primitive: Primitive | None) -> dict[str, Any]:
         return {"type": "product"}
     if primitive.name == "power":
         return {"type": "power", "exponent": write_fraction(primitive.parameters[0])}
+    if (spline := spline_in(primitive)) is not None:
+        return {
+            "type": "spline",
+            "breakpoints": write_numbers(spline.knots),
+            "pieces": [list(map(write_fraction, row)) for row in spline.coefficients],
+            "period": spline.period,
+        }
+    if primitive.name == "within":
+        return {
+            "type": "within",
+            "lower": write_number(primitive.limits[0]),
+            "upper": write_number(primitive.limits[1]),
+        }
     if not primitive.piecewise_affine:
         return {"type": primitive.name}
     kinks, values, left, right = primitive.parameters
@@ -61,17 +82,33 @@ def _write_function(primitive: Primitive | None) -> dict[str, Any]:
 
 
 def _read_function(field: Field) -> Primitive | None:
-    kind = field["type"].choice(["product", "power", "polyline", *ELEMENTARY])
+    kind = field["type"].choice([*_FIRST_TYPES, "spline", "within"])
+    if kind == "spline":
+        return _read_spline(field)
+    if kind == "within":
+        lower, upper = (field[side].number(-math.inf, math.inf) for side in ("lower", "upper"))
+        field.require(lower < upper, "has a reversed range")
+        return within(lower, upper)
     if kind == "power":
         exponent = field["exponent"].fraction()
         field["exponent"].require(0 < abs(exponent) <= _LARGEST_WHOLE, "is zero or too large")
         return power(exponent)
     if kind == "polyline":
         label, kinks = field["label"].text(), field["breakpoints"].increasing(1)
-        field["label"].require(label != "power" and label not in ELEMENTARY, "names another function")
+        field["label"].require(label not in ("power", "spline", "within", *ELEMENTARY), "names another function")
         left, right = (entry.whole(-_LARGEST_WHOLE, _LARGEST_WHOLE) for entry in field["outer_slopes"].items(2, 2))
         return polyline(label, tuple(kinks.tolist()), tuple(field["values"].array(kinks.shape).tolist()), left, right)
     return None if kind == "product" else ELEMENTARY[kind]
+
+
+def _read_spline(field: Field) -> Primitive:
+    knots, period = field["breakpoints"].increasing(2, MAX_MAGNITUDE).tolist(), None
+    rows = (row.items(1, HIGHEST_DEGREE + 1) for row in field["pieces"].items(len(knots) + 1, len(knots) + 1))
+    coefficients = tuple(tuple(entry.fraction() for entry in row) for row in rows)
+    if field["period"].value is not None:
+        period = field["period"].number()
+        field["period"].require(period == knots[-1] - knots[0] > knots[-2] - knots[0], "must span the breakpoints")
+    return spline_of(tuple(knots), coefficients, period).primitive
 
 
 def _write_sum(form: Affine) -> dict[str, Any]:
