@@ -99,18 +99,17 @@ class CasadiFunction(Model):
         return replace(self, flat=True)
 
     def coordinate_names(self) -> Sequence[str]:
-        """A vector's entries go by the names of their symbols, if it is made of SX."""
+        """An input goes by its name if it is a number and has one, else by those of its symbols."""
         function, names = self.source, []
         for index, name in enumerate(function.name_in()):
             size = function.numel_in(index)
             if size == 1 and name != f"i{index}":
-                names.append(name)
-            elif function.is_a("SXFunction") and function.nnz_in(index) == size:
-                names += map(str, function.sx_in(index).nonzeros())
-            elif size == 1 and function.is_a("MXFunction"):
-                names.append(str(function.mx_in(index)))
+                symbols = [name]
+            elif function.is_a("SXFunction"):
+                symbols = function.sx_in(index).nonzeros()
             else:
-                names += [f"{name}[{entry}]" for entry in range(size)]
+                symbols = function.mx_in(index).primitives()
+            names += map(str, symbols) if len(symbols) == size else [f"{name}[{entry}]" for entry in range(size)]
         return names
 
     def traced_methods(self) -> dict[str, Callable[..., Any]]:

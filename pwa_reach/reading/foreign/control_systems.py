@@ -24,7 +24,7 @@ from pwa_reach.reading.foreign.wrapping import (
 from pwa_reach.reading.numpy_code.tracers import as_traced_array, find_tracer, standing
 
 _TIME = "it uses the time t", "Add the time as a state, whose rate is 1 or which grows by dt."
-_FEEDTHROUGH = "its output uses its input, which h is not given", "Write h as lambda x: system.output(0, x, u)."
+_FEEDTHROUGH = "an output in it uses its input, which h is not given", "Write h as lambda x: system.output(0, x, u)."
 
 
 def _unchanged(value: Any) -> Any:

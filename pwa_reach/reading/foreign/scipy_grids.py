@@ -62,10 +62,12 @@ class ScipyGrid(Model):
     def _traced(self, xi: Any, method: str | None = None) -> Any:
         self.check(method)
         grid = tuple(tuple(finite_floats(axis, self.source, "points").tolist()) for axis in self.source.grid)
+        xi = xi[0] if isinstance(xi, tuple) and len(xi) == 1 else xi
         if isinstance(xi, tuple):
-            xi = xi[0] if len(xi) == 1 else np.stack(np.broadcast_arrays(*map(as_traced_array, xi)), axis=-1)
-        points = lifted(xi)
-        points = points.reshape(-1, len(grid)) if points.ndim == 1 else points
+            points = lifted(np.stack(np.broadcast_arrays(*map(as_traced_array, xi)), axis=-1))
+        else:
+            points = lifted(xi)
+            points = points.reshape(-1, len(grid)) if points.ndim == 1 else points
         if points.shape[-1:] != (len(grid),):
             raise ValueError(f"the grid has {len(grid)} axes, and was given points of shape {points.shape}")
         values = np.asarray(self.source.values, dtype=float)
