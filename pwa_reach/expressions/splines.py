@@ -12,6 +12,7 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -94,8 +95,13 @@ class Spline:
 
     def mended(self, order: int) -> Primitive:
         """A derivative of the mended spline, for Taylor series: unbounded at a knot where a lower one jumps."""
-        parts = (partial(method, order) for method in (self._evaluate, self._enclose, self._derivatives))
-        return _Derived("mended_spline", *parts, parameters=(self, order))  # type: ignore[arg-type]
+        return _Derived(
+            "mended_spline",
+            partial(self._evaluate, order),
+            partial(self._enclose, order),
+            partial(self._derivatives, order),
+            parameters=(self, order),
+        )
 
     def mending(self) -> Primitive:
         """The given spline less the mended one, of which only the size is known."""
@@ -239,7 +245,7 @@ def _mended(
     ends = list(map(rational, knots))
     if period is not None:
         ends[-1] = ends[0] + rational(period)
-    lengths, last = [fmpq(0), *(right - left for left, right in zip(ends, ends[1:]))], len(knots) - 1
+    lengths, last = [fmpq(0), *(right - left for left, right in pairwise(ends))], len(knots) - 1
     allowed = ROUNDING_GAP * max(map(size_within, pieces[1:], lengths[1:]))
 
     def gap_at(knot: int, among: list[Any]) -> Any:

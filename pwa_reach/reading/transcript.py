@@ -19,7 +19,8 @@ from pwa_reach.expressions.operations import Expression
 from pwa_reach.reading.checking.cross_check import CrossCheck
 from pwa_reach.reading.checking.mentions import mentioned_numbers
 from pwa_reach.reading.compiling import Compiler
-from pwa_reach.reading.foreign.models import advising, readable, stand_in_for
+from pwa_reach.reading.foreign.advice import advising
+from pwa_reach.reading.foreign.models import readable, stand_in_for
 from pwa_reach.reading.numpy_code.calling import Layout, flattened, layouts, takes_only_two
 from pwa_reach.reading.numpy_code.calling import Variable as Variable
 from pwa_reach.reading.numpy_code.paths import TooManyPathsError, record_paths

@@ -24,8 +24,15 @@ _SAME_NAME = (
 _NUMPY_NAMES = {
     **{name: name for name in _SAME_NAME},
     **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
-    **{"add": "add", "sub": "subtract", "mul": "multiply", "div": "divide", "neg": "negative", "inv": "reciprocal"},
-    **{"sq": "square", "pow": "power", "constpow": "power"},
+    "add": "add",
+    "sub": "subtract",
+    "mul": "multiply",
+    "div": "divide",
+    "neg": "negative",
+    "inv": "reciprocal",
+    "sq": "square",
+    "pow": "power",
+    "constpow": "power",
     **{name: f"logical_{name}" for name in ("not", "and", "or")},
 }
 _FORMULAS: dict[str, Callable[..., Any]] = {
@@ -40,7 +47,7 @@ _FORMULAS: dict[str, Callable[..., Any]] = {
 }
 _KNOWN = {*_NUMPY_NAMES, *_FORMULAS, "input", "output", "const", "call"}
 _REMEDIES = {
-    "Linsol": "Build it from SX, whose solve and inv are formulas, or use casadi.inv_minor.",
+    "Linsol": "Build it from SX, or use casadi.solve(A, b, 'symbolicqr'): both give formulas.",
     "LogSumExp": "Write it as log(sum1(exp(x))).",
     "Interpolant|BSpline": "Put the table in one of SciPy's interpolants, and call both from a NumPy function.",
     "Integrator|Cvodes|Idas|RungeKutta|Collocation": "Pass a Function of its right-hand side to pwa_reach.flow.",
@@ -96,11 +103,24 @@ class CasadiFunction(Model):
         _listing(self.source)
 
     def serving_as(self, role: str) -> Model:
+        self.check()
+        function, names = self.source, self.source.name_in()
+        if (
+            role == "rate"
+            and len(names) > 1
+            and names[0] in ("t", "time")
+            and function.numel_out() == function.numel_in(1)
+        ):
+            raise InputError(
+                f"rate takes the time {names[0]}, but must be rate(x) or rate(x, u). Leave it out or, if the rate "
+                "depends on it, add it as a state whose derivative is 1."
+            )
         return replace(self, flat=True)
 
     def coordinate_names(self) -> Sequence[str]:
         """An input goes by its name if it is a number and has one, else by those of its symbols."""
-        function, names = self.source, []
+        function = self.source
+        names: list[str] = []
         for index, name in enumerate(function.name_in()):
             size = function.numel_in(index)
             if size == 1 and name != f"i{index}":

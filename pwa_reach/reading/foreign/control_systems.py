@@ -127,7 +127,11 @@ class ControlSystem(Model):
 
         def of_parts(outputs: bool, signals: Any) -> list[Any]:
             each = zip(parts, states, _split(signals, [part.ninputs for part in parts]))
-            found = (self._evaluate(part, outputs, t, *own, params) for part, *own in each if outputs or part.nstates)
+            found = (
+                self._evaluate(part, outputs, t, own, given, params)
+                for part, own, given in each
+                if outputs or part.nstates
+            )
             return [value for values in found for value in values]
 
         signals = _product(system, system.input_map, list(u))

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import reprlib
 import types
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -27,8 +26,6 @@ READERS: list[tuple[str, str | None, type[Model]]] = [
     ("control", "InputOutputSystem", ControlSystem),
     ("sklearn", "BaseEstimator", SklearnRegressor),
 ]
-_PACKAGES = tuple(f"{package}." for package, _, _ in READERS)
-_BETWEEN = ("numpy.", "scipy.", "contextlib.")  # what those packages call on the way to a tracer
 
 
 def as_function(model: Any) -> Callable[..., Any]:
@@ -37,7 +34,7 @@ def as_function(model: Any) -> Callable[..., Any]:
     It takes SciPy's interpolants, CasADi's functions, python-control's systems and scikit-learn's regressors; see
     docs/models.md. It follows the model if that is changed or fitted again. A function is returned as it is.
     """
-    found = _model_of(model)
+    found = model_of(model)
     if found is not None:
         found.check()
         return found
@@ -51,7 +48,7 @@ def readable(f: Any, role: str = "f", keys: Sequence[str | None] = ()) -> Any:
 
     ``keys`` are the user's names for the coordinates, to be matched to the model's own.
     """
-    model = _model_of(f)
+    model = model_of(f)
     if model is None or (model.source is f and is_overridden(f, model.package, "__call__")):
         return f  # a subclass with a __call__ of its own is the user's function
     model = model.serving_as(role)
@@ -62,7 +59,7 @@ def readable(f: Any, role: str = "f", keys: Sequence[str | None] = ()) -> Any:
 
 def stand_in_for(value: Any, rebind: Rebind) -> Any:
     """What takes the place of a model that ``f`` names, while ``f`` is traced. None for anything else."""
-    kind = type(value)
+    kind: type = type(value)
     if kind is ByCoordinate:
         return replace(value, function=value.function.rebound(rebind))
     if issubclass(kind, Model):
@@ -73,56 +70,16 @@ def stand_in_for(value: Any, rebind: Rebind) -> Any:
     return _StandIn(reader(value).rebound(rebind), rebind)
 
 
-@contextmanager
-def advising() -> Iterator[None]:
-    """A tracer that fails within one of these packages got there past the readers. Say how to bring them in."""
-    try:
-        yield
-    except TraceError as error:
-        for failure in (error, error.__cause__):
-            if (frame := _entry_to_package(failure)) is not None:
-                raise TraceError(_advice(frame)) from error
-        raise
-
-
-def _entry_to_package(error: BaseException | None) -> types.FrameType | None:
-    """The call from the user's code into such a package, if the error arose there on a tracer."""
-    trace, entry = error.__traceback__ if error else None, None
-    while trace is not None and trace.tb_next is not None:
-        trace = trace.tb_next
-    frame = trace.tb_frame if trace else None
-    while frame is not None and _module(frame).startswith(("pwa_reach.reading.numpy_code", *_BETWEEN, *_PACKAGES)):
-        if _module(frame).startswith(_PACKAGES) and find_tracer(list(frame.f_locals.values())) is not None:
-            entry = frame
-        frame = frame.f_back
-    return entry
-
-
-def _module(frame: types.FrameType) -> str:
-    return f"{frame.f_globals.get('__name__')}."
-
-
-def _advice(frame: types.FrameType) -> str:
-    owner, name = frame.f_locals.get("self"), frame.f_code.co_name
-    if _reader_of(type(owner)) is not None:
-        return (
-            f"f calls {type(owner).__name__}.{name} on a traced value, where that cannot be read. "
-            "Call pwa_reach.as_function(model) in its place."
-        )
-    return (
-        f"f calls {name} of {_module(frame).partition('.')[0]} on a traced value, which cannot be read. Use NumPy's "
-        "functions, or build one of the models in docs/models.md and call pwa_reach.as_function(model)."
-    )
-
-
-def _model_of(value: Any) -> Model | None:
+def model_of(value: Any) -> Model | None:
+    """The reader around a model, or around the owner of its ``predict``. None for anything else."""
     if isinstance(value, Model):
         return value
     if isinstance(value, types.MethodType) and value.__name__ == "predict":
-        model = _model_of(value.__self__)
+        model = model_of(value.__self__)
         return None if model is None or is_overridden(model.source, model.package, "predict") else model
     value = value.before_rebinding if type(value) is _StandIn else value
-    reader = _reader_of(type(value))
+    kind: type = type(value)
+    reader = _reader_of(kind)
     return None if reader is None else reader(value)
 
 

@@ -14,7 +14,7 @@ from pwa_reach.arithmetic.intervals import float_above
 from pwa_reach.expressions.primitives import Primitive, polyline
 from pwa_reach.expressions.splines import ROUNDING_GAP, fraction, rational, shifted, size_within, spline_of, within
 from pwa_reach.reading.foreign.wrapping import allow_rounding, beyond_table
-from pwa_reach.reading.numpy_code.tracers import Tracer, call_named
+from pwa_reach.reading.numpy_code.tracers import call_named
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class PolynomialTable:
         limits = (lower if below is None else -np.inf, upper if above is None else np.inf)
         return replace(self, knots=knots, upward=upward, polynomials=polynomials, limits=limits)
 
-    def __call__(self, t: Tracer) -> Any:
+    def __call__(self, t: Any) -> Any:
         steps, rest = self._parts
         if self.period is not None and not self._repeats_smoothly:
             t = (t - self.period[0]) % self.period[1] + self.period[0]
@@ -62,7 +62,7 @@ class PolynomialTable:
         allow_rounding(value, self._size_of_terms(t))
         return value
 
-    def _size_of_terms(self, t: Tracer) -> Any:
+    def _size_of_terms(self, t: Any) -> Any:
         if len(self._distinct) < 2 or self._degree == 0:
             return self._size
         shortest = float(np.diff(self._distinct).min())
@@ -118,13 +118,13 @@ class PolynomialTable:
     @cached_property
     def _parts(self) -> tuple[list[tuple[float, bool, Fraction]], Any]:
         """The steps, and what is left without them. That keeps the first step, so that a table's values stay floats."""
-        steps = [(*place, fraction(rise)) for *place, rise in zip(self.knots, self.upward, self._heights) if rise]
+        steps = [(knot, up, fraction(rise)) for knot, up, rise in zip(self.knots, self.upward, self._heights) if rise]
         pieces, climbed = [self._meant[0] + self._heights[0]], -self._heights[0]
         for index, (polynomial, rise) in enumerate(zip(self._meant[1:], self._heights)):
             climbed += rise
             if self.knots[index + 1 : index + 2] != (self.knots[index],):  # a piece of no length adds only steps
                 pieces.append(polynomial - climbed)
-        return steps, self._continuous(pieces)  # type: ignore[return-value]
+        return steps, self._continuous(pieces)
 
     def _continuous(self, pieces: list[Any]) -> Any:
         knots, ends = tuple(self._distinct), list(map(rational, self._distinct))
@@ -152,7 +152,7 @@ class _Polyline:
     left: Fraction
     right: Fraction
 
-    def __call__(self, t: Tracer) -> Any:
+    def __call__(self, t: Any) -> Any:
         value = call_named(self.line, t)
         if self.left:
             value = value - call_named("maximum", self.start - t, 0.0) * self.left

@@ -59,6 +59,7 @@ class ScipyCurve(Model):
 
     def _traced(self, x: Any, *args: Any, **kwargs: Any) -> Any:
         if find_tracer([args, list(kwargs.values())]) is not None:
+            self.check()
             raise unreadable(self.source, "only its first argument may depend on the inputs", "Pass constants.")
         reading, points = self._read(*args, **kwargs), lifted(x)
         values = as_traced_array([[table(t) for table in reading.tables] for t in points.flat])
@@ -66,7 +67,7 @@ class ScipyCurve(Model):
         return unwrapped(np.moveaxis(values, own, [axis + reading.axis for axis in own]))
 
     def _read(self, *args: Any, **kwargs: Any) -> _Reading:
-        super().check()
+        self.require_packages_own()
         for name, reader in _READERS.items():
             if is_a(self.source, "scipy", name):
                 return reader(self.source, *args, **kwargs)

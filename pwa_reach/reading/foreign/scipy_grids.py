@@ -97,7 +97,7 @@ def _middle(axis: tuple[float, ...]) -> int:
     return len(axis) // 2 - 1
 
 
-def _hinges(t: Tracer, axis: tuple[float, ...]) -> list[Any]:
+def _hinges(t: Any, axis: tuple[float, ...]) -> list[Any]:
     """The line, and the hinges that open away from the middle cell."""
     middle = _middle(axis)
     sides = (knot - t if index <= middle else t - knot for index, knot in enumerate(axis[1:-1], 1))

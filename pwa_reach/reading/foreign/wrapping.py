@@ -150,7 +150,7 @@ def lifted(values: Any) -> Array:
     return np.array(entries, dtype=object).reshape(array.shape)
 
 
-def beyond_table(t: Tracer, knots: Sequence[float]) -> Any:
+def beyond_table(t: Any, knots: Sequence[float]) -> Any:
     """One plus twice the distance from the table, in lengths of the nearest cell: it scales the rounding there."""
     sides = [(t - knots[0]) * (2 / (knots[0] - knots[1])), (t - knots[-1]) * (2 / (knots[-1] - knots[-2])), 0.0]
     return reduce(partial(call_named, "maximum"), sides) + 1.0

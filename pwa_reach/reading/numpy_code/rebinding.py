@@ -138,12 +138,12 @@ class Copies(dict[int, Any]):
     def with_models(self, value: Any, depth: int = _DEEPEST_HOLDER) -> Any:
         """With stand-ins for the models that ``value`` is or holds; itself if there are none."""
         kind = type(value)
-        if kind in (float, int, str, np.ndarray):
+        if issubclass(kind, float | int | str | np.ndarray):
             return value
         if kind in (list, tuple, dict):
-            if not depth or len(value) > _MOST_HELD:
+            held = value.values() if kind is dict else value
+            if not depth or len(held) > _MOST_HELD or set(map(type, held)) <= {float, int}:
                 return value
-            held = list(value.values() if kind is dict else value)
             found = [self.with_models(entry, depth - 1) for entry in held]
             return value if all(map(operator.is_, held, found)) else kind(zip(value, found) if kind is dict else found)
         if kind is types.MethodType:

@@ -123,6 +123,8 @@ def test_wrong_sizes_and_direct_calls_get_advice():
     step = ca.Function("step", [x, u], [x * ca.sum1(u)])
     with pytest.raises(pr.InputError, match="was given 3 and 2 value"):
         pr.reach(step, [(0, 1)] * 3, 1, inputs=[(0, 1)] * 2)
+    with pytest.raises(pr.InputError, match="takes the time t"):
+        pr.flow(ca.Function("rate", [ca.SX.sym("t"), x], [-x], ["t", "x"], ["rate"]), 0.1)
     with pytest.raises(pr.TraceError, match="as_function"):
         pr.reach(lambda x: step(x, [1, 2, 3]).full().ravel(), [(0, 1)] * 2, 1)
     with pytest.raises(pr.TraceError, match=r"sin of casadi.*as_function"):

@@ -53,7 +53,9 @@ def test_runs_hold_its_own_simulations():
         (pr.flow(pendulum(), 0.1), ct.input_output_response(pendulum(), times, pushes, [0.5, 0.1]).states),
         (
             pr.flow(ct.ss(A, B, C, 0), 0.1, controller=gain),
-            ct.forced_response(ct.feedback(ct.ss(sampled.A, sampled.B, np.eye(2), 0, 0.1), gain, 1), times, pushes, [0.5, 0.1]).states,
+            ct.forced_response(
+                ct.feedback(ct.ss(sampled.A, sampled.B, np.eye(2), 0, 0.1), gain, 1), times, pushes, [0.5, 0.1]
+            ).states,
         ),
     ]
     for f, states in cases:
@@ -80,7 +82,7 @@ def test_the_kind_of_time_must_fit(wrap):
 
 def test_refusals():
     timed = ct.nlsys(lambda t, x, u, params: x + np.sin(t), states=2, inputs=0, dt=1)
-    with pytest.raises(pr.TraceError, match="uses the time t. Add the time as a state"):
+    with pytest.raises(pr.TraceError, match=r"uses the time t\. Add the time as a state"):
         pr.reach(timed, START, 1)
     with pytest.raises(pr.TraceError, match="uses its input"):
         pr.Estimator(lambda x: x, ct.ss(A, B, C, 1), START)

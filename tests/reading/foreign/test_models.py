@@ -60,6 +60,10 @@ def test_a_call_that_is_out_of_reach_gets_advice_that_fits():
         pr.approximate(lambda t: hidden[0](t), (0, 1), tol=0.1)
     assert "math.sin" not in str(caught.value)
     assert pr.approximate(lambda t: pr.as_function(hidden[0])(t), (0, 1), tol=0.1).error_bound <= 0.1
+    surface = si.RectBivariateSpline(X, X, np.outer(X, X))
+    for f in (lambda t: surface(t, t), lambda t: surface.ev(t, t)):
+        with pytest.raises(pr.TraceError, match=r"RectBivariateSpline cannot be read.*RegularGridInterpolator"):
+            pr.approximate(f, (0, 1), tol=0.1)
     with pytest.raises(pr.TraceError, match=r"splev of scipy.*docs/models\.md"):
         pr.approximate(lambda t: si.splev(t, tck), (0, 1), tol=0.1)
 

@@ -95,7 +95,7 @@ def test_slopes_that_scipy_rounds_to_float32_are_enclosed():
 @pytest.mark.parametrize("name", ["filled", "nearest", "sawtooth"])
 def test_a_step_keeps_both_sides_of_a_jump(name):
     model, box = JUMPING[name], (X[0] - 1, X[1])
-    image, points = pr.reach(model, [box], 1, cells=16)[1], model(places(box))
+    image, points = pr.reach(model, [box], 1, cells=16)[1], model(np.append(places(box), np.linspace(*box, 50)))
     assert image.contains(points[:, None]).all()
     assert np.ravel(image.bounding_box()) == pytest.approx([points.min(), points.max()], abs=0.1)
 

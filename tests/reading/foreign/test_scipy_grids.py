@@ -52,9 +52,9 @@ def test_each_way_of_calling_it_inside_f():
     assert traced_values(f, box, points) == pytest.approx(np.array([f(point) for point in points]), abs=1e-12)
 
 
-@pytest.mark.parametrize("dim", [2, 3])
-def test_bounds_hold_the_values(dim):
-    model, box = table(dim), [(0, 2)] * dim
+@pytest.mark.parametrize("box", [[(0, 2)] * 2, [(0.3, 1), (1, 2), (0, 1)]], ids=len)
+def test_bounds_hold_the_values(box):
+    model = table(len(box))
     approx, points = pr.approximate(model, box, tol=0.1), draw(np.random.default_rng(0), box, 400)
     lower, upper = approx.bounds(points)
     assert ((lower <= model(points)) & (model(points) <= upper)).all()
