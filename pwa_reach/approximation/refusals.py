@@ -11,20 +11,27 @@ _DEMANDING = 1e7  # a term this many tolerances large takes thousands of breakpo
 _HOPELESS = 1e11  # a sum this many tolerances large would be refused even if nothing cancelled
 
 
-class _ZeroError(LimitError):
+class _ExplainedError(LimitError):
     """Needs no further explanation."""
 
 
 def reaches_zero(text: str, where: str) -> LimitError:
-    return _ZeroError(
+    return _ExplainedError(
         f"{text} reaches zero{where}, and there rtol alone allows no error at all. "
         "Add a small tol=, such as tol=1e-6, or shrink the domain to leave the zero out."
     )
 
 
+def too_steep(point: str) -> LimitError:
+    return _ExplainedError(
+        f"side and through cannot both be proved at {point}, where a part of the function has no finite slope. "
+        "Leave out side, or that point."
+    )
+
+
 def explained(error: LimitError, ranges: Ranges, tolerance: float | None, relative: bool = False) -> LimitError:
     """``tolerance`` is the least one asked for; None if the goal was a number of breakpoints."""
-    if isinstance(error, _ZeroError):
+    if isinstance(error, _ExplainedError):
         return error
     if relative and isinstance(error, UnmetError):
         cause = error.cause.replace("tol=", "tol + rtol*|f| = ")

@@ -13,6 +13,7 @@ from pwa_reach.approximation.node_curves import Demands, NodeCurves
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.decomposition.fusion import fused_composition
 from pwa_reach.decomposition.lowering import Composition
+from pwa_reach.decomposition.signed_products import through_logarithms
 from pwa_reach.errors import LimitError
 from pwa_reach.expressions.operations import Operation
 from pwa_reach.expressions.ranges import Ranges
@@ -23,7 +24,11 @@ _MOST_OPERATIONS_TO_COMPARE = 60  # beyond, designing each candidate takes too l
 
 def candidate_designs(ranges: Ranges, scales: Array, demands: Demands) -> list[TubeDesign]:
     designs, refusals = [], []
-    for composition in _compositions(ranges):
+    compositions = _compositions(ranges)
+    if demands.gauge is not None and (rewritten := through_logarithms(ranges)) is not None:
+        with suppress(LimitError):
+            compositions.append(fused_composition(rewritten))
+    for composition in compositions:
         try:
             node_curves = NodeCurves(composition, demands)
             designs.append(TubeDesign(node_curves, _surveys(node_curves), scales))

@@ -24,6 +24,7 @@ _ENTRIES = 600_000  # samples times operations times outputs: bounds the time of
 _CLIMBS, _CLOUD = 4, 256  # rounds, and points in each, of the climb to peaks of sensitivity
 _LEAST_PRICE = 1e-9  # of the highest: a price of zero could never rise again
 _LEAST_LOAD, _LEAST_MASS = 1e-6, 1e-4  # of the largest and of the mean: no bin's tolerance goes to infinity or zero
+_LEAST_GAUGED_LOAD = 1e-14  # a relative tolerance can span all the digits of a float
 _LEAST_PIECES = 1e-9  # per cell, so that their running sum rises strictly and can be inverted
 _EXACT_STEP, _FIRST_STEP = 1e-6, 1e-3  # of the domain: slopes are local on an exact node, over a fine piece elsewhere
 _LEAST_STEP = 1e-12  # of the domain: a shorter difference quotient is mostly rounding
@@ -96,7 +97,8 @@ class TubeDesign:
             more_loads, more_arguments = self._loads(cloud)
             points = np.vstack([points, cloud])
             loads, arguments = np.concatenate([loads, more_loads], 2), np.hstack([arguments, more_arguments])
-        return np.maximum(loads, _LEAST_LOAD * loads.max(axis=2, keepdims=True) + SLIGHT), arguments
+        least = _LEAST_LOAD if self.node_curves.gauge is None else _LEAST_GAUGED_LOAD
+        return np.maximum(loads, least * loads.max(axis=2, keepdims=True) + SLIGHT), arguments
 
     def _loads(self, points: Array) -> tuple[Array, Array]:
         """Sensitivities over scales ``(free, outputs, N)``, and the free nodes' arguments ``(free, N)``."""

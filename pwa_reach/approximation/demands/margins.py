@@ -13,6 +13,7 @@ import numpy as np
 
 from pwa_reach.approximation.goal import Goal
 from pwa_reach.approximation.graph.pwa_map import PwaMap, PwaNode, Row
+from pwa_reach.approximation.refusals import too_steep
 from pwa_reach.approximation.result import Approximation, FittedNode, FittedNodes, per_output
 from pwa_reach.arithmetic.intervals import Array, Interval, down, frozen, inflate, rounding, up
 from pwa_reach.errors import LimitError
@@ -59,10 +60,7 @@ def with_margins(result: Approximation, goal: Goal, least: Array, cones: list[Ar
             terms, constant, most = {slot: 1.0}, 0.0, network.ranges[slot][1]
         for point, (height, steepness) in zip(goal.through, (cone[index] for cone in cones)):
             if not steepness <= MAX_MAGNITUDE or not height <= MAX_MAGNITUDE:
-                raise LimitError(
-                    f"side and through cannot both be proved at {point.tolist()}, where a part of the function has "
-                    "no finite slope. Leave out side, or that point."
-                )
+                raise too_steep(str(point.tolist()))
             if height < most:
                 slot, dip_noise = network.dip(terms, constant, point, height, steepness)
                 terms, noise = terms | {slot: -1.0}, inflate(noise + dip_noise, 1)

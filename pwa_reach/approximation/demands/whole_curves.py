@@ -14,7 +14,7 @@ from pwa_reach.approximation.demands.point_values import exact_values, values_at
 from pwa_reach.approximation.error_bound import ProvedFit
 from pwa_reach.approximation.goal import Goal
 from pwa_reach.approximation.node_curves import NodeCurves
-from pwa_reach.approximation.refusals import reaches_zero
+from pwa_reach.approximation.refusals import reaches_zero, too_steep
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen, inflate, rounding
 from pwa_reach.arithmetic.tolerances import VANISHING
 from pwa_reach.decomposition.lowering import Composition, InexactAffine, UnaryNode
@@ -116,12 +116,18 @@ def _pieces(curve: Curve, own: Ranges, allowance: Allowance, through: Array) -> 
     survey.find_spikes(profile, 4096 + int(8 * needed))
     for attempt in range(_MOST_ATTEMPTS):
         survey.resolve(profile, 150.0 if needed < 100 else 30.0, None)
+        if allowance.tol == 0:  # the tube closes at a zero, where finer points would add only rounding
+            survey.clear_around(zeros, _BESIDE * (curve.hi - curve.lo))
         used = 1 - _SPARE * 2.0**attempt
         pieces = polyline_within(survey, used * profile(survey.t), allowance.side / used)
         doubts = unproved_places(curve, pieces, allowance, zeros, _silent(own, pieces))
         if not len(doubts):
             return pieces
         survey.add(doubts[:: 1 + len(doubts) // len(survey.t)])
+    if allowance.side and len(through):
+        step = _BESIDE * (curve.hi - curve.lo)
+        for point in through[~curve.jet(Interval(through).widen(step).clip(curve.lo, curve.hi), 1)[1].finite].tolist():
+            raise too_steep(f"{own.expression.names[0]} = {point!r}")
     raise curve.unresolvable()
 
 

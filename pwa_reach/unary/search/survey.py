@@ -59,6 +59,13 @@ class Survey:
         if len(points):
             self._tabulate(np.union1d(self.t, points))
 
+    def clear_around(self, places: Array, distance: float) -> None:
+        """Drop the points this near to ``places``, except for pins and the ends."""
+        kept = np.isin(self.t, [self.t[0], *self.pins.knots, self.t[-1]])
+        before, after = (np.searchsorted(places, self.t + step) for step in (-distance, distance))
+        if len(places):
+            self._tabulate(self.t[kept | (before == after)])
+
     def mass_between(self, edges: Array) -> Array:
         return np.asarray(np.diff(np.interp(edges, self.t, np.append(0.0, np.cumsum(self.mass)))))
 
