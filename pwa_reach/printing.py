@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
 
+_MOST_RANGES = 8  # of a box, on one line
 _MOST_ROWS = 60  # about a screen; a longer table shows its two ends
 
 
@@ -44,6 +45,12 @@ class Table:
 def format_range(lower: float, upper: float) -> str:
     """Rounded outward, since people quote what is printed."""
     return f"[{_rounded(lower, 6, ROUND_FLOOR)}, {_rounded(upper, 6, ROUND_CEILING)}]"
+
+
+def format_box(lower: Iterable[float], upper: Iterable[float]) -> str:
+    ends = list(zip(lower, upper))
+    shown = [format_range(low + 0.0, high + 0.0) for low, high in ends[:_MOST_RANGES]]
+    return " x ".join(shown + ["..."] * (len(ends) > _MOST_RANGES))
 
 
 def format_bound(bound: float) -> str:

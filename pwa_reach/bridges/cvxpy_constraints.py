@@ -9,16 +9,13 @@ import numpy as np
 
 from pwa_reach.arguments import as_choice, as_finite
 from pwa_reach.arithmetic.float_state import quietly
-from pwa_reach.arithmetic.intervals import Array, Interval, down, up
+from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.bridges.outgoing import as_outgoing
-from pwa_reach.bridges.rescaling import directed_scaling, directed_sum, rescaled_rows
+from pwa_reach.bridges.rescaling import link_weights, normalised, option_steps
 from pwa_reach.errors import InputError
-from pwa_reach.solvers.mixed_integer import MixedIntegerForm, empty_form
+from pwa_reach.solvers.mixed_integer import empty_form
 
 ENCODINGS = ("incremental", "logarithmic")
-
-_NEGLIGIBLE = 2.0**-29  # HiGHS drops entries up to 1e-9 without widening their rows
-_LEAST_POWER, _MOST_POWER = -40, 500  # of two: for a divisor, and for any scale, so that products stay finite
 
 
 @quietly
@@ -40,13 +37,11 @@ def to_cvxpy(S: Any, z: Any, *, encoding: str = "incremental") -> list[Any]:
         ordered, axes = point[np.argsort(form.visible)], eye_array(source.dim, format="csr")
         return _within(axes, ordered, form.box) + _within(form.matrix, ordered, form.bounds)
 
-    centre, exponent, box, matrix, bounds = _normalised(form)
+    centre, exponent, box, matrix, bounds = normalised(form)
     variables = cvxpy.Variable(len(centre), bounds=[box.lo, box.hi])
-    # z = centre + 2^exponent * variable, divided so that neither side's weight is small enough to be dropped.
-    powers = exponent[form.visible]
-    divisor = np.ldexp(1.0, np.where(powers > 0, powers // 2, np.maximum(powers, _LEAST_POWER)))
-    offset = cvxpy.multiply(1 / divisor, point - centre[form.visible])
-    constraints = [offset == cvxpy.multiply(np.ldexp(1 / divisor, powers), variables[form.visible])]
+    outer, inner = link_weights(exponent[form.visible])
+    offset = cvxpy.multiply(outer, point - centre[form.visible])
+    constraints = [offset == cvxpy.multiply(inner, variables[form.visible])]
     constraints += _within(matrix, variables, bounds)
     if form.choices:
         encode = _incremental if encoding == "incremental" else _logarithmic
@@ -76,20 +71,6 @@ def _as_vector(z: Any, dim: int) -> Any:
     return cvxpy.hstack(parts)
 
 
-@quietly
-def _normalised(form: MixedIntegerForm) -> tuple[Array, Array, Interval, Any, Interval]:
-    """Variables of about unit range, ``v = centre + 2^exponent * t``: the box and the rows of ``t``."""
-    finite, width = form.box.finite, form.box.width
-    centre = np.where(finite & (form.box.magnitude > 2 * width), form.box.mid, 0.0)
-    exponent = np.where(finite & (width > 0), np.frexp(width)[1] - 1, 0).clip(-_MOST_POWER, _MOST_POWER)
-    box = Interval(
-        directed_scaling(directed_sum(form.box.lo, -centre, down), -exponent, down),
-        directed_scaling(directed_sum(form.box.hi, -centre, up), -exponent, up),
-    )
-    radius = np.where(width > 0, np.ldexp(1.0, exponent), 0.0)
-    return centre, exponent, box, *rescaled_rows(form, centre, radius, box, _NEGLIGIBLE)
-
-
 def _within(matrix: Any, values: Any, bounds: Interval) -> list[Any]:
     from scipy.sparse import vstack
 
@@ -103,12 +84,9 @@ def _within(matrix: Any, values: Any, bounds: Interval) -> list[Any]:
 
 
 def _incremental(options: Any, lengths: list[int]) -> Any:
-    """Binary k says that the option taken lies past k, so each option is a difference of two neighbours."""
     import cvxpy
-    from scipy.sparse import block_diag, eye_array
 
-    steps = block_diag([eye_array(n, n - 1, k=-1) - eye_array(n, n - 1) for n in lengths], format="csr")
-    first = np.concatenate([np.arange(n) == 0 for n in lengths]).astype(float)
+    first, steps = option_steps(lengths)
     return options == first + steps @ cvxpy.Variable(steps.shape[1], boolean=True)
 
 

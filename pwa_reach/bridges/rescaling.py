@@ -11,9 +11,44 @@ from typing import Any
 
 import numpy as np
 
+from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import EPS, TINY, Array, Interval, down, inflate, rounding, up
 from pwa_reach.errors import LimitError
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm
+
+_NEGLIGIBLE = 2.0**-29  # HiGHS drops entries up to 1e-9 without widening their rows
+_LEAST_POWER, _MOST_POWER = -40, 500  # of two: for a divisor, and for any scale, so that products stay finite
+
+
+@quietly
+def normalised(form: MixedIntegerForm) -> tuple[Array, Array, Interval, Any, Interval]:
+    """Variables of about unit range, ``v = centre + 2^exponent * t``: the box and the rows of ``t``."""
+    finite, width = form.box.finite, form.box.width
+    centre = np.where(finite & (form.box.magnitude > 2 * width), form.box.mid, 0.0)
+    exponent = np.where(finite & (width > 0), np.frexp(width)[1] - 1, 0).clip(-_MOST_POWER, _MOST_POWER)
+    box = Interval(
+        directed_scaling(directed_sum(form.box.lo, -centre, down), -exponent, down),
+        directed_scaling(directed_sum(form.box.hi, -centre, up), -exponent, up),
+    )
+    radius = np.where(width > 0, np.ldexp(1.0, exponent), 0.0)
+    return centre, exponent, box, *rescaled_rows(form, centre, radius, box, _NEGLIGIBLE)
+
+
+def link_weights(powers: Array) -> tuple[Array, Array]:
+    """``z - centre = 2^power * t`` as ``a (z - centre) = b t``, with neither weight small enough to be dropped."""
+    outer = np.ldexp(1.0, -np.where(powers > 0, powers // 2, np.maximum(powers, _LEAST_POWER)))
+    return outer, np.ldexp(outer, powers)
+
+
+def option_steps(lengths: list[int]) -> tuple[Array, Any]:
+    """The options of choices of these lengths, as ``first + steps @ binaries``.
+
+    Binary k says that the option taken lies past k, so each option is a difference of two neighbours.
+    """
+    from scipy.sparse import block_diag, eye_array
+
+    steps = block_diag([eye_array(n, n - 1, k=-1) - eye_array(n, n - 1) for n in lengths], format="csr")
+    return np.concatenate([np.arange(n) == 0 for n in lengths]).astype(float), steps
 
 
 def rescaled_rows(

@@ -11,14 +11,10 @@ from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.bridges.affine_images import affine_image
 from pwa_reach.bridges.hybrid_zonotopes import hybrid_zonotope
-from pwa_reach.bridges.outgoing import as_outgoing
-from pwa_reach.errors import InputError, PwaError
+from pwa_reach.bridges.outgoing import MissingExtraError, as_outgoing
+from pwa_reach.errors import InputError
 from pwa_reach.sets.public import Set, as_set
 from pwa_reach.sets.stored import CellUnion
-
-
-class _MissingExtraError(PwaError, ImportError):
-    """An optional package is not installed."""
 
 
 @quietly
@@ -31,7 +27,7 @@ def to_zonoopt(S: Any) -> Any:
     try:
         import zonoopt
     except ImportError as error:
-        raise _MissingExtraError(
+        raise MissingExtraError(
             f"to_zonoopt needs the zonoopt package ({error}). Install that extra: pip install zonoopt"
         ) from None
     from scipy.sparse import csc_matrix

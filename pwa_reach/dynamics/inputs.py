@@ -14,7 +14,7 @@ from pwa_reach.corners import are_corners
 from pwa_reach.errors import InputError
 from pwa_reach.reading.transcript import Variable
 from pwa_reach.sets.names import Names, by_name, filled, is_default, match
-from pwa_reach.sets.public import Set, as_set
+from pwa_reach.sets.public import Set, as_set, is_one_set
 
 
 def read_set(value: Any, name: str, like: int | Names | None = None, letter: str = "x") -> Set:
@@ -90,7 +90,7 @@ def read_input(u: Any, names: Names | None) -> Set:
         ends = {key: as_finite(value, "u").ravel() for key, value in u.items()}
         pairs = {key: ends[key].repeat(2) if len(ends[key]) == 1 else value for key, value in u.items()}
         return read_set(pairs, "u", names or len(pairs), "u")
-    if isinstance(u, list | tuple) and any(isinstance(part, Set | Mapping) for part in u):
+    if isinstance(u, list | tuple) and any(map(is_one_set, u)):
         return read_set(u, "u", names, "u")
     if isinstance(u, list | tuple | np.ndarray | int | float | np.number) and not are_corners(u):
         array = as_finite(u, "u")
@@ -116,6 +116,8 @@ def _by_step(inputs: Any, steps: int) -> Sequence[Any]:
 
 
 def _is_box(value: Any) -> bool:
+    if is_one_set(value[0]):
+        return False
     try:
         shape = (2,) if are_corners(value) else np.asarray(value, dtype=float).shape
     except (TypeError, ValueError):

@@ -67,4 +67,5 @@ class Run(Sequence[Set]):
 
     def __repr__(self) -> str:
         time = "" if self.between is None else f" to time {self.times[-1]:g}"
-        return f"<Run of {len(self) - 1} step(s){time} in {self.dim} dimension(s)>"
+        last = self[-1].representation.extent()
+        return f"<Run of {len(self) - 1} step(s){time} in {self.dim} dimension(s), ending {last}>"

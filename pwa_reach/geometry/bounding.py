@@ -19,7 +19,7 @@ _SIZE_MARGIN, _UNIT_MARGIN = 1e-6, 1e-9  # a trial box must clear a flat polytop
 def boxed(H: Array, h: Array) -> Polyhedra:
     """``H z <= h`` as one cell, or none if it is proved empty. Sides without a proved bound are infinite."""
     H, h = _levelled(H, h)
-    box, general = _axis_bounds(H, h)
+    box, general = axis_bounds(H, h)
     polyhedra = Polyhedra.at_most(H[None, general], h[None, general], box[None])
     if box.empty.any():
         return polyhedra[:0]
@@ -37,7 +37,7 @@ def _levelled(H: Array, h: Array) -> tuple[Array, Array]:
     return rows[:, :-1], rows[:, -1]
 
 
-def _axis_bounds(H: Array, h: Array) -> tuple[Interval, Array]:
+def axis_bounds(H: Array, h: Array) -> tuple[Interval, Array]:
     """The box that the rows with a single entry give, and which rows remain."""
     single = np.count_nonzero(H, axis=1) == 1
     axis = np.abs(H[single]).argmax(axis=1)

@@ -1,4 +1,4 @@
-"""Projections and intersections. Both are exact, and worked out only when a query needs it."""
+"""Projections, intersections and unions. All are exact, and worked out only when a query needs it."""
 
 from __future__ import annotations
 
@@ -12,18 +12,23 @@ from pwa_reach.arithmetic.intervals import Array, Interval, frozen
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.errors import LimitError
 from pwa_reach.geometry.cells import Cells
+from pwa_reach.sets.conditions import Parts, check_count, seams
 from pwa_reach.sets.representation import Representation
 from pwa_reach.sets.stored import AxisBox, CellUnion
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm, form_of_union
+from pwa_reach.solvers.polyhedra import Polyhedra
 
 _DEEPEST = 100  # derivations; each takes a few frames of Python's stack
 _FEW_POINTS = 200  # an exact LP for each is safer than listing the facets of an unbounded projection
+_SMALL_DEPTH, _SMALL_COUNT = 4, 10_000  # derivations and cells of a set whose box is quickly found
+_FEW_PARTS = 50  # of a union that is quickly listed
 
 
 class Projection(Representation):
     def __init__(self, source: Representation, dims: Array) -> None:
         self.source, self.dims = _shallow(source), frozen(dims, int)
         self.dim, self.depth, self.assumptions = len(dims), self.source.depth + 1, source.assumptions
+        self.covered = source.covered
 
     @property
     def worth_listing(self) -> bool:
@@ -49,6 +54,17 @@ class Projection(Representation):
     def supports(self, directions: Array) -> Array:
         return self.source.supports(directions @ np.eye(self.source.dim)[self.dims])
 
+    @property
+    def is_small(self) -> bool:
+        return self.source.is_small
+
+    @cached_property
+    def loose_box(self) -> Interval:
+        return self.source.quick_box[self.dims]
+
+    def description(self) -> str:
+        return f"Set in {self.dim} dimension(s)"
+
 
 class Intersection(Representation):
     """The points of ``source`` whose coordinates ``dims`` lie in ``other``."""
@@ -56,7 +72,7 @@ class Intersection(Representation):
     def __init__(self, source: Representation, other: Representation, dims: Array) -> None:
         self.source, self.other, self.dims = _shallow(source), _shallow(other), frozen(dims, int)
         self.dim, self.depth = source.dim, max(self.source.depth, self.other.depth) + 1
-        self.assumptions = assumptions_of(source, other)
+        self.assumptions, self.covered = assumptions_of(source, other), source.covered or other.covered
 
     @cached_property
     def factors(self) -> list[tuple[Representation, Array]] | None:
@@ -108,6 +124,80 @@ class Intersection(Representation):
         inside[inside] = self.other.contains(points[inside][:, self.dims])
         return inside
 
+    def conditions(self) -> Parts:
+        if not self.covered:
+            return super().conditions()
+        ours = self.source.conditions()
+        theirs = [[entry.renumbered(self.dims) for entry in part] for part in self.other.conditions()]
+        check_count(len(ours) * sum(map(len, theirs)) + len(theirs) * sum(map(len, ours)))
+        return [first + second for first in ours for second in theirs]
+
+    @cached_property
+    def is_small(self) -> bool:
+        both = self.depth <= _SMALL_DEPTH and self.source.is_small and self.other.is_small
+        return both and self.cell_estimate <= _SMALL_COUNT
+
+    @cached_property
+    def loose_box(self) -> Interval:
+        box = self.source.quick_box.rearranged(np.copy)
+        box[self.dims] = box[self.dims].meet(self.other.quick_box)
+        return box
+
+    def description(self) -> str:
+        return f"Set in {self.dim} dimension(s)"
+
+
+class Union(Representation):
+    """A union that keeps its parts, as they know more of themselves than their cells show."""
+
+    covered = worth_listing = True
+
+    def __init__(self, parts: Sequence[Representation]) -> None:
+        nested = (part.parts if isinstance(part, Union) else [part] for part in parts)
+        self.parts: tuple[Representation, ...] = tuple(_shallow(part) for group in nested for part in group)
+        self.dim, self.depth = parts[0].dim, max(part.depth for part in self.parts) + 1
+        self.assumptions = assumptions_of(*parts)
+
+    def list_cells(self) -> Cells:
+        return Cells(Polyhedra.join([part.cells.polyhedra for part in self.parts]), self.dim)
+
+    def contains(self, points: Array) -> Array:
+        inside = np.zeros(len(points), dtype=bool)
+        for index, part in enumerate(self.parts):
+            if (asked := self._boxes[index].holds(points) & ~inside).any():
+                inside[asked] = part.contains(points[asked])
+        return inside
+
+    def shadow(self, dims: Array) -> Representation:
+        return Union([projection(part, dims) for part in self.parts])
+
+    def conditions(self) -> Parts:
+        parts, owners, count = [], [], 0
+        for index, own in enumerate(part.conditions() for part in self.parts):
+            parts += own
+            owners += [index] * len(own)
+            check_count(count := count + sum(map(len, own)))
+        return parts + seams(parts, self._boxes[np.array(owners, dtype=int)])
+
+    def member_near(self, point: Array) -> Interval | None:
+        holders = (self.parts[index] for index in np.flatnonzero(self._boxes.holds(point)))
+        return next((member for part in holders if (member := part.member_near(point)) is not None), None)
+
+    @cached_property
+    def is_small(self) -> bool:
+        return self.depth <= _SMALL_DEPTH and len(self.parts) <= _FEW_PARTS and all(p.is_small for p in self.parts)
+
+    @cached_property
+    def loose_box(self) -> Interval:
+        return self._boxes.hull_along(0)
+
+    def description(self) -> str:
+        return f"Union of {len(self.parts)} part(s) in {self.dim} dimension(s)"
+
+    @cached_property
+    def _boxes(self) -> Interval:
+        return Interval.join([part.cells.boxes.hull_along(0)[None] for part in self.parts])
+
 
 def product(factors: Sequence[tuple[Representation, Array]], box: Interval) -> Representation:
     """The points whose coordinates lie in each factor. ``box`` must hold all their cells."""
@@ -118,6 +208,8 @@ def product(factors: Sequence[tuple[Representation, Array]], box: Interval) -> R
 
 
 def projection(source: Representation, dims: Array) -> Representation:
+    if (alike := source.shadow(dims)) is not None:
+        return alike
     if isinstance(source, Projection):
         return projection(source.source, source.dims[dims])
     if not isinstance(source, Intersection) or source.factors is None:
@@ -139,7 +231,7 @@ def _form_within(unbounded: Representation, partner: MixedIntegerForm, dims: Arr
 
 def _shallow(source: Representation) -> Representation:
     """The same set, worked out once its derivation grows deep enough to strain recursion."""
-    if source.depth >= _DEEPEST // 4 and source.listable:
+    if source.depth >= _DEEPEST // 4 and not source.covered and source.listable:
         return CellUnion(source.cells, source.assumptions)
     if source.depth >= _DEEPEST:
         raise LimitError(f"this set is derived through more than {_DEEPEST} operations. Combine its constraints first.")

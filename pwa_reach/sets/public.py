@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, cast
 
 import numpy as np
@@ -12,16 +12,16 @@ import numpy as np
 from pwa_reach.arguments import Bounds, BoxLike, as_box, as_finite, as_points
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval, frozen
-from pwa_reach.assumptions import assumptions_of
 from pwa_reach.corners import mark
 from pwa_reach.errors import InputError, LimitError
-from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.vertices import list_vertices
-from pwa_reach.sets.derived import Intersection, projection
+from pwa_reach.limits import MAX_MAGNITUDE
+from pwa_reach.sets.derived import Intersection, Union, projection
+from pwa_reach.sets.ellipsoids import MOST_AXES, Ellipsoid
+from pwa_reach.sets.hulls import MOST_COORDINATES, Hull
 from pwa_reach.sets.names import Names, by_name, filled, match
 from pwa_reach.sets.representation import Representation
 from pwa_reach.sets.stored import AxisBox, CellUnion, Inequalities
-from pwa_reach.solvers.polyhedra import Polyhedra
 
 _PRINTER = reprlib.Repr()
 _PRINTER.maxlist = 12  # coordinates shown of a box
@@ -123,6 +123,20 @@ class Polytope(Set):
             raise InputError(f"a polytope needs H of shape (q, dim) and h of shape (q,); got {H.shape} and {h.shape}.")
         super().__init__(Inequalities(H, h.ravel()))
 
+    @staticmethod
+    def from_vertices(points: Any) -> Polytope:
+        """The convex hull of the rows of ``points``, flat or not. Its ``H`` and ``h`` are rounded outward."""
+        rows = _within_limits(as_finite(points, "points"), "points")
+        if rows.ndim != 2 or not rows.size:
+            raise InputError(f"points must have shape (N, dim), with a row for each point; got {rows.shape}.")
+        if rows.shape[1] > MOST_COORDINATES:
+            raise LimitError(
+                f"points has {rows.shape[1]:,} columns, over the limit of {MOST_COORDINATES:,}. Give a row per point."
+            )
+        hull = Polytope.__new__(Polytope)
+        Set.__init__(hull, Hull(rows))
+        return hull
+
     @property
     def H(self) -> Array:
         return self._inequalities.H
@@ -144,9 +158,6 @@ class Polytope(Set):
         """The vertices as rows, to about 1e-9 of the polytope's size; anticlockwise in the plane."""
         self.representation.require_bounded()
         return list_vertices(self.H, self.h, self.representation.cells.polyhedra)
-
-    def __repr__(self) -> str:
-        return f"<Polytope of {len(self.h)} inequalities in {self.dim} dimension(s)>"
 
 
 class Box(Polytope, BoxLike):
@@ -183,8 +194,53 @@ class Box(Polytope, BoxLike):
         return f"Box({lower}, {upper})"
 
 
+class Ball(Set):
+    """The points within ``radius`` of ``centre``.
+
+    ``radius`` is a number, one for each axis, or a matrix: the set is then ``centre + radius @ u`` for ``|u| <= 1``.
+    A number as the centre stands for every coordinate. `polytopes` and the exports give a polytope around it.
+    """
+
+    representation: Ellipsoid
+
+    @quietly
+    def __init__(self, centre: Any, radius: Any) -> None:
+        centre, radius = (
+            _within_limits(as_finite(*given), given[1]) for given in ((centre, "centre"), (radius, "radius"))
+        )
+        dims = {len(given) for given in (centre, radius) if given.ndim} or {1}
+        if centre.ndim > 1 or radius.ndim > 2 or len(dims) > 1 or not centre.size or not radius.size:
+            raise InputError(
+                f"a Ball's centre of shape {centre.shape} and radius of shape {radius.shape} do not fit. Give a vector, "
+                "and as the radius a number, one for each coordinate, or a matrix with a row for each."
+            )
+        if radius.ndim < 2 and (radius < 0).any():
+            raise InputError(f"radius must not be negative; got {reprlib.repr(radius.tolist())}. Give its size.")
+        (dim,) = dims
+        if max((dim, *radius.shape)) > MOST_AXES:
+            raise LimitError(f"this Ball has more than the limit of {MOST_AXES:,} axes. Use a Box.")
+        matrix = radius if radius.ndim == 2 else np.diag(np.broadcast_to(radius, dim))
+        super().__init__(Ellipsoid(np.broadcast_to(centre, dim), matrix))
+        _within_limits(self.representation.box.magnitude, "the Ball's points")
+
+    @property
+    def centre(self) -> Array:
+        return self.representation.centre
+
+    @property
+    def matrix(self) -> Array:
+        """It maps the unit ball onto the set, less its centre."""
+        return self.representation.matrix
+
+
+def _within_limits(values: Array, name: str) -> Array:
+    if (np.abs(values) > MAX_MAGNITUDE).any():
+        raise InputError(f"{name} must be at most {MAX_MAGNITUDE:g} in size. Use larger units.")
+    return values
+
+
 def as_set(value: Any, name: str, like: int | Names | None = None, *, bounded: bool = False, letter: str = "x") -> Set:
-    """Read a box, one of our sets, a list of ours or of named boxes (their union), or another package's set.
+    """Read a box, one of our sets, another package's set, or a list of sets or of named boxes (their union).
 
     ``like`` is the dimension that is needed, or the names that a mapping is matched to.
     """
@@ -197,7 +253,7 @@ def as_set(value: Any, name: str, like: int | Names | None = None, *, bounded: b
         result = reader(value)
     elif isinstance(value, Mapping):
         result = _named_box(value, name, names, bounded, letter)
-    elif isinstance(value, list | tuple) and value and all(isinstance(part, Set | Mapping) for part in value):
+    elif isinstance(value, list | tuple) and value and all(map(is_one_set, value)):
         parts = []
         for part in value:
             parts.append(as_set(part, name, names, bounded=bounded and isinstance(part, Mapping), letter=letter))
@@ -219,6 +275,11 @@ def as_set(value: Any, name: str, like: int | Names | None = None, *, bounded: b
     return result
 
 
+def is_one_set(value: Any) -> bool:
+    """Whether it can only be a whole set, where it stands in a list."""
+    return isinstance(value, Set | Mapping) or foreign_reader(value) is not None
+
+
 def foreign_reader(value: Any) -> Callable[[Any], Set] | None:
     packages = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
     return next((FOREIGN_READERS[package] for package in packages if package in FOREIGN_READERS), None)
@@ -238,10 +299,11 @@ def _named_box(value: Mapping[Any, Any], name: str, names: Names | None, bounded
     return Box.of(ends.rearranged(frozen), names if any(names) else keys)
 
 
-def _union_of(parts: list[Representation]) -> CellUnion:
+def _union_of(parts: Sequence[Representation]) -> Representation:
     try:
-        polyhedra = Polyhedra.join([part.cells.polyhedra for part in parts])
-        return CellUnion(Cells(polyhedra, parts[0].dim), assumptions_of(*parts))
+        union = Union(parts)
+        cells = union.cells
+        return union if any(part.covered for part in parts) else CellUnion(cells, union.assumptions)
     except LimitError:
         raise LimitError(
             "a set in this list has too many regions to join a union. Pass the sets one at a time."

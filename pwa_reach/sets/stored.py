@@ -10,14 +10,18 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen, rounding
 from pwa_reach.arithmetic.tolerances import UNSCALABLE
-from pwa_reach.geometry.bounding import boxed
+from pwa_reach.geometry.bounding import axis_bounds, boxed
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.enumeration import enumerate_cells
+from pwa_reach.sets.conditions import Parts, row_conditions
 from pwa_reach.sets.representation import Representation
+from pwa_reach.solvers.exact_points import member_near
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm
 from pwa_reach.solvers.polyhedra import Polyhedra
 
 _CELLS_PER_PART = 600  # listing a part of a mixed-integer set takes an LP, and as long as this many stored cells
+_SMALL_CELL = 4000  # entries times coordinates: the LPs for its box then take milliseconds
+_SMALL_UNION = 20_000  # entries in all the cells
 
 
 class CellUnion(Representation):
@@ -35,8 +39,18 @@ class CellUnion(Representation):
     def list_cells(self) -> Cells:
         return self._stored
 
-    def __repr__(self) -> str:
-        return f"<CellUnion of {len(self._stored)} convex cell(s) in {self.dim} dimension(s)>"
+    @property
+    def is_small(self) -> bool:
+        polyhedra = self._stored.polyhedra
+        entries = (polyhedra.rows.shape[1] + 1) * polyhedra.n_variables
+        return entries * self.dim <= _SMALL_CELL and entries * len(polyhedra) <= _SMALL_UNION and self.bounded
+
+    @property
+    def loose_box(self) -> Interval:
+        return self._stored.boxes.hull_along(0)
+
+    def description(self) -> str:
+        return f"CellUnion of {len(self._stored)} convex cell(s) in {self.dim} dimension(s)"
 
 
 class BoxedCells(Representation):
@@ -52,8 +66,12 @@ class BoxedCells(Representation):
             bounds[~along_axis] = self.cells.supports(directions[~along_axis])
         return bounds
 
-    def __repr__(self) -> str:
-        return f"<CellUnion of {self.cell_estimate} convex cell(s) in {self.dim} dimension(s)>"
+    @property
+    def loose_box(self) -> Interval:
+        return self.box
+
+    def description(self) -> str:
+        return f"CellUnion of {self.cell_estimate} convex cell(s) in {self.dim} dimension(s)"
 
 
 class MixedIntegerSet(Representation):
@@ -74,6 +92,10 @@ class MixedIntegerSet(Representation):
 
     def build_form(self) -> MixedIntegerForm:
         return self._stored
+
+    @property
+    def loose_box(self) -> Interval:
+        return self._stored.box[self._stored.visible]
 
 
 class Inequalities(Representation):
@@ -98,6 +120,23 @@ class Inequalities(Representation):
                 inside[point] &= value <= Fraction(self.h[row])
         return np.asarray(inside)
 
+    def conditions(self) -> Parts:
+        return [row_conditions(self.H, self.h)]
+
+    def member_near(self, point: Array) -> Interval | None:
+        return member_near(self.H, self.h, point)
+
+    @property
+    def is_small(self) -> bool:
+        return (self.H.size + self.dim) * self.dim <= _SMALL_CELL
+
+    @property
+    def loose_box(self) -> Interval:
+        return axis_bounds(self.H, self.h)[0]
+
+    def description(self) -> str:
+        return f"Polytope of {len(self.h)} inequalities in {self.dim} dimension(s)"
+
 
 class AxisBox(Representation):
     """A box keeps its bounds, and writes out its inequalities only when asked."""
@@ -120,3 +159,13 @@ class AxisBox(Representation):
         if directions.any():
             return super().supports(directions)
         return np.full(len(directions), -np.inf if self.box.empty.any() else 0.0)
+
+    def conditions(self) -> Parts:
+        return self.inequalities.conditions()
+
+    def member_near(self, point: Array) -> Interval | None:
+        return Interval(point) if self.box.holds(point) else None
+
+    @property
+    def is_small(self) -> bool:
+        return self.dim**2 <= _SMALL_CELL

@@ -10,10 +10,14 @@ from flint import fmpq, fmpq_mat
 
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.arithmetic.tolerances import NONZERO
+from pwa_reach.solvers.polyhedra import Polyhedra
+from pwa_reach.solvers.simplex import maximise
 
 _TIGHT = 1e-11  # of a row's terms: with less slack, the point is moved onto that row
 _INDEPENDENT = 1e-9  # a unit row with less of its own follows from the others
 _MOST_TIGHT = 60  # rows; exact elimination grows with the fourth power
+_NEAR = 1e-13  # of a set's size: how far from a point its hidden variables are looked for
+_MOST_CELLS = 4  # in which a point is looked for
 
 
 def member_near(rows: Array, bounds: Array, guess: Array) -> Interval | None:
@@ -30,6 +34,23 @@ def member_near(rows: Array, bounds: Array, guess: Array) -> Interval | None:
         if not _satisfies(matrix, ends, point):
             return None
     return Interval.join([Interval.of(Fraction(int(entry.p), int(entry.q)))[None] for entry in point.entries()])
+
+
+def member_of_cells(polyhedra: Polyhedra, point: Array, whole: Interval) -> Interval | None:
+    """The same for a union of cells within ``whole``, whose first variables are the point."""
+    dim, near = len(point), Interval.around(point, _NEAR * whole.magnitude)
+    polyhedra = polyhedra[~polyhedra.box[:, :dim].meet(near).empty.any(axis=1)]
+    size = polyhedra.n_variables
+    optima = maximise(np.zeros((len(polyhedra), 1, size)), polyhedra.with_box(slice(dim), near))
+    guesses = np.hstack([np.tile(point, (len(polyhedra), 1)), optima.points[:, 0, dim:]])
+    values = (polyhedra.rows @ guesses[..., None])[..., 0]
+    misses = np.maximum(values - polyhedra.bounds.hi, polyhedra.bounds.lo - values).max(axis=1, initial=0.0)
+    for index in np.argsort(misses)[:_MOST_CELLS]:
+        rows = np.vstack([polyhedra.rows[index], np.eye(size)])
+        bounds = Interval.join([polyhedra.bounds[index], polyhedra.box[index]])
+        if found := member_near(np.vstack([rows, -rows]), np.append(bounds.hi, -bounds.lo), guesses[index]):
+            return found[:dim]
+    return None
 
 
 def _exact(values: Array) -> Any:

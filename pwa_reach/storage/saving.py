@@ -54,6 +54,8 @@ def load(path: str | os.PathLike[str]) -> Any:
 def _as_storable(obj: Any) -> Storable:
     if isinstance(obj, Approximation | Set | Run):
         return obj
+    if isinstance(obj, list | tuple) and any(map(foreign_reader, obj)):
+        obj = [as_set(entry, "obj") for entry in obj]
     if isinstance(obj, list | tuple) and obj and all(isinstance(entry, Set) for entry in obj):
         if len({entry.dim for entry in obj}) > 1 or not all(entry.representation.bounded for entry in obj):
             raise InputError("a list of sets is saved as a run, so they must be bounded and of one dimension.")

@@ -23,6 +23,8 @@ from pwa_reach.solvers.polyhedra import dot_range
 
 THICKNESSES = ("local", "uniform", "none")
 
+_FEW_SLOTS = 40  # coordinates and nodes; with more, even counting the regions is too slow for printing
+
 
 class GraphSet(Set):
     """A set over ``(x, y)``, inputs first, that holds ``(x, f(x))`` for every ``x`` in the domain.
@@ -61,7 +63,8 @@ class GraphSet(Set):
         return Set(Preimage(self.representation, target.representation), self.names[: self.n_inputs])
 
     def __repr__(self) -> str:
-        return f"<GraphSet over {self.n_inputs} input(s) and {self.n_outputs} output(s), thickness {self.thickness!r}>"
+        sizes = f"{self.n_inputs} input(s) and {self.n_outputs} output(s)"
+        return f"<GraphSet over {sizes}, thickness {self.thickness!r}, {self.representation.extent()}>"
 
 
 class Graph(Representation):
@@ -82,6 +85,15 @@ class Graph(Representation):
     def worth_listing(self) -> bool:
         # A region's LPs grow in number and in size with the nodes.
         return self.cell_estimate * (1 + (len(self.pwa_map.nodes) / 10) ** 2) <= QUICKLY_LISTED
+
+    @property
+    def is_small(self) -> bool:
+        nodes = len(self.pwa_map.nodes)
+        return self.dim + nodes <= _FEW_SLOTS and self.cell_estimate * (1 + (nodes / 10) ** 2) <= QUICKLY_LISTED / 4
+
+    @property
+    def loose_box(self) -> Interval:
+        return Interval.join([self.window, self.pwa_map.range.widen(self.pwa_map.widest(self.thickness))])
 
     def list_cells(self) -> Cells:
         if self.cell_estimate > MAX_REGIONS:

@@ -18,20 +18,15 @@ from pwa_reach.propagation.flows.simulating import precise_solution
 from pwa_reach.propagation.start_pieces.covering import Covering, Progress
 from pwa_reach.propagation.start_pieces.drives import Drives
 from pwa_reach.propagation.start_pieces.halving import first_pieces
-from pwa_reach.sets.public import Box, Polytope, Set
-from pwa_reach.solvers.exact_points import member_near
 from pwa_reach.solvers.polyhedra import Polyhedra
-from pwa_reach.solvers.simplex import maximise
-
-_NEAR = 1e-13  # of a set's size: how far from a point its hidden variables are looked for
-_MOST_CELLS = 4  # in which a point is looked for
 
 
 def confirmed(system: System, candidate: Candidate, requirement: Requirement, progress: Progress) -> Verdict | None:
     """Proves that a trajectory within rounding of the candidate's is possible, and breaks the requirement."""
     witness, moment = candidate.verdict, candidate.moment
     assert witness.step is not None
-    members = [member for source, point in candidate.choices if (member := _member(source, point)) is not None]
+    nearby = (source.representation.member_near(point) for source, point in candidate.choices)
+    members = [member for member in nearby if member is not None]
     if len(members) < len(candidate.choices):
         return None
     start, *drives = members
@@ -61,7 +56,7 @@ def confirmed(system: System, candidate: Candidate, requirement: Requirement, pr
 
 def is_possible(candidate: Candidate) -> bool:
     """Proves that each of its choices lies within rounding of a point of its set."""
-    return all(_member(source, point) is not None for source, point in candidate.choices)
+    return all(source.representation.member_near(point) is not None for source, point in candidate.choices)
 
 
 def _retraced(course: FlowCourse, witness: Verdict, states: Array, when: float, moment: int) -> Verdict:
@@ -72,24 +67,3 @@ def _retraced(course: FlowCourse, witness: Verdict, states: Array, when: float, 
         inputs = np.zeros(0) if witness.inputs is None else witness.inputs[-1]
         states[-1] = precise_solution(course.flow, states[-2, :, None], inputs[:, None], when - course.steps + 1)[:, 0]
     return replace(witness, trajectory=frozen(states))
-
-
-def _member(source: Set, point: Array) -> Interval | None:
-    """A box next to ``point`` that is proved to hold a point of the set."""
-    if isinstance(source, Box):
-        return Interval(point) if source.bounds.holds(point) else None
-    if isinstance(source, Polytope):
-        return member_near(source.H, source.h, point)
-    cells, near = source.representation.cells, Interval.around(point, _NEAR * source.representation.box.magnitude)
-    polyhedra = cells.polyhedra[~cells.boxes.meet(near).empty.any(axis=1)]
-    size = polyhedra.n_variables
-    optima = maximise(np.zeros((len(polyhedra), 1, size)), polyhedra.with_box(slice(source.dim), near))
-    guesses = np.hstack([np.tile(point, (len(polyhedra), 1)), optima.points[:, 0, source.dim :]])
-    values = (polyhedra.rows @ guesses[..., None])[..., 0]
-    misses = np.maximum(values - polyhedra.bounds.hi, polyhedra.bounds.lo - values).max(axis=1, initial=0.0)
-    for index in np.argsort(misses)[:_MOST_CELLS]:
-        rows = np.vstack([polyhedra.rows[index], np.eye(size)])
-        bounds = Interval.join([polyhedra.bounds[index], polyhedra.box[index]])
-        if found := member_near(np.vstack([rows, -rows]), np.append(bounds.hi, -bounds.lo), guesses[index]):
-            return found[: source.dim]
-    return None

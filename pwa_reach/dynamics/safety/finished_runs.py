@@ -46,11 +46,17 @@ def check(sets: Sequence[Set], between: Sequence[Set] | None, system: System | N
             for found in search.next_generation(None, suspects[turn % len(suspects)])
         ):
             assert found.verdict.trajectory is not None
-            if between is None and unsafe.contains(found.verdict.trajectory[-1:])[0] and is_possible(found):
+            if between is None and _is_in(unsafe, found.verdict.trajectory[-1]) and is_possible(found):
                 return found.verdict
             if between is not None and (verdict := _of_flow(system, sets[0], found, unsafe)) is not None:
                 return verdict
     return Verdict("unknown", -(-in_doubt[0] // stride))
+
+
+def _is_in(unsafe: Set, state: Array) -> bool:
+    """Up to rounding. Where the cells only cover the set, not being proved outside is too little."""
+    held = unsafe.representation
+    return bool(unsafe.contains(state[None])[0]) and (not held.covered or held.member_near(state) is not None)
 
 
 def _of_flow(system: System, start: Set, candidate: Candidate, unsafe: Set) -> Verdict | None:

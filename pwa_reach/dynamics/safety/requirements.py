@@ -2,35 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, float_above, float_below
-from pwa_reach.errors import InputError, LimitError
+from pwa_reach.errors import InputError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.operations import Builder
-from pwa_reach.limits import MAX_INEQUALITIES
 from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.symbolic import is_symbolic
 from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
-from pwa_reach.sets.public import Polytope, Set, as_set
-
-# Of a bound and of the set's size: the inequalities of a derived set are rounded outward by less than this.
-_OUTWARD = 1e-9
-
-
-class _Inequality(NamedTuple):
-    """``form <= 0`` holds on all of the set, and ``form <= -margin`` only inside it."""
-
-    form: Affine
-    margin: float = 0.0
+from pwa_reach.sets.conditions import Condition, Parts, cell_conditions, check_count
+from pwa_reach.sets.public import Polytope, Set, as_set, is_one_set
 
 
 @dataclass(frozen=True)
@@ -63,9 +54,8 @@ class Requirement:
     def excess(self, values: Interval) -> tuple[Array, Array]:
         """For steering: how far it may be broken, which is negative where it holds, and by which inequality."""
         signed, avoids = self._signed(values), self.name == "avoid"
-        beyond = np.nan_to_num(
-            (signed.lo if avoids else signed.hi) - self.bounds.mid, nan=np.inf if avoids else -np.inf
-        )
+        edges = np.where(self.bounds.lo > -np.inf, self.bounds.mid, self.bounds.hi)
+        beyond = np.nan_to_num((signed.lo if avoids else signed.hi) - edges, nan=np.inf if avoids else -np.inf)
         worst = np.maximum.reduceat(beyond, self.starts, axis=-1).min(axis=-1)
         return -worst if avoids else worst, (beyond == worst[..., None]).argmax(axis=-1)
 
@@ -93,29 +83,25 @@ def read_requirements(
 ) -> tuple[tuple[Requirement, ...], list[Transcript]]:
     """Also gives the functions that were read, to be checked along the run."""
     builder, transcripts = Builder(state.names), []
-    unions: dict[str, list[list[_Inequality]]] = {}
+    unions: dict[str, Parts] = {}
     regions: dict[str, Set] = {}
     for name, (value, _) in given.items():
         formulas = value if isinstance(value, list | tuple) and value else [value]
         if callable(value) or any(isinstance(entry, str) or _is_formula(entry) for entry in formulas):
             transcripts.append(transcribe(value, [state], start.representation.box, Purpose(name)))
-            unions[name] = [[_Inequality(form) for form in builder.inline(transcripts[-1].expression, builder.inputs)]]
+            unions[name] = [[Condition(form) for form in builder.inline(transcripts[-1].expression, builder.inputs)]]
             continue
         _refuse_unclear(value, name)
         whole = as_set(value, name, start.names)
-        listed = isinstance(value, list | tuple) and all(isinstance(part, Set | Mapping) for part in value)
+        listed = isinstance(value, list | tuple) and all(map(is_one_set, value))
         sets = [as_set(part, name, start.names) for part in value] if listed else [whole]
         unions[name] = [part for source in sets for part in _parts_of(source, name)]
         regions[name] = whole
-    if sum(len(part) for union in unions.values() for part in union) > MAX_INEQUALITIES:
-        raise LimitError(
-            f"the requirements have more than the limit of {MAX_INEQUALITIES:,} inequalities. "
-            "Use simpler sets, or a function g for the set g(x) <= 0."
-        )
+    check_count(sum(len(part) for union in unions.values() for part in union))
     requirements = []
     for name, union in unions.items():
         values: dict[Affine, int] = {}
-        table, own = _table(union, values), builder.finish(list(values))
+        table, own = _table(union, builder, values), builder.finish(list(values))
         forms = [*own.outputs, *(form for operation in own.operations for form in operation.arguments)]
         read = tuple(sorted({slot for form in forms for slot in form.terms if slot < start.dim}))
         requirements.append(Requirement(name, given[name][1], StateMap(own), read, *table, regions.get(name)))
@@ -139,35 +125,34 @@ def _is_formula(value: Any) -> bool:
     return is_symbolic(value) and bool(getattr(value, "free_symbols", True))
 
 
-def _parts_of(source: Set, name: str) -> list[list[_Inequality]]:
-    if not isinstance(source, Polytope) and source.representation.cells.lifted and name != "avoid":
+def _parts_of(source: Set, name: str) -> Parts:
+    held = source.representation
+    if isinstance(source, Polytope) or held.covered:
+        parts = held.conditions()
+    elif held.cells.lifted and name != "avoid":
         raise InputError(
             f"{name} has hidden variables, so only an outer description of it is known. "
             "Pass its polytopes() if those are what you mean, or a box."
         )
-    parts = []
-    for polytope in source.polytopes():
-        sizes = (
-            np.abs(polytope.H) @ np.nan_to_num(polytope.representation.box.magnitude, posinf=0.0)
-            if polytope is not source
-            else 0.0
+    else:
+        parts = cell_conditions(held.cells)
+    if name != "avoid" and any(entry.margin == math.inf for part in parts for entry in part):
+        raise InputError(
+            f"{name} is flat or has hidden variables, so only an outer description of it is known. "
+            "Pass a set with an inside, or a function g for the set g(x) <= 0."
         )
-        margins = _OUTWARD * (sizes + np.abs(polytope.h)) * (polytope is not source)
-        forms = (
-            Affine({slot: Fraction(weight) for slot, weight in enumerate(row) if weight}, -Fraction(end))
-            for row, end in zip(polytope.H.tolist(), polytope.h.tolist())
-        )
-        parts.append([*map(_Inequality, forms, margins.tolist())] or [_Inequality(Affine(constant=Fraction(-1)))])
-    return parts or [[_Inequality(Affine(constant=Fraction(1)))]]
+    everywhere, nowhere = (Condition(Affine(constant=Fraction(value))) for value in (-1, 1))
+    return [part or [everywhere] for part in parts] or [[nowhere]]
 
 
-def _table(union: Sequence[Sequence[_Inequality]], values: dict[Affine, int]) -> tuple[Array, Array, Interval, Array]:
+def _table(union: Parts, builder: Builder, values: dict[Affine, int]) -> tuple[Array, Array, Interval, Array]:
     """Each inequality becomes a bound on one of ``values``, so a bare coordinate is compared without rounding."""
     rows = []
-    for form, margin in (inequality for part in union for inequality in part):
+    for linear, margin, squares in (condition for part in union for condition in part):
+        form = linear + Affine.combine((weight, builder.product(base, base)) for weight, base in squares)
         factor, value = form.direction() if form.terms else (Fraction(1), Affine())
         bound = -form.constant / abs(factor)
-        inner = float_below(bound - Fraction(margin) / abs(factor))
+        inner = -math.inf if margin == math.inf else float_below(bound - Fraction(margin) / abs(factor))
         rows.append((values.setdefault(value, len(values)), 1 if factor > 0 else -1, inner, float_above(bound)))
     outputs, signs, inner_bounds, outer_bounds = map(np.array, zip(*rows))
     return outputs, signs, Interval(inner_bounds, outer_bounds), np.cumsum([0, *map(len, union)])[:-1]

@@ -13,11 +13,13 @@ from pwa_reach.dynamics.safety.verdict import Verdict
 from pwa_reach.dynamics.system import System
 from pwa_reach.propagation.start_pieces.covering import Progress
 from pwa_reach.propagation.state_map import BLOWN_UP
+from pwa_reach.sets.ellipsoids import Ellipsoid
 from pwa_reach.sets.public import Box, Set
 from pwa_reach.solvers.simplex import maximise
 
 _POOL = 512  # points drawn from each set
 _INWARD = 1e-9  # of the way to the middle: more than the rounding of a vertex
+_HALVINGS = 30  # of the way from a point of a cover to one of its set
 _SIMULATED_STEPS = 200_000  # per generation
 _FLOW_STEP = 30  # steps of a map that cost as much as one of a flow
 _MOST_PROBED = 2_000_000  # choices times steps, for a gradient by differences
@@ -45,14 +47,41 @@ class _Pool:
         directions[..., source.dim :] = 0.0
         optima = maximise(directions / np.abs(directions).max(axis=2, keepdims=True), polyhedra[cell])
         points = optima.points[:, 0, : source.dim]
-        if isinstance(source, Box):
-            points = np.where(directions[:, 0] > 0, source.bounds.hi, source.bounds.lo)
-        else:  # step inside, off the rounded boundary
-            sums = np.zeros((len(polyhedra), source.dim))
-            np.add.at(sums, cell, points)
-            points = points + _INWARD * (sums[cell] / np.bincount(cell)[cell, None] - points)
-        self.is_box = isinstance(source, Box)
-        self.points, self.cell, self.box, self.random = points, cell, source.representation.box, random
+        self.source, self.cell, self.box, self.random = source, cell, source.representation.box, random
+        if (extremes := self.extremes(directions[:, 0, : source.dim])) is not None:
+            self.points = extremes
+            return
+        sums = np.zeros((len(polyhedra), source.dim))
+        np.add.at(sums, cell, points)
+        middles = sums[cell] / np.bincount(cell)[cell, None]
+        self.points = self._towards(points + _INWARD * (middles - points), middles)  # off the rounded boundary
+
+    def extremes(self, directions: Array) -> Array | None:
+        """The furthest point along each row, if there is a formula for it."""
+        held = self.source.representation
+        if isinstance(self.source, Box):
+            return np.where(directions > 0, self.box.hi, self.box.lo)
+        return held.furthest(directions, 1 - _INWARD) if isinstance(held, Ellipsoid) else None
+
+    def pulled_in(self, points: Array) -> Array:
+        """Points of the set's cells, moved into the set itself."""
+        if not self.source.representation.covered:
+            return points
+        distances = np.square((points[:, None] - self.points) / (self.box.width + NONZERO)).sum(axis=2)
+        alike = self.cell == self.cell[distances.argmin(axis=1), None]
+        return self._towards(points, alike @ self.points / alike.sum(axis=1, keepdims=True))
+
+    def _towards(self, points: Array, middles: Array) -> Array:
+        """Each point that only the set's cover holds goes towards its middle, until it is just inside."""
+        held = self.source.representation
+        if not held.covered or not (outside := ~held.contains(points)).any():
+            return points
+        spokes, share = (points - middles)[outside], np.zeros((outside.sum(), 1))
+        for step in 0.5 ** np.arange(1, _HALVINGS + 1):
+            share[held.contains(middles[outside] + (share + step) * spokes)] += step
+        points = points.copy()
+        points[outside] = middles[outside] + (1 - _INWARD) * share * spokes
+        return points
 
     def draw(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
         index = self.random.integers(_POOL, size=shape)
@@ -97,7 +126,7 @@ class WitnessSearch:
         """
         choices, size, random = self.choices, self.size, self.random
         if starts is not None:
-            slots = np.arange(size - len(starts), size)
+            starts, slots = self.pools[0].pulled_in(starts), np.arange(size - len(starts), size)
             for index, (points, cells) in enumerate(choices):
                 points[slots], cells[slots] = points[0] if index else starts, cells[0]
         states, moments, drives = self._simulate([points for points, _ in choices])
@@ -140,8 +169,8 @@ class WitnessSearch:
         slopes = np.nan_to_num((depths[1:] - depths[0]) / (widths + NONZERO), posinf=0.0, neginf=0.0)
         shares = 0.5 ** np.arange(children.stop - children.start)[:, None]
         for pool, point, slope, (points, cells) in zip(self.pools, best, np.split(slopes, ends[:-1]), self.choices):
-            own = pool.points[pool.cell == cells[0]]
-            corner = np.where(slope < 0, pool.box.hi, pool.box.lo) if pool.is_box else own[(own @ slope).argmin()]
+            own, extremes = pool.points[pool.cell == cells[0]], pool.extremes(-slope[None])
+            corner = own[(own @ slope).argmin()] if extremes is None else extremes[0]
             moved = np.where(shares == 1, corner, point + shares * (corner - point)) if slope.any() else point
             points[children], cells[children] = np.clip(moved, pool.box.lo, pool.box.hi), cells[0]
 

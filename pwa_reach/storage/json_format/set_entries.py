@@ -10,9 +10,11 @@ from pwa_reach.approximation.graph.graph_set import THICKNESSES, Graph, GraphSet
 from pwa_reach.approximation.graph.pwa_map import PwaMap
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.limits import MAX_NESTING
-from pwa_reach.sets.derived import Intersection, Projection
+from pwa_reach.sets.derived import Intersection, Projection, Union
+from pwa_reach.sets.ellipsoids import MOST_AXES, Ellipsoid
+from pwa_reach.sets.hulls import Hull
 from pwa_reach.sets.names import Names
-from pwa_reach.sets.public import Box, Polytope, Set
+from pwa_reach.sets.public import Ball, Box, Polytope, Set
 from pwa_reach.sets.representation import Representation
 from pwa_reach.sets.stored import AxisBox, CellUnion, Inequalities, MixedIntegerSet
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm
@@ -21,7 +23,8 @@ from pwa_reach.storage.json_format.approximation_entries import read_pwa_map, wr
 from pwa_reach.storage.json_format.document import too_large
 from pwa_reach.storage.json_format.fields import MOST_ENTRIES, Field, write_bulk, write_interval, write_numbers
 
-_TYPES = ("box", "polytope", "cells", "mixed_integer", "graph", "preimage", "projection", "intersection")
+_DERIVED = ("preimage", "projection", "intersection", "union")
+_TYPES = ("box", "polytope", "ball", "hull", "cells", "mixed_integer", "graph", *_DERIVED)
 _MOST_COORDINATES = 100_000  # so that a small file cannot ask for huge arrays
 
 
@@ -51,8 +54,10 @@ class SetWriter:
         operands = [self._index[id(part), ()] for part in _operands(S)]
         if isinstance(S, CellUnion | Projection) and not (S.source if isinstance(S, Projection) else S).bounded:
             self.least_format = 2
-        if isinstance(S, Preimage):
-            return {"type": "preimage", "of": operands}
+        if S.covered:
+            self.least_format = 2
+        if isinstance(S, Preimage | Union):
+            return {"type": "preimage" if isinstance(S, Preimage) else "union", "of": operands}
         if isinstance(S, Projection | Intersection):
             kind = "projection" if isinstance(S, Projection) else "intersection"
             return {"type": kind, "of": operands, "coordinates": write_numbers(S.dims)}
@@ -68,6 +73,11 @@ class SetWriter:
             }
         if isinstance(S, AxisBox):
             return {"type": "box", "dim": S.dim, **write_interval(S.box)}
+        if isinstance(S, Ellipsoid):
+            arrays = {"centre": write_bulk(S.centre), "matrix": write_bulk(S.matrix)}
+            return {"type": "ball", "dim": S.dim, "columns": S.matrix.shape[1], **arrays}
+        if isinstance(S, Hull):
+            return {"type": "hull", "dim": S.dim, "rows": len(S.points), "points": write_bulk(S.points)}
         if isinstance(S, Inequalities):
             return {"type": "polytope", "dim": S.dim, "rows": len(S.h), "H": write_bulk(S.H), "h": write_bulk(S.h)}
         return _write_form(S.form) if isinstance(S, MixedIntegerSet) else _write_cells(S)
@@ -82,7 +92,7 @@ class SetReader:
         self._parts: list[int] = []
         for entry in content["sets"].items(1):
             kind = entry["type"].choice(_TYPES)
-            if kind in ("preimage", "projection", "intersection"):
+            if kind in _DERIVED:
                 result, parts = self._derived(entry, kind)
             else:
                 result, parts = _read_stored(entry, kind, self._pwa_maps), 1
@@ -101,9 +111,16 @@ class SetReader:
 
     def _derived(self, field: Field, kind: str) -> tuple[Set, int]:
         count = 1 if kind == "projection" else 2
-        operands = [self._position(entry) for entry in field["of"].items(count, count)]
+        listed = field["of"].items(1) if kind == "union" else field["of"].items(count, count)
+        operands = [self._position(entry) for entry in listed]
         source, other = self._sets[operands[0]].representation, self._sets[operands[-1]].representation
         parts = 1 + sum(self._parts[index] for index in operands)
+        if kind == "union":
+            members = [self._sets[index].representation for index in operands]
+            field.require(all(member.dim == source.dim for member in members), "needs sets of one dimension")
+            if parts > MAX_NESTING:  # before nested unions are unpacked
+                raise too_large(f"{MAX_NESTING:,} parts for a derived set")
+            return Set(Union(members)), parts
         if kind == "preimage":
             if not isinstance(source, Graph) or source.dim != source.n_inputs + other.dim:
                 raise field.error("needs a graph, and a set of its outputs")
@@ -120,6 +137,8 @@ def _operands(S: Representation) -> tuple[Representation, ...]:
         return S.graph, S.target
     if isinstance(S, Intersection):
         return S.source, S.other
+    if isinstance(S, Union):
+        return S.parts
     return (S.source,) if isinstance(S, Projection) else ()
 
 
@@ -138,7 +157,11 @@ def _read_stored(field: Field, kind: str, pwa_maps: list[PwaMap]) -> Set:
     dim = field["dim"].whole(1, _MOST_COORDINATES)
     if kind == "box":
         return Box.of(field.interval((dim,), np.inf))
+    if kind == "ball":
+        return Ball(field["centre"].array((dim,)), field["matrix"].array((dim, field["columns"].whole(1, MOST_AXES))))
     rows = field["rows"].whole(0, MOST_ENTRIES)
+    if kind == "hull":
+        return Polytope.from_vertices(field["points"].array((rows, dim)))
     if kind == "polytope":
         return Polytope(field["H"].array((rows, dim)), field["h"].array((rows,)))
     variables = field["variables"].whole(dim, MOST_ENTRIES)
