@@ -14,13 +14,14 @@ from pwa_reach.approximation.goal import Goal, read_goal
 from pwa_reach.approximation.node_curves import Demands, NodeCurves
 from pwa_reach.approximation.paper import secant_fits
 from pwa_reach.approximation.refusals import explained
-from pwa_reach.approximation.result import Approximation
+from pwa_reach.approximation.result import Approximation, ContinuousFit
 from pwa_reach.approximation.stand_ins import Implicit, through_stand_in
+from pwa_reach.approximation.switching.case_fits import fit_cases
 from pwa_reach.arguments import as_finite, as_positive_number
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.decomposition.lowering import Lowering
-from pwa_reach.decomposition.named_nodes import Node, analyse
+from pwa_reach.decomposition.named_nodes import Node, proved_defined, read_on_domain
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.unary.search.algebraic import Algebraic
@@ -44,7 +45,9 @@ def approximate(
     breakpoint_tol: float | None = None,
     d3: float | Mapping[str, float] | None = None,
 ) -> Approximation:
-    """Fit a continuous piecewise affine function to ``f`` on ``domain``, and prove its error.
+    """Fit a piecewise affine function to ``f`` on ``domain``, and prove its error.
+
+    The fit is continuous if ``f`` is. Otherwise each case between the jumps is fitted, and the goal holds for those.
 
     Give exactly one goal:
 
@@ -66,11 +69,14 @@ def approximate(
     )  # fmt: skip
     if isinstance(f, Implicit):
         return through_stand_in(f, domain, goal, fit)
-    return fit(analyse(f, domain), goal)
+    expression, box = read_on_domain(f, domain)
+    if expression.first_jump is not None:
+        return fit_cases(expression, box, goal, fit)
+    return fit(proved_defined(expression, box), goal)
 
 
-def fit(ranges: Ranges, goal: Goal) -> Approximation:
-    """Meet ``goal`` for a function that has been read, or say why that cannot be done."""
+def fit(ranges: Ranges, goal: Goal) -> ContinuousFit:
+    """Meet ``goal`` for a continuous function that has been read, or say why that cannot be done."""
     goal = goal.sized(ranges.expression, ranges.box)
     try:
         return meet_demands(ranges, goal, lambda *request: polished(_search(*request)))

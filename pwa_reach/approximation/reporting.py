@@ -9,11 +9,11 @@ import numpy as np
 from pwa_reach.approximation.error_bound import ProvedFit
 from pwa_reach.approximation.node_curves import count_breakpoints
 from pwa_reach.approximation.paper.corollaries import derivative_bounds, slope_bounds
-from pwa_reach.approximation.result import Approximation, FittedNode, FittedNodes, per_output
+from pwa_reach.approximation.result import ContinuousFit, FittedNode, FittedNodes, per_output
 from pwa_reach.arithmetic.intervals import frozen
 
 
-def reported(proved: ProvedFit, method: str) -> Approximation:
+def reported(proved: ProvedFit, method: str) -> ContinuousFit:
     node_curves, composed, pwa_map = proved.node_curves, proved.composed, proved.pwa_map
     expression = node_curves.composition.ranges.expression
     scalar = expression.scalar_output
@@ -34,13 +34,13 @@ def reported(proved: ProvedFit, method: str) -> Approximation:
         ]
         derivative_bound = per_output(by_derivative.outputs, scalar)
         bound = np.minimum(bound, by_derivative.outputs)
-    return Approximation(
-        replace(pwa_map, error_bound=frozen(bound)),
-        scalar,
-        method,
-        expression.names,
-        FittedNodes(tuple(nodes)),
-        per_output(by_slope.outputs, scalar),
-        derivative_bound,
-        expression.assumptions,
+    return ContinuousFit(
+        pwa_map=replace(pwa_map, error_bound=frozen(bound)),
+        scalar_output=scalar,
+        method=method,
+        input_names=expression.names,
+        nodes=FittedNodes(tuple(nodes)),
+        slope_bound=per_output(by_slope.outputs, scalar),
+        derivative_bound=derivative_bound,
+        assumptions=expression.assumptions,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.approximation.graph.definitions import definitions
-from pwa_reach.approximation.graph.graph_set import THICKNESSES, Graph, GraphSet
+from pwa_reach.approximation.graph.graph_set import THICKNESSES, FunctionGraph, Graph, GraphSet
 from pwa_reach.approximation.graph.pwa_map import PwaMap
 from pwa_reach.arguments import as_choice, as_points
 from pwa_reach.arithmetic.float_state import quietly
-from pwa_reach.arithmetic.intervals import Array, frozen
+from pwa_reach.arithmetic.intervals import Array, Interval, frozen
 from pwa_reach.errors import DomainError, InputError
 from pwa_reach.printing import Table, format_bound, format_range
 
@@ -88,14 +89,13 @@ class RelativeBound:
     rtol: Array
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Approximation:
-    """A continuous PWA function with a proved error. Immutable, so threads may share it.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Approximation(ABC):
+    """A PWA function with a proved error. It is continuous if ``f`` is. Immutable, so threads may share it.
 
     Bounds are floats for a scalar function, and arrays with one entry per output otherwise.
     """
 
-    pwa_map: PwaMap
     scalar_output: bool
     method: str
     input_names: tuple[str, ...]
@@ -103,13 +103,16 @@ class Approximation:
     slope_bound: float | Array
     derivative_bound: float | Array | None
     assumptions: tuple[str, ...]
-    pinned: PinnedValues | None = None
-    relative_bound: RelativeBound | None = None
 
     @property
     def error_bound(self) -> Any:
         """The tightest proved bound on ``|f(x) - approx(x)|`` over the domain."""
-        return per_output(self.pwa_map.error_bound, self.scalar_output)
+        return per_output(self.errors[0], self.scalar_output)
+
+    @property
+    def error_bound_off_jumps(self) -> Any:
+        """The same, but for the thin strips along jumps in which ``approx(x)`` may take the other side."""
+        return per_output(self.errors[1], self.scalar_output)
 
     @property
     def n_breakpoints(self) -> int:
@@ -118,36 +121,59 @@ class Approximation:
 
     @property
     def domain(self) -> list[tuple[float, float]]:
-        return list(zip(self.pwa_map.box.lo.tolist(), self.pwa_map.box.hi.tolist()))
+        return list(zip(self.box.lo.tolist(), self.box.hi.tolist()))
 
     @quietly
     def __call__(self, x: Any) -> Any:
         """The value at one point, or at many as rows ``(N, n)``; ``(N,)`` will do for a scalar domain."""
         points, single = self._points(x)
-        values = self.pwa_map.evaluate(points)
-        if self.pinned is not None:
-            self.pinned.put_into(values, points)
-        return self._shaped(values, single)
+        return self._shaped(self.values(points), single)
 
     @quietly
     def bounds(self, x: Any) -> tuple[Any, Any]:
         """``(lower, upper)`` around ``f(x)``: the band of the region that ``x`` lies in."""
         points, single = self._points(x)
-        section = self.pwa_map.enclose(points, "local")
+        section = self.enclosures(points)
         return self._shaped(section.lo, single), self._shaped(section.hi, single)
 
     def graph(self, thickness: str = "local") -> GraphSet:
-        """The graph set over ``(x, y)``.
+        """The graph set over ``(x, y)``. At a jump it holds both sides, and nothing between them.
 
-        ``"local"`` gives each region its own band, ``"uniform"`` thickens by ``error_bound`` everywhere, and
+        ``"local"`` gives each region its own band, ``"uniform"`` thickens by one bound between jumps, and
         ``"none"`` is the bare PWA graph, which need not hold ``f``.
         """
-        pwa_map, thickness = self.pwa_map, as_choice(thickness, "thickness", THICKNESSES)
-        names = (*self.input_names, *[None] * len(pwa_map.outputs))
-        return GraphSet(Graph(pwa_map, thickness, self.assumptions, pwa_map.box), names)
+        graph = self.graph_of(as_choice(thickness, "thickness", THICKNESSES))
+        return GraphSet(graph, (*self.input_names, *[None] * (graph.dim - graph.n_inputs)))
+
+    # What the package may ask of either kind. Points are rows within the domain.
+
+    @property
+    @abstractmethod
+    def box(self) -> Interval: ...
+
+    @property
+    @abstractmethod
+    def errors(self) -> tuple[Array, Array]:
+        """Each output's bound everywhere, and off the jumps."""
+
+    @abstractmethod
+    def values(self, points: Array) -> Array: ...
+
+    @abstractmethod
+    def enclosures(self, points: Array) -> Interval: ...
+
+    @abstractmethod
+    def graph_of(self, thickness: str) -> FunctionGraph: ...
+
+    @abstractmethod
+    def definitions(self) -> dict[str, str]:
+        """What each name in the nodes' formulas stands for."""
+
+    @abstractmethod
+    def table(self) -> Table: ...
 
     def _points(self, x: Any) -> tuple[Array, bool]:
-        box = self.pwa_map.box
+        box = self.box
         points, single = as_points(x, len(box.lo), "x")
         for name, column, lower, upper in zip(self.input_names, points.T, box.lo, box.hi):
             if len(column) and not lower <= column.min() <= column.max() <= upper:
@@ -163,17 +189,55 @@ class Approximation:
             return float(values[0, 0]) if single else values[:, 0]
         return values[0] if single else values
 
-    def _table(self) -> Table:
+    def __repr__(self) -> str:
+        return self.table().text()
+
+    def _repr_html_(self) -> str:
+        return self.table().html()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ContinuousFit(Approximation):
+    """The approximation of a function without jumps: one PWA map."""
+
+    pwa_map: PwaMap
+    pinned: PinnedValues | None = None
+    relative_bound: RelativeBound | None = None
+
+    @property
+    def box(self) -> Interval:
+        return self.pwa_map.box
+
+    @property
+    def errors(self) -> tuple[Array, Array]:
+        return self.pwa_map.error_bound, self.pwa_map.error_bound
+
+    def values(self, points: Array) -> Array:
+        values = self.pwa_map.evaluate(points)
+        if self.pinned is not None:
+            self.pinned.put_into(values, points)
+        return values
+
+    def enclosures(self, points: Array) -> Interval:
+        return self.pwa_map.enclose(points, "local")
+
+    def graph_of(self, thickness: str) -> Graph:
+        return Graph(self.pwa_map, thickness, self.assumptions, self.box)
+
+    def definitions(self) -> dict[str, str]:
+        return definitions(self.pwa_map, self.input_names, list(self.nodes), self.scalar_output, whole=True)
+
+    def table(self) -> Table:
         rows = [
             (n.name, n.formula, format_range(*n.breakpoints[[0, -1]]), str(n.n_breakpoints), format_bound(n.error))
             for n in self.nodes.values()
         ]
         bound = ", ".join(map(format_bound, self.pwa_map.error_bound))
         title = f"Approximation ({self.method}): {self.n_breakpoints} breakpoints, error bound {bound}"
-        notes = [*self._definitions(), *self._promises(), *self.assumptions]
+        notes = [*self._short_definitions(), *self._promises(), *self.assumptions]
         return Table(title, ("node", "formula", "domain", "breakpoints", "own error"), rows, notes)
 
-    def _definitions(self) -> list[str]:
+    def _short_definitions(self) -> list[str]:
         defined = definitions(self.pwa_map, self.input_names, list(self.nodes), self.scalar_output)
         lines = [f"{name} = {formula}" for name, formula in defined.items()]
         if max(len(lines), len(self.nodes)) <= _MOST_DEFINITIONS:
@@ -193,12 +257,6 @@ class Approximation:
         if self.pinned is not None:
             points = [f"({', '.join(map(repr, point))})" for point in self.pinned.points[:_MOST_POINTS].tolist()]
             yield f"It is exact at {', '.join(points)}{' and more' * (len(self.pinned.points) > _MOST_POINTS)}."
-
-    def __repr__(self) -> str:
-        return self._table().text()
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
 
 
 def per_output(values: Array, scalar: bool) -> float | Array:

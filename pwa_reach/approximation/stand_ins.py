@@ -13,7 +13,7 @@ from pwa_reach.approximation.demands.margins import with_constant_margins
 from pwa_reach.approximation.demands.meeting import with_relative_bound
 from pwa_reach.approximation.demands.point_values import values_at
 from pwa_reach.approximation.goal import Goal
-from pwa_reach.approximation.result import Approximation, per_output
+from pwa_reach.approximation.result import ContinuousFit, per_output
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen, up
 from pwa_reach.arithmetic.tolerances import UNSCALABLE
 from pwa_reach.errors import InputError, LimitError
@@ -47,8 +47,8 @@ class Implicit:
 
 
 def through_stand_in(
-    f: Implicit, domain: Any, goal: Goal, fit: Callable[[Ranges, Goal], Approximation]
-) -> Approximation:
+    f: Implicit, domain: Any, goal: Goal, fit: Callable[[Ranges, Goal], ContinuousFit]
+) -> ContinuousFit:
     best, proofs = None, _MOST_PROOFS
     for stand_in, sized in _usable(f, domain, goal):
         ranges = partial(Ranges, stand_in.expression, stand_in.box)
@@ -87,6 +87,11 @@ def _usable(f: Implicit, domain: Any, goal: Goal) -> Iterator[tuple[StandIn, Goa
     """The stand-ins that are exact at the points of ``through``, each with the goal sized for it."""
     ends, found = None, False
     for stand_in in f.stand_ins(domain):
+        if stand_in.expression.first_jump is not None:
+            raise InputError(
+                "a flow whose controller jumps cannot be approximated in one call. Approximate the controller, "
+                "and flow(rate, dt, hold=True) over the states and inputs, each on its own."
+            )
         sized = goal.sized(stand_in.expression, stand_in.box)
         if sized.has_tolerance and not sized.tol.all():
             raise InputError("with a flow, rtol needs a tol= too, to cover the gap to the formula that is fitted.")
@@ -115,14 +120,14 @@ def _value_at(f: Implicit, domain: Any, point: Array, accuracy: Array) -> Interv
     return values_at(Ranges(stand_in.expression, stand_in.box), point[None])[0] + stand_in.gap(accuracy)
 
 
-def _moved(result: Approximation, gap: Array, room: Array | float) -> Approximation:
+def _moved(result: ContinuousFit, gap: Array, room: Array | float) -> ContinuousFit:
     """From the formula to the flow. A one-sided fit moves on by the gap, which may cost ``room``."""
     if result.pwa_map.sides is not None:
         result = with_constant_margins(result, gap, room)
     return _widened(result, gap)
 
 
-def _widened(result: Approximation, gap: Array) -> Approximation:
+def _widened(result: ContinuousFit, gap: Array) -> ContinuousFit:
     """Every bound and band, with the gap added."""
     pwa_map, scalar = result.pwa_map, result.scalar_output
     outputs = tuple(replace(row, slack=float(up(row.slack + extra))) for row, extra in zip(pwa_map.outputs, gap))

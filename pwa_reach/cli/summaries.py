@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.approximation.graph.definitions import definitions
 from pwa_reach.approximation.result import Approximation
 from pwa_reach.decomposition.named_nodes import Decomposition
 from pwa_reach.dynamics.run import Run
@@ -45,15 +44,14 @@ def _summary(result: Result) -> dict[str, Any]:
             "domain": result.domain,
             "n_breakpoints": result.n_breakpoints,
             "error_bound": result.error_bound,
+            "error_bound_off_jumps": result.error_bound_off_jumps,
             "slope_bound": result.slope_bound,
             "derivative_bound": result.derivative_bound,
             "nodes": [
                 {"name": node.name, "formula": node.formula, "n_breakpoints": node.n_breakpoints, "error": node.error}
                 for node in result.nodes.values()
             ],
-            "definitions": definitions(
-                result.pwa_map, result.input_names, list(result.nodes), result.scalar_output, True
-            ),
+            "definitions": result.definitions(),
             "assumptions": result.assumptions,
         }
     if isinstance(result, Decomposition):

@@ -18,7 +18,7 @@ from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.exact_ranges import float_image
 from pwa_reach.expressions.logarithms import absorb_logarithms
-from pwa_reach.expressions.operations import describe
+from pwa_reach.expressions.operations import Expression, describe
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.printing import Table, format_range
 from pwa_reach.reading.transcript import Variable, read_function
@@ -122,8 +122,15 @@ def decompose(f: Any, domain: Any) -> Decomposition:
 
 def analyse(f: Any, domain: Any) -> Ranges:
     """Read ``f`` and prove it defined on ``domain``."""
+    return proved_defined(*read_on_domain(f, domain))
+
+
+def read_on_domain(f: Any, domain: Any) -> tuple[Expression, Interval]:
     box = as_box(domain, "domain")
-    expression = read_function(f, [Variable.of("x", len(box.lo), domain)], box)
+    return read_function(f, [Variable.of("x", len(box.lo), domain)], box), box
+
+
+def proved_defined(expression: Expression, box: Interval) -> Ranges:
     try:
         return Ranges(expression, box)
     except DomainError:  # only then, so that elsewhere each logarithm stays a node, as in the paper

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -44,7 +45,7 @@ def convex_parts(rings: Sequence[Array], triangles: Array) -> list[Array] | None
     floats = np.vstack([*rings, triangles.reshape(-1, 2)])
     points = whole_numbers(floats)
     starts = np.cumsum([0, *map(len, rings), *[3] * len(triangles)])
-    loops = [_anticlockwise(points[start:stop]) for start, stop in zip(starts[:-1], starts[1:])]
+    loops = [_anticlockwise(points[start:stop]) for start, stop in pairwise(starts)]
     boundary = [loops[0], *(hole[::-1] for hole in loops[1 : len(rings)])]
     tiles = [tile for tile in loops[len(rings) :] if _turn(*tile)]
     # Each tile winds once around its own points. If together they have the polygon's boundary, they wind as it does.

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwa_reach.approximation.graph.graph_set import GraphSet
+from pwa_reach.approximation.graph.graph_set import Graph, GraphSet
 from pwa_reach.approximation.result import FittedNode
-from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.approximation.switching.case_graph import CaseGraph, Sheet
+from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.arithmetic.range_tables import spread
 from pwa_reach.decomposition.named_nodes import Node
 from pwa_reach.errors import LimitError
@@ -22,27 +23,56 @@ _MOST_ENTRIES = 250 * MAX_REGIONS  # bounds the memory of every slot's value at 
 _SAME_SLOPE, _LEVEL = 1e-9, 1e-12  # of a slope, and of the whole curve's: a smaller bend is only rounding
 
 
+class _Stroke(NamedTuple):
+    """A continuous stretch. The band keeps its offsets along a piece, so it lists each inner corner twice."""
+
+    corners: Array
+    values: Array
+    band_corners: Array
+    lower: Array
+    upper: Array
+
+
 def curve_panel(graph: GraphSet, outputs: Sequence[int], names: Sequence[str]) -> Panel:
     """``names`` has the input's name, then one for each of ``outputs``."""
-    pwa_map, corners = graph.representation.pwa_map, _corners(graph)
-    values = pwa_map.evaluate(corners[:, None])
-    # The band keeps its offsets along a piece and jumps between pieces, so each corner is listed twice.
-    middles = (corners[:-1, None] + corners[1:, None]) / 2
-    sections, centres = pwa_map.enclose(middles, graph.thickness), pwa_map.evaluate(middles)
-    x, y = (np.repeat(ends, 2, axis=0)[1:-1] for ends in (corners, values))
-    lower, upper = (y + np.repeat(side - centres, 2, axis=0) for side in (sections.lo, sections.hi))
+    held = graph.representation
+    assert isinstance(held, Graph | CaseGraph)
+    sheets = held.graphs if isinstance(held, CaseGraph) else [(Sheet(held.pwa_map, Interval(np.zeros(0))), held)]
+    strokes = [stroke for sheet, own in sheets for stroke in _strokes(sheet, own)]
 
     def draw(ax: Any, style: Style) -> None:
         explained = len(outputs) == 1 and style.label is None
         for output, name in zip(outputs, names[1:]):
             colour = style.colour_on(ax)
             label = "approximation" if explained else style.label if len(outputs) == 1 else style.label_of(name)
-            own = _bends(corners, values[:, output]) if len(pwa_map.outputs) > 1 else slice(None)
-            _polyline(ax, corners[own], values[own, output], colour, label)
-            if graph.thickness != "none":
-                _band(ax, x, lower[:, output], upper[:, output], colour, "proved band" if explained else None)
+            band_label = "proved band" if explained else None
+            for corners, values, x, lower, upper in strokes:
+                own = _bends(corners, values[:, output]) if values.shape[1] > 1 else slice(None)
+                _polyline(ax, corners[own], values[own, output], colour, label)
+                if graph.thickness != "none":
+                    _band(ax, x, lower[:, output], upper[:, output], colour, band_label)
+                label = band_label = None
 
     return Panel(draw, (names[0], names[1] if len(outputs) == 1 else "y"))
+
+
+def _strokes(sheet: Sheet, graph: Graph) -> Iterator[_Stroke]:
+    """One for each stretch on which the sheet's fitted borders are met."""
+    pwa_map, corners = sheet.pwa_map, _corners(graph)
+    borders, crossings = pwa_map.evaluate(corners[:, None])[:, sheet.size :], [np.zeros(0)]
+    for ends in (sheet.borders.lo, sheet.borders.hi):
+        shares = (ends - borders[:-1]) / np.diff(borders, axis=0)
+        piece, border = np.nonzero((shares > 0) & (shares < 1))
+        crossings.append(corners[piece] + shares[piece, border] * np.diff(corners)[piece])
+    corners = np.sort(np.concatenate([corners, *crossings]))
+    middles = (corners[:-1, None] + corners[1:, None]) / 2
+    sections, centres = pwa_map.enclose(middles, graph.thickness), pwa_map.evaluate(middles)
+    values, taken = pwa_map.evaluate(corners[:, None]), sheet.borders.holds(centres[:, sheet.size :])
+    for start, stop in np.flatnonzero(np.diff(taken, prepend=False, append=False)).reshape(-1, 2):
+        own = corners[start : stop + 1], values[start : stop + 1]
+        x, y = (np.repeat(ends, 2, axis=0)[1:-1] for ends in own)
+        offsets = (np.repeat((side - centres)[start:stop], 2, axis=0) for side in (sections.lo, sections.hi))
+        yield _Stroke(*own, x, *(y + offset for offset in offsets))
 
 
 def node_panel(node: Node | FittedNode) -> Panel:
@@ -61,11 +91,11 @@ def node_panel(node: Node | FittedNode) -> Panel:
     return Panel(draw, ("argument", node.name), f"{node.name} = {node.formula}")
 
 
-def _corners(graph: GraphSet) -> Array:
+def _corners(graph: Graph) -> Array:
     """The ends of the domain, and each input at which some node moves to another piece."""
-    pwa_map = graph.representation.pwa_map
+    pwa_map = graph.pwa_map
     slots = np.zeros((1 + len(pwa_map.nodes), 2))
-    slots[0] = graph.representation.window.lo[0], graph.representation.window.hi[0]
+    slots[0] = graph.window.lo[0], graph.window.hi[0]
     for slot, node in enumerate(pwa_map.nodes, 1):
         # Between the corners so far, the earlier slots and so this argument are affine in the input.
         t = node.argument(slots)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.approximation.graph.graph_set import GraphSet
-from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.arithmetic.tolerances import NONZERO
+from pwa_reach.errors import LimitError
 from pwa_reach.plotting.panels import Panel, Style, note
 
 _GRID = 81  # smooth to the eye, and still quick to sort by depth
@@ -17,12 +18,19 @@ _LIGHT = np.array([-0.45, -0.45, 0.77])  # from above, and to one side
 
 
 def surface_panel(graph: GraphSet, output: int, names: Sequence[str]) -> Panel:
-    window, pwa_map = graph.representation.window, graph.representation.pwa_map
+    window = graph.representation.window
     grid = np.stack(np.meshgrid(*np.linspace(window.lo, window.hi, _GRID).T, indexing="ij"), axis=2)
-    sections = pwa_map.enclose(grid.reshape(-1, 2).clip(window.lo, window.hi), graph.thickness)[:, output]
+    sections, cases = Interval(np.zeros(_GRID**2), np.zeros(_GRID**2)), np.zeros(_GRID**2)
+    for case, (rows, found) in enumerate(graph.representation.sections(grid.reshape(-1, 2).clip(window.lo, window.hi))):
+        sections[rows], cases[rows] = found[:, output], case
     floor, roof = (np.dstack([grid, side.reshape(_GRID, _GRID)]) for side in (sections.lo, sections.hi))
-    rims = np.stack([_rim(floor), _rim(roof)])
-    sheets, walls = np.concatenate([_quads(floor), _quads(roof)]), _quads(rims)
+    # No face is drawn across a jump.
+    labels = np.dstack([grid, cases.reshape(_GRID, _GRID)])
+    whole, edged = (np.ptp(_quads(part)[..., 2], axis=1) == 0 for part in (labels, np.stack([_rim(labels)] * 2)))
+    sheets = np.concatenate([_quads(floor)[whole], _quads(roof)[whole]])
+    walls = _quads(np.stack([_rim(floor), _rim(roof)]))[edged]
+    if not len(sheets):
+        raise LimitError("this graph jumps too often to be drawn. Approximate on a smaller domain.")
     thinnest, thickest = (f"{width:.3g}" for width in (sections.width.min(), sections.width.max()))
 
     def draw(ax: Any, style: Style) -> None:
@@ -30,10 +38,10 @@ def surface_panel(graph: GraphSet, output: int, names: Sequence[str]) -> Panel:
         from matplotlib.colors import to_rgb
         from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-        heights = np.tile(_quads(floor + roof)[..., 2].mean(axis=1), 2)
+        heights = np.tile(_quads(floor + roof)[whole, :, 2].mean(axis=1), 2)
         levels = (heights - heights.min()) / (np.ptp(heights) or 1.0)
         tints = colormaps["viridis"](0.2 + 0.8 * levels)[:, :3] if style.color is None else to_rgb(style.color)
-        sides = np.repeat([0.85, 1.0, 0.85, 1.0], _GRID - 1)[:, None] * to_rgb("#f2a154")
+        sides = np.repeat([0.85, 1.0, 0.85, 1.0], _GRID - 1)[edged, None] * to_rgb("#f2a154")
         colours = np.vstack([tints * _brightness(sheets)[:, None], sides])
         # One collection, because Matplotlib sorts faces by depth only within a collection.
         faces = np.concatenate([sheets, walls])

@@ -211,8 +211,8 @@ class Ball(Set):
         dims = {len(given) for given in (centre, radius) if given.ndim} or {1}
         if centre.ndim > 1 or radius.ndim > 2 or len(dims) > 1 or not centre.size or not radius.size:
             raise InputError(
-                f"a Ball's centre of shape {centre.shape} and radius of shape {radius.shape} do not fit. Give a vector, "
-                "and as the radius a number, one for each coordinate, or a matrix with a row for each."
+                f"a Ball's centre of shape {centre.shape} and radius of shape {radius.shape} do not fit. Give a "
+                "vector, and as the radius a number, one for each coordinate, or a matrix with a row for each."
             )
         if radius.ndim < 2 and (radius < 0).any():
             raise InputError(f"radius must not be negative; got {reprlib.repr(radius.tolist())}. Give its size.")

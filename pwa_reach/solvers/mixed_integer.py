@@ -91,6 +91,27 @@ class FormBuilder:
         self._choices.extend(variables[choice] for choice in form.choices)
         return np.asarray(variables[form.visible])
 
+    def include_if(self, form: MixedIntegerForm, switch: int) -> Array:
+        """The same, with every bound times the binary ``switch``. Where that is 0, so are all the variables."""
+        variables = self.add_variables(np.minimum(form.box.lo, 0.0), np.maximum(form.box.hi, 0.0))
+        equal = form.bounds.lo == form.bounds.hi
+        for ends, kept, limits in (
+            (form.bounds.lo, equal, (0.0, 0.0)),
+            (form.bounds.lo, ~equal, (0.0, np.inf)),
+            (form.bounds.hi, ~equal, (-np.inf, 0.0)),
+        ):
+            rows = np.flatnonzero(kept & np.isfinite(ends))
+            entries = form.matrix[rows].tocoo()
+            self._entries.append((self._n_rows + entries.row, variables[entries.col], entries.data))
+            self.add_rows([(np.full(len(rows), switch), -ends[rows])], *limits)
+        for ends, limits in ((form.box.lo, (0.0, np.inf)), (form.box.hi, (-np.inf, 0.0))):
+            columns = np.flatnonzero(ends)
+            self.add_rows([(variables[columns], 1.0), (np.full(len(columns), switch), -ends[columns])], *limits)
+        for choice in form.choices:
+            self._choices.append(np.append(variables[choice], self.add_variables(np.zeros(1), 1.0)))
+            self.add_row([(self._choices[-1], 1.0)], 1.0, 1.0)
+        return np.asarray(variables[form.visible])
+
     def finish(self, visible: Array) -> MixedIntegerForm:
         from scipy.sparse import csr_array
 
@@ -132,4 +153,17 @@ def form_of_union(polyhedra: Polyhedra, dim: int) -> MixedIntegerForm:
         ends = getattr(polyhedra.box, side)
         cell, column = np.nonzero(ends)
         builder.add_rows([(copies[cell, column], 1.0), (active[cell], -ends[cell, column])], *limits)
+    return builder.finish(point)
+
+
+def union_of_forms(forms: Sequence[MixedIntegerForm], dim: int) -> MixedIntegerForm:
+    """As `form_of_union`, for bounded forms. Each choice gains a last option, for when its form is not taken."""
+    forms = [form for form in forms if not form.box.empty.any() and not form.bounds.empty.any()]
+    if len(forms) < 2:
+        return forms[0] if forms else empty_form(dim)
+    builder = FormBuilder()
+    whole = Interval.join([form.box[form.visible][None] for form in forms]).hull_along(0)
+    point, active = builder.add_variables(whole.lo, whole.hi), builder.add_choice(len(forms))
+    copies = [builder.include_if(form, switch) for form, switch in zip(forms, active)]
+    builder.add_rows([(point, -1.0), (np.column_stack(copies), 1.0)], 0.0, 0.0)
     return builder.finish(point)

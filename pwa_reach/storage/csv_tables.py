@@ -4,25 +4,51 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from pwa_reach.approximation.graph.definitions import exact_sum
-from pwa_reach.approximation.result import Approximation
+from pwa_reach.approximation.result import Approximation, ContinuousFit
+from pwa_reach.approximation.switching.switching_fit import SwitchingFit
+from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.sets.public import Set
 
+_HEADER = ("node", "breakpoint", "value", "definition")
 _PLAIN_NAME = re.compile(r"[^\W\d]\w*(\[[0-9]+\])*")
 
 
 def csv_bytes(obj: Approximation | Set) -> bytes:
     text = io.StringIO()
-    rows = _breakpoint_rows(obj) if isinstance(obj, Approximation) else _polytope_rows(obj)
+    rows: Iterable[Sequence[Any]]
+    if isinstance(obj, Set):
+        rows = _polytope_rows(obj)
+    elif isinstance(obj, SwitchingFit):
+        rows = [("case", *_HEADER), *_case_rows(obj)]
+    else:
+        assert isinstance(obj, ContinuousFit)
+        rows = [_HEADER, *_breakpoint_rows(obj, len(obj.pwa_map.outputs), obj.scalar_output)]
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue().encode("utf-8", "backslashreplace")
 
 
-def _breakpoint_rows(approximation: Approximation) -> Iterator[Sequence[Any]]:
+def _case_rows(approximation: SwitchingFit) -> Iterator[Sequence[Any]]:
+    size = len(approximation.jump)
+    for number, case in enumerate(approximation.cases, 1):
+        rows, inputs = _breakpoint_rows(case.fit, size, approximation.scalar_output), _input_names(case.fit)
+        borders = [exact_sum(row, [*inputs, *case.fit.nodes]) for row in case.fit.pwa_map.outputs[size:]]
+        conditions = [*_within(inputs, case.inputs.meet(case.fit.box)), *_within(borders, case.strictly)]
+        rows[-1][-1] += f"; taken where {' and '.join(conditions)}"
+        yield from ((number, *row) for row in rows)
+
+
+def _within(formulas: Sequence[str], ends: Interval) -> Iterator[str]:
+    for formula, lower, upper in zip(formulas, ends.lo.tolist(), ends.hi.tolist()):
+        yield f"{lower!r} <= " * math.isfinite(lower) + formula + f" <= {upper!r}" * math.isfinite(upper)
+
+
+def _breakpoint_rows(approximation: ContinuousFit, size: int, scalar: bool) -> list[list[Any]]:
     """Outputs go into the last row's free cell, so that every row below the header is still a breakpoint."""
     pwa_map, inputs = approximation.pwa_map, _input_names(approximation)
     names = [*inputs, *approximation.nodes]
@@ -39,17 +65,16 @@ def _breakpoint_rows(approximation: Approximation) -> Iterator[Sequence[Any]]:
 
     def equation(arguments: Iterable[str], outputs: Iterable[str]) -> str:
         listed = ", ".join(outputs)
-        return f"approx({', '.join(arguments)}) = {listed if approximation.scalar_output else f'[{listed}]'}"
+        return f"approx({', '.join(arguments)}) = {listed if scalar else f'[{listed}]'}"
 
-    equations = [equation(inputs, (exact_sum(row, names) for row in pwa_map.outputs))]
+    equations = [equation(inputs, (exact_sum(row, names) for row in pwa_map.outputs[:size]))]
     if (pinned := approximation.pinned) is not None:
         equations += [
-            equation(map(repr, x), map(repr, y)) for x, y in zip(pinned.points.tolist(), pinned.values.tolist())
+            equation(map(repr, x), map(repr, y[:size])) for x, y in zip(pinned.points.tolist(), pinned.values.tolist())
         ]
     rows = rows or [["", "", "", ""]]
     rows[-1][-1] = "; ".join(equations)
-    yield "node", "breakpoint", "value", "definition"
-    yield from rows
+    return rows
 
 
 def _input_names(approximation: Approximation) -> Sequence[str]:

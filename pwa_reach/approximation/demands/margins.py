@@ -14,7 +14,7 @@ import numpy as np
 from pwa_reach.approximation.goal import Goal
 from pwa_reach.approximation.graph.pwa_map import PwaMap, PwaNode, Row
 from pwa_reach.approximation.refusals import too_steep
-from pwa_reach.approximation.result import Approximation, FittedNode, FittedNodes, per_output
+from pwa_reach.approximation.result import ContinuousFit, FittedNode, FittedNodes, per_output
 from pwa_reach.arithmetic.intervals import Array, Interval, down, frozen, inflate, rounding, up
 from pwa_reach.errors import LimitError
 from pwa_reach.limits import MAX_MAGNITUDE, UnmetError, check_breakpoints
@@ -42,7 +42,7 @@ def breakpoints_of_dips(goal: Goal, box: Interval) -> int:
     return int(3 * len(goal.through) * (np.count_nonzero(box.width) + sided)) if sided else 0
 
 
-def with_margins(result: Approximation, goal: Goal, least: Array, cones: list[Array]) -> Approximation:
+def with_margins(result: ContinuousFit, goal: Goal, least: Array, cones: list[Array]) -> ContinuousFit:
     """``result`` meets ``centred(goal)``. ``least`` is at most the goal's allowance anywhere; infinite without one.
 
     ``cones`` has the `error_cone` of each point of ``through``.
@@ -81,7 +81,7 @@ def with_margins(result: Approximation, goal: Goal, least: Array, cones: list[Ar
     return _moved(result, pwa_map, added, old.drift * network.gain + 4 * noises)
 
 
-def with_constant_margins(result: Approximation, margins: Array, room: Array | float) -> Approximation:
+def with_constant_margins(result: ContinuousFit, margins: Array, room: Array | float) -> ContinuousFit:
     """Move each output of a one-sided fit on by at least its margin, and by no more than ``room``."""
     old = result.pwa_map
     assert old.sides is not None
@@ -99,7 +99,7 @@ def with_constant_margins(result: Approximation, margins: Array, room: Array | f
     return _moved(result, replace(old, outputs=tuple(outputs)), added, old.drift + 4 * noises)
 
 
-def _moved(result: Approximation, pwa_map: PwaMap, added: Array, drift: Array) -> Approximation:
+def _moved(result: ContinuousFit, pwa_map: PwaMap, added: Array, drift: Array) -> ContinuousFit:
     """``result`` with a new map, whose outputs differ from the old ones by at most ``added``."""
 
     def grown(bounds: float | Array) -> Array:

@@ -18,7 +18,7 @@ from pwa_reach.approximation.goal import Goal
 from pwa_reach.approximation.node_curves import Demands
 from pwa_reach.approximation.proof.gauge import Gauge
 from pwa_reach.approximation.reporting import reported
-from pwa_reach.approximation.result import Approximation, RelativeBound
+from pwa_reach.approximation.result import ContinuousFit, RelativeBound
 from pwa_reach.arithmetic.intervals import frozen
 from pwa_reach.errors import LimitError
 from pwa_reach.expressions.ranges import Ranges
@@ -26,12 +26,12 @@ from pwa_reach.expressions.ranges import Ranges
 Search = Callable[[Ranges, Goal, Demands], ProvedFit]
 
 
-def meet_demands(ranges: Ranges, goal: Goal, search: Search) -> Approximation:
+def meet_demands(ranges: Ranges, goal: Goal, search: Search) -> ContinuousFit:
     """``search`` fits a composition to a goal's ``tol``, ``breakpoints`` or ``node_tol``."""
     return with_relative_bound(with_pinned_values(_fitted(ranges, goal, search), ranges, goal), goal)
 
 
-def with_relative_bound(result: Approximation, goal: Goal) -> Approximation:
+def with_relative_bound(result: ContinuousFit, goal: Goal) -> ContinuousFit:
     """Record the ``rtol`` that ``result`` is proved to meet."""
     return (
         replace(result, relative_bound=RelativeBound(frozen(goal.tol), frozen(goal.rtol)))
@@ -40,7 +40,7 @@ def with_relative_bound(result: Approximation, goal: Goal) -> Approximation:
     )
 
 
-def _fitted(ranges: Ranges, goal: Goal, search: Search) -> Approximation:
+def _fitted(ranges: Ranges, goal: Goal, search: Search) -> ContinuousFit:
     if goal.has_tolerance and (goal.rtol.any() or (goal.side.any() and len(goal.through))):
         if all(operation.is_kinked for operation in ranges.expression.operations):
             with suppress(LimitError):  # its own pieces are exact, which leaves only rounding near a zero
@@ -50,7 +50,7 @@ def _fitted(ranges: Ranges, goal: Goal, search: Search) -> Approximation:
     return _composed(ranges, goal, search)
 
 
-def _composed(ranges: Ranges, goal: Goal, search: Search) -> Approximation:
+def _composed(ranges: Ranges, goal: Goal, search: Search) -> ContinuousFit:
     sizes, inner = least_sizes(ranges, goal), centred(goal)
     least = least_allowance(inner, sizes)
     gauge = Gauge(inner.tol, inner.rtol, least) if goal.rtol.any() else None

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pwa_reach.approximation.goal import Goal
-from pwa_reach.approximation.result import Approximation, PinnedValues
+from pwa_reach.approximation.result import ContinuousFit, PinnedValues
 from pwa_reach.arithmetic.intervals import Array, Interval, down, frozen
 from pwa_reach.errors import LimitError
 from pwa_reach.expressions.exact_ranges import ExactRanges, narrowed, outward
@@ -29,7 +29,7 @@ def values_at(ranges: Ranges, points: Array) -> Interval:
     return Interval.join(rows) if rows else Interval(np.zeros((0, len(ranges.expression.outputs))))
 
 
-def with_pinned_values(result: Approximation, ranges: Ranges, goal: Goal) -> Approximation:
+def with_pinned_values(result: ContinuousFit, ranges: Ranges, goal: Goal) -> ContinuousFit:
     """The pieces meet the function at each point up to their rounding. Keep its values there, to remove that too."""
     if not len(goal.through):
         return result

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -32,7 +34,7 @@ class GraphSet(Set):
     With thickness ``"none"`` it is the approximation's own graph, and need not hold ``f``.
     """
 
-    representation: Graph
+    representation: FunctionGraph
 
     @property
     def n_inputs(self) -> int:
@@ -53,8 +55,7 @@ class GraphSet(Set):
         window = whole.window.meet(inputs.box if inputs.bounded else inputs.cells.boxes.hull_along(0))
         if window.empty.any():
             return Set(CellUnion.empty(self.n_outputs))
-        graph = Graph(whole.pwa_map, whole.thickness, whole.assumptions, window)
-        over_inputs = Intersection(graph, inputs, np.arange(self.n_inputs))
+        over_inputs = Intersection(whole.within(window), inputs, np.arange(self.n_inputs))
         return Set(Projection(over_inputs, np.arange(self.n_inputs, self.dim)), self.names[self.n_inputs :])
 
     def preimage(self, Y: Any) -> Set:
@@ -67,10 +68,45 @@ class GraphSet(Set):
         return f"<GraphSet over {sizes}, thickness {self.thickness!r}, {self.representation.extent()}>"
 
 
-class Graph(Representation):
-    """The thickened graph of ``pwa_map`` over ``window``, a part of its domain."""
+class FunctionGraph(Representation):
+    """A thickened graph that has points over all of ``window``, and nowhere else."""
 
     bounded = True
+    n_inputs: int
+    thickness: str
+    window: Interval
+
+    @abstractmethod
+    def within(self, window: Interval) -> FunctionGraph:
+        """The same over a part of its window."""
+
+    @abstractmethod
+    def sections(self, inputs: Array) -> Iterator[tuple[Array, Interval]]:
+        """For each continuous sheet: the rows of ``inputs`` that it may lie over, and its section over each."""
+
+    def contains(self, points: Array) -> Array:
+        inside = np.zeros(len(points), dtype=bool)
+        for rows, sections in self.sections(points[:, : self.n_inputs]):
+            inside[rows] |= sections.holds(points[rows, self.n_inputs :])
+        return inside
+
+    def supports(self, directions: Array) -> Array:
+        across = directions[:, : self.n_inputs]
+        bounds: Array = dot_range(across[None], self.window[None]).hi[0]
+        sides = np.where(across > 0, self.window.hi, self.window.lo)
+        on_axis = (np.count_nonzero(across, axis=1) <= 1) & np.isin(np.abs(across).sum(axis=1), (0, 1))
+        bounds[on_axis] = (across * sides).sum(axis=1)[on_axis]
+        tilted = directions[:, self.n_inputs :].any(axis=1)
+        if tilted.any():
+            bounds[tilted] = self.tilted_supports(directions[tilted])
+        return bounds
+
+    def tilted_supports(self, directions: Array) -> Array:
+        return super().supports(directions)
+
+
+class Graph(FunctionGraph):
+    """That of ``pwa_map``, over a part of its domain."""
 
     def __init__(self, pwa_map: PwaMap, thickness: str, assumptions: tuple[str, ...], window: Interval) -> None:
         self.pwa_map, self.thickness, self.assumptions, self.window = pwa_map, thickness, assumptions, window
@@ -103,36 +139,23 @@ class Graph(Representation):
     def build_form(self) -> MixedIntegerForm:
         return graph_form(self.pwa_map, self.window, self.thickness)
 
-    def sections(self, inputs: Array) -> tuple[Array, Interval]:
-        """Which inputs lie in the domain, and the set's section over each of those."""
-        inside = self.window.holds(inputs)
-        return inside, self.pwa_map.enclose(inputs[inside], self.thickness)
+    def within(self, window: Interval) -> Graph:
+        return Graph(self.pwa_map, self.thickness, self.assumptions, window)
 
-    def contains(self, points: Array) -> Array:
-        inside, sections = self.sections(points[:, : self.n_inputs])
-        inside[inside] = sections.holds(points[inside, self.n_inputs :])
-        return inside
-
-    def supports(self, directions: Array) -> Array:
-        across = directions[:, : self.n_inputs]
-        bounds: Array = dot_range(across[None], self.window[None]).hi[0]
-        sides = np.where(across > 0, self.window.hi, self.window.lo)
-        on_axis = (np.count_nonzero(across, axis=1) <= 1) & np.isin(np.abs(across).sum(axis=1), (0, 1))
-        bounds[on_axis] = (across * sides).sum(axis=1)[on_axis]
-        tilted = directions[:, self.n_inputs :].any(axis=1)
-        if tilted.any():
-            bounds[tilted] = super().supports(directions[tilted])
-        return bounds
+    def sections(self, inputs: Array) -> Iterator[tuple[Array, Interval]]:
+        rows = np.flatnonzero(self.window.holds(inputs))
+        yield rows, self.pwa_map.enclose(inputs[rows], self.thickness)
 
 
 class Preimage(Projection):
-    def __init__(self, graph: Graph, target: Representation) -> None:
+    def __init__(self, graph: FunctionGraph, target: Representation) -> None:
         super().__init__(Intersection(graph, target, np.arange(graph.n_inputs, graph.dim)), np.arange(graph.n_inputs))
         self.graph, self.target = graph, target
 
     def contains(self, points: Array) -> Array:
         if not self.target.listable:
             return super().contains(points)
-        inside, sections = self.graph.sections(points)
-        inside[inside] = self.target.cells.meets(sections)
+        inside = np.zeros(len(points), dtype=bool)
+        for rows, sections in self.graph.sections(points):
+            inside[rows] |= self.target.cells.meets(sections)
         return inside

@@ -60,6 +60,19 @@ class Case:
         found = [(level[1].along(argument)[1] if argument.terms else Stretch(), self._child(level)) for level in levels]
         return [(stretch, child) for stretch, child in found if child is not None]
 
+    def rewritten(self, whole: Expression) -> Case | None:
+        """With ``whole`` in place of ``with_conditions``, which it must equal. None if a condition then fails."""
+        guard: dict[Affine, Stretch] = {}
+        for form, stretch in zip(whole.outputs[self.size :], self.stretches):
+            if form.terms:
+                direction, stretch = stretch.along(form)
+                stretch = guard[direction] = stretch.meet(guard.get(direction, stretch))
+            else:
+                stretch = stretch.meet(Stretch(form.constant, form.constant))
+            if stretch.is_empty:
+                return None
+        return Case(replace(whole, outputs=(*whole.outputs[: self.size], *guard)), list(guard.values()))
+
     def describe(self) -> str:
         texts = map(self.with_conditions.describe, self.conditions)
         return " and ".join(stretch.describe(text) for stretch, text in zip(self.stretches, texts))

@@ -59,7 +59,7 @@ def readable(f: Any, role: str = "f", keys: Sequence[str | None] = ()) -> Any:
 
 def stand_in_for(value: Any, rebind: Rebind) -> Any:
     """What takes the place of a model that ``f`` names, while ``f`` is traced. None for anything else."""
-    kind: type = type(value)
+    kind: Any = type(value)
     if kind is ByCoordinate:
         return replace(value, function=value.function.rebound(rebind))
     if issubclass(kind, Model):

@@ -9,7 +9,7 @@ import numpy as np
 from pwa_reach.approximation.goal import MOST_THROUGH
 from pwa_reach.approximation.graph.pwa_map import PwaMap, PwaNode, Row
 from pwa_reach.approximation.result import (
-    Approximation,
+    ContinuousFit,
     FittedNode,
     FittedNodes,
     PinnedValues,
@@ -24,7 +24,7 @@ _LARGEST_VALUE = 16 * MAX_MAGNITUDE  # room for the bands around the largest adm
 _LARGEST_SUM = 1e305  # just short of overflow, with room for outward rounding
 
 
-def write_approximation(approximation: Approximation) -> dict[str, Any]:
+def write_approximation(approximation: ContinuousFit) -> dict[str, Any]:
     def optional(values: Any) -> Any:
         return None if values is None else write_numbers(values)
 
@@ -54,7 +54,7 @@ def write_approximation(approximation: Approximation) -> dict[str, Any]:
     }
 
 
-def read_approximation(field: Field) -> Approximation:
+def read_approximation(field: Field) -> ContinuousFit:
     pwa_map, scalar, names = read_pwa_map(field["network"]), field["scalar"].flag(), field["input_names"].texts()
     field["scalar"].require(not scalar or len(pwa_map.outputs) == 1, "is true for several outputs")
     field["input_names"].require(len(names) == pwa_map.n_inputs, "must name each input")
@@ -80,7 +80,7 @@ def read_approximation(field: Field) -> Approximation:
     reports = field["node_reports"].items(len(pwa_map.nodes), len(pwa_map.nodes))
     nodes = FittedNodes(tuple(map(report, reports, pwa_map.nodes)))
     field["node_reports"].require(len(nodes) == len(reports), "repeats a name")
-    return Approximation(
+    return ContinuousFit(
         pwa_map=pwa_map,
         scalar_output=scalar,
         method=field["method"].text(),
@@ -96,6 +96,8 @@ def read_approximation(field: Field) -> Approximation:
 
 def least_format(entries: dict[str, Any]) -> int:
     """Of a file with these entries: an earlier release would drop what ``rtol``, ``side`` and ``through`` prove."""
+    if "cases" in entries:
+        return 2
     networks = entries["networks"] if "networks" in entries else [entries["network"]]
     nodes = [node for network in networks for node in network["nodes"]]
     later = {"through", "rtol", "sides", "from_nearer"}

@@ -5,7 +5,8 @@ from __future__ import annotations
 import io
 from typing import Any, BinaryIO, TypeAlias
 
-from pwa_reach.approximation.result import Approximation
+from pwa_reach.approximation.result import Approximation, ContinuousFit
+from pwa_reach.approximation.switching.switching_fit import SwitchingFit
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.run import Run
@@ -15,6 +16,7 @@ from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.propagation.flows.vector_field import Sampling
 from pwa_reach.sets.public import Set
 from pwa_reach.storage.json_format.approximation_entries import least_format, read_approximation, write_approximation
+from pwa_reach.storage.json_format.case_entries import read_cases, write_cases
 from pwa_reach.storage.json_format.document import read_document, write_document
 from pwa_reach.storage.json_format.expression_entries import expression_format, read_expression, write_expression
 from pwa_reach.storage.json_format.fields import MOST_ENTRIES, Field, write_bulk
@@ -25,11 +27,14 @@ Storable: TypeAlias = Approximation | Set | Run
 
 def json_bytes(obj: Storable) -> bytes:
     sets = SetWriter()
-    if isinstance(obj, Approximation):
+    if isinstance(obj, SwitchingFit):
+        content = {"kind": "approximation", **write_cases(obj)}
+    elif isinstance(obj, ContinuousFit):
         content = {"kind": "approximation", **write_approximation(obj)}
     elif isinstance(obj, Set):
         content = {"kind": "set", "set": sets.add(obj), **sets.tables}
     else:
+        assert isinstance(obj, Run)
         steps = [sets.add(states) for states in obj]
         content = {"kind": "run", "steps": steps, "system": _write_system(obj.system, sets)}
         if obj.between is not None:
@@ -46,7 +51,7 @@ def read_json(stream: BinaryIO) -> Storable:
     content = Field(read_document(stream), "content")
     kind = content["kind"].choice(("approximation", "set", "run"))
     if kind == "approximation":
-        return read_approximation(content)
+        return read_cases(content) if "cases" in content.value else read_approximation(content)
     try:
         sets = SetReader(content)
         return sets[content["set"]] if kind == "set" else _read_run(content, sets)

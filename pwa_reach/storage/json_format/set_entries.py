@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.approximation.graph.graph_set import THICKNESSES, Graph, GraphSet, Preimage
+from pwa_reach.approximation.graph.graph_set import THICKNESSES, FunctionGraph, Graph, GraphSet, Preimage
 from pwa_reach.approximation.graph.pwa_map import PwaMap
+from pwa_reach.approximation.switching.case_graph import CaseGraph, Sheet
+from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.geometry.cells import Cells
-from pwa_reach.limits import MAX_NESTING
+from pwa_reach.limits import MAX_CASES, MAX_NESTING
 from pwa_reach.sets.derived import Intersection, Projection, Union
 from pwa_reach.sets.ellipsoids import MOST_AXES, Ellipsoid
 from pwa_reach.sets.hulls import Hull
@@ -20,11 +22,12 @@ from pwa_reach.sets.stored import AxisBox, CellUnion, Inequalities, MixedInteger
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm
 from pwa_reach.solvers.polyhedra import Polyhedra
 from pwa_reach.storage.json_format.approximation_entries import read_pwa_map, write_pwa_map
+from pwa_reach.storage.json_format.case_entries import read_borders
 from pwa_reach.storage.json_format.document import too_large
 from pwa_reach.storage.json_format.fields import MOST_ENTRIES, Field, write_bulk, write_interval, write_numbers
 
 _DERIVED = ("preimage", "projection", "intersection", "union")
-_TYPES = ("box", "polytope", "ball", "hull", "cells", "mixed_integer", "graph", *_DERIVED)
+_TYPES = ("box", "polytope", "ball", "hull", "cells", "mixed_integer", "graph", "case_graph", *_DERIVED)
 _MOST_COORDINATES = 100_000  # so that a small file cannot ask for huge arrays
 
 
@@ -50,11 +53,16 @@ class SetWriter:
         self._index[id(owner), names] = len(self.tables[table])
         self.tables[table].append(entry)
 
+    def _network(self, pwa_map: PwaMap) -> int:
+        if (id(pwa_map), ()) not in self._index:
+            self._append("networks", pwa_map, write_pwa_map(pwa_map))
+        return self._index[id(pwa_map), ()]
+
     def _entry(self, S: Representation) -> dict[str, Any]:
         operands = [self._index[id(part), ()] for part in _operands(S)]
         if isinstance(S, CellUnion | Projection) and not (S.source if isinstance(S, Projection) else S).bounded:
             self.least_format = 2
-        if S.covered:
+        if S.covered or isinstance(S, CaseGraph):
             self.least_format = 2
         if isinstance(S, Preimage | Union):
             return {"type": "preimage" if isinstance(S, Preimage) else "union", "of": operands}
@@ -62,15 +70,10 @@ class SetWriter:
             kind = "projection" if isinstance(S, Projection) else "intersection"
             return {"type": kind, "of": operands, "coordinates": write_numbers(S.dims)}
         if isinstance(S, Graph):
-            if (id(S.pwa_map), ()) not in self._index:
-                self._append("networks", S.pwa_map, write_pwa_map(S.pwa_map))
-            return {
-                "type": "graph",
-                "network": self._index[id(S.pwa_map), ()],
-                "thickness": S.thickness,
-                "window": write_interval(S.window),
-                "assumptions": list(S.assumptions),
-            }
+            return {"type": "graph", "network": self._network(S.pwa_map), **_write_graph(S)}
+        if isinstance(S, CaseGraph):
+            cases = [{"network": self._network(own), "borders": write_interval(ends)} for own, ends in S.sheets]
+            return {"type": "case_graph", "outputs": S.dim - S.n_inputs, "cases": cases, **_write_graph(S)}
         if isinstance(S, AxisBox):
             return {"type": "box", "dim": S.dim, **write_interval(S.box)}
         if isinstance(S, Ellipsoid):
@@ -122,7 +125,7 @@ class SetReader:
                 raise too_large(f"{MAX_NESTING:,} parts for a derived set")
             return Set(Union(members)), parts
         if kind == "preimage":
-            if not isinstance(source, Graph) or source.dim != source.n_inputs + other.dim:
+            if not isinstance(source, FunctionGraph) or source.dim != source.n_inputs + other.dim:
                 raise field.error("needs a graph, and a set of its outputs")
             return Set(Preimage(source, other)), parts
         chosen = field["coordinates"].indices(source.dim, None if kind == "projection" else other.dim)
@@ -148,12 +151,27 @@ def _read_names(field: Field, dim: int) -> Names:
     return names
 
 
-def _read_stored(field: Field, kind: str, pwa_maps: list[PwaMap]) -> Set:
+def _write_graph(S: FunctionGraph) -> dict[str, Any]:
+    return {"thickness": S.thickness, "window": write_interval(S.window), "assumptions": list(S.assumptions)}
+
+
+def _read_graph(field: Field, kind: str, pwa_maps: list[PwaMap]) -> FunctionGraph:
+    entries = [field] if kind == "graph" else field["cases"].items(1, MAX_CASES)
+    maps = [pwa_maps[entry["network"].whole(0, len(pwa_maps) - 1)] for entry in entries]
+    field.require(len({own.n_inputs for own in maps}) == 1, "needs networks with the same inputs")
+    window, boxes = field["window"].interval((maps[0].n_inputs,)), Interval.join([own.box[None] for own in maps])
+    domain, met = boxes.hull_along(0), not boxes.meet(window).empty.any(axis=1).all()
+    field.require(met and ((window.lo >= domain.lo) & (window.hi <= domain.hi)).all(), "leaves its domain")
+    shared = field["thickness"].choice(THICKNESSES), field["assumptions"].texts(), window
     if kind == "graph":
-        pwa_map = pwa_maps[field["network"].whole(0, len(pwa_maps) - 1)]
-        window = field["window"].interval((pwa_map.n_inputs,))
-        field.require(((window.lo >= pwa_map.box.lo) & (window.hi <= pwa_map.box.hi)).all(), "leaves its domain")
-        return GraphSet(Graph(pwa_map, field["thickness"].choice(THICKNESSES), field["assumptions"].texts(), window))
+        return Graph(maps[0], *shared)
+    size = field["outputs"].whole(1, _MOST_COORDINATES)
+    return CaseGraph([Sheet(own, read_borders(e["borders"], own, size)) for e, own in zip(entries, maps)], *shared)
+
+
+def _read_stored(field: Field, kind: str, pwa_maps: list[PwaMap]) -> Set:
+    if kind in ("graph", "case_graph"):
+        return GraphSet(_read_graph(field, kind, pwa_maps))
     dim = field["dim"].whole(1, _MOST_COORDINATES)
     if kind == "box":
         return Box.of(field.interval((dim,), np.inf))

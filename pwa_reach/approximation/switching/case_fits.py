@@ -1,0 +1,131 @@
+"""Meeting a goal for a function that jumps, by fitting each of its cases together with that case's borders."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pwa_reach.approximation.goal import Goal
+from pwa_reach.approximation.result import ContinuousFit
+from pwa_reach.approximation.switching.jump_bound import jump_bound
+from pwa_reach.approximation.switching.switching_fit import FittedCase, SwitchingFit
+from pwa_reach.approximation.switching.territories import Territory, territories
+from pwa_reach.arithmetic.intervals import Array, Interval, frozen, inflate
+from pwa_reach.arithmetic.tolerances import UNSCALABLE
+from pwa_reach.errors import InputError, LimitError
+from pwa_reach.expressions.exact_ranges import ExactRanges, outward
+from pwa_reach.expressions.operations import Expression
+from pwa_reach.expressions.ranges import Ranges
+from pwa_reach.expressions.switches.jumps import Stretch
+from pwa_reach.limits import check_breakpoints
+
+Fitter = Callable[[Ranges, Goal], ContinuousFit]
+
+_BORDER_SHARES = (1e-4, 0.05)  # of a border's range: its tolerance is otherwise the same share as the function's
+_RESOLVED = 1e-9  # of a value's size: a tolerance that its rounding leaves room for
+_FIRST_SHARE = 0.01  # of the function's range: the first tolerance tried for a number of breakpoints
+_TRIALS = 8
+_SPENT = 0.97  # of the breakpoints: another trial would gain little
+
+
+def fit_cases(expression: Expression, box: Interval, goal: Goal, fit: Fitter) -> SwitchingFit:
+    goal = goal.sized(expression, box)
+    if isinstance(goal.node_tol, Mapping) or isinstance(goal.d3, Mapping):
+        raise InputError("each case of a function that jumps has its own nodes. Give node_tol or d3 as one number.")
+    cases = territories(expression, box)
+    total = goal.breakpoints
+    fits = list(_fits(cases, goal, fit)) if total is None else _within_total(cases, goal, total, fit)
+    size = len(expression.outputs)
+    # A point may take a case if its band meets the borders' stretches. The band holds the true value too.
+    doubts = [inflate(2 * (own.pwa_map.error_bound + own.pwa_map.drift)[size:], 8) for own in fits]
+    result = SwitchingFit.of(list(map(_fitted, cases, fits)), jump_bound(cases, doubts, box), expression.scalar_output)
+    _check_through(result, expression, goal.through)
+    return result
+
+
+def _fits(cases: Sequence[Territory], goal: Goal, fit: Fitter) -> Iterator[ContinuousFit]:
+    share = np.clip((goal.tol / _spans(cases, len(goal.tol)) + goal.rtol).min(), *_BORDER_SHARES)
+    total = 0
+    for case in cases:
+        borders = _output_ranges(case)[len(goal.tol) :]
+        none = np.zeros(len(case.borders), dtype=int)
+        own = replace(
+            goal,
+            tol=np.append(goal.tol, _scale(borders, share) if goal.has_tolerance else none),
+            rtol=np.append(goal.rtol, none),
+            side=np.append(goal.side, none),
+            through=goal.through[_floats(case.sides).meet(case.ranges.box).holds(goal.through)],
+        )
+        result = fit(case.ranges, own)
+        check_breakpoints(total := total + result.n_breakpoints)
+        yield result
+
+
+def _within_total(cases: Sequence[Territory], goal: Goal, total: int, fit: Fitter) -> list[ContinuousFit]:
+    """The least common tolerance that is found to need no more. The count goes with its inverse square root."""
+    tolerance, best = _FIRST_SHARE * float(_spans(cases, len(goal.tol)).max()), None
+    too_small, enough, count = 0.0, np.inf, 0
+    for _ in range(_TRIALS):
+        fits, count = [], 0
+        for own in _fits(cases, replace(goal, tol=np.full(len(goal.tol), tolerance), breakpoints=None), fit):
+            fits.append(own)
+            if (count := count + own.n_breakpoints) > total:
+                count = count * len(cases) // len(fits)
+                break
+        if count > total:
+            too_small = tolerance
+        else:
+            best, enough = fits, tolerance
+            if count >= _SPENT * total or all(op.is_kinked for c in cases for op in c.ranges.expression.operations):
+                break
+        tolerance *= (max(count, 1) / max((1 + _SPENT) / 2 * total, 1)) ** 2 * (1 if best else 2)
+        if not too_small < tolerance < enough:
+            tolerance = float(np.sqrt(too_small * enough))
+    if best is None:
+        raise LimitError(
+            f"no fit of the function's {len(cases)} cases and their borders was found with {total} breakpoints. "
+            f"Use about {count}, or give tol=."
+        )
+    return best
+
+
+def _output_ranges(case: Territory) -> Interval:
+    return Interval(*np.array([case.ranges.plain(form) for form in case.ranges.expression.outputs]).T)
+
+
+def _spans(cases: Sequence[Territory], size: int) -> Array:
+    return _scale(Interval.join([_output_ranges(case)[None, :size] for case in cases]).hull_along(0), 1.0)
+
+
+def _scale(values: Interval, share: float) -> Array:
+    return np.asarray(np.maximum(share * values.width, np.maximum(_RESOLVED * values.magnitude, UNSCALABLE)))
+
+
+def _floats(stretches: Sequence[Stretch]) -> Interval:
+    return _stacked([stretch.floats for stretch in stretches])
+
+
+def _stacked(intervals: Sequence[Interval]) -> Interval:
+    return Interval(frozen([entry.lo for entry in intervals]), frozen([entry.hi for entry in intervals]))
+
+
+def _fitted(case: Territory, fit: ContinuousFit) -> FittedCase:
+    borders = _stacked([stretch.closure for stretch in case.borders])
+    return FittedCase(case.where, fit, _floats(case.sides), borders, _floats(case.borders))
+
+
+def _check_through(result: SwitchingFit, expression: Expression, points: Array) -> None:
+    """Each case is exact at the points. Where several may be taken, the choice must be proved right as well."""
+    takers = np.zeros(len(points), dtype=int)
+    for case in result.cases:
+        takers[case.sections(points)[0]] += 1
+    for point in points[takers > 1]:
+        exact = ExactRanges(expression, Interval(point))
+        exact.propagate(lambda _, span: span)
+        true = Interval(*np.array([outward(exact.of(form)) for form in expression.outputs]).T)
+        if not ((true - result.values(point[None])[0]).magnitude <= _scale(true, 0.0)).all():
+            raise LimitError(
+                f"through has {point.tolist()}, which is too near a jump to tell its side. Leave that point out."
+            )

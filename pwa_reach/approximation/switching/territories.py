@@ -1,0 +1,133 @@
+"""The cases of an expression that a box can reach, each with a box around the inputs that take it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.arithmetic.tolerances import NONZERO
+from pwa_reach.decomposition.named_nodes import proved_defined
+from pwa_reach.errors import DomainError, LimitError
+from pwa_reach.expressions.affine import Affine
+from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.expressions.exact_ranges import ExactRanges
+from pwa_reach.expressions.operations import Builder, Expression
+from pwa_reach.expressions.primitives import RELU
+from pwa_reach.expressions.ranges import Ranges
+from pwa_reach.expressions.subdivision import bisect_boxes
+from pwa_reach.expressions.switches.cases import Case
+from pwa_reach.expressions.switches.jumps import Stretch
+from pwa_reach.limits import MAX_CASES
+
+_HALVINGS, _MOST_BOXES = 24, 256  # in the search for where a case's borders can be met
+
+
+@dataclass(frozen=True)
+class Territory:
+    """A case is taken where each input lies in its one of ``sides``, and each border in its one of ``borders``.
+
+    The outputs of ``ranges`` are the function's, then the borders. Its box holds all such inputs.
+    """
+
+    where: str
+    ranges: Ranges
+    sides: tuple[Stretch, ...]
+    borders: tuple[Stretch, ...]
+
+
+def territories(expression: Expression, box: Interval) -> list[Territory]:
+    """Proves that at each point of ``box`` the expression has the value of some case that is taken there."""
+    leaves = list(_leaves(expression, box))
+    return [_territory(case, own) for case, own in leaves]
+
+
+def _leaves(expression: Expression, box: Interval) -> Iterator[tuple[Case, Interval]]:
+    pending, room = [(Case(expression), box)], MAX_CASES - 1
+    while pending:
+        case, box = pending.pop()
+        if case.is_leaf:
+            yield case, box
+            continue
+        ranges = _defined(case, case.switch, box)
+        branches = case.branches(*ranges.tight(ranges.expression.outputs[0]), MAX_CASES)
+        children = [found for _, child in reversed(branches or []) if (found := _placed(child, box))]
+        room -= len(children) - 1
+        if branches is None or room < 0:
+            raise LimitError(
+                f"the function has more than the limit of {MAX_CASES} cases between its jumps. "
+                "Shrink the domain, or approximate its switching terms one at a time."
+            )
+        pending += children
+
+
+def _placed(case: Case, whole: Interval) -> tuple[Case, Interval] | None:
+    """The case as it is on its own box. None if it is proved not to be taken."""
+    box = _shrunk(case, whole)
+    simpler = None if box is None else case.rewritten(_unclamped(case.with_conditions, box))
+    return None if box is None or simpler is None else (simpler, box)
+
+
+def _territory(case: Case, box: Interval) -> Territory:
+    case.check_defined()
+    whole, (sides, borders) = case.with_conditions, _conditions(case)
+    expression = whole.restricted([*whole.outputs[: case.size], *borders], scalar_output=False)
+    return Territory(case.describe() or "always", _defined(case, expression, box), sides, tuple(borders.values()))
+
+
+def _conditions(case: Case) -> tuple[tuple[Stretch, ...], dict[Affine, Stretch]]:
+    """Those on one input, which need no fit, and the others."""
+    sides, borders = [Stretch()] * case.with_conditions.n_inputs, dict[Affine, Stretch]()
+    for form, stretch in zip(case.conditions, case.stretches):
+        if form.bare_slot is not None and form.bare_slot < len(sides):
+            sides[form.bare_slot] = stretch.meet(sides[form.bare_slot])
+        else:
+            borders[form] = stretch.meet(borders.get(form, stretch))
+    return tuple(sides), borders
+
+
+def _shrunk(case: Case, whole: Interval) -> Interval | None:
+    """A box around the points of ``whole`` that take the case. None if it is proved that none does."""
+    sides, borders = _conditions(case)
+    spans = [side.meet(Stretch.between(*ends)) for side, ends in zip(sides, zip(whole.lo.tolist(), whole.hi.tolist()))]
+    if any(span.is_empty for span in spans):
+        return None
+    whole = Interval.join([span.closure[None] for span in spans])
+    if not borders:
+        return whole
+    circuit, boxes = Circuit(case.with_conditions.restricted(list(borders))), whole[:, None]
+    allowed = Interval.join([stretch.closure[None] for stretch in borders.values()])[:, None]
+    for _ in range(_HALVINGS):
+        boxes = boxes[:, ~circuit.enclose(boxes)[0].meet(allowed).empty.any(axis=0)]
+        if not 0 < boxes.lo.shape[1] <= _MOST_BOXES:
+            break
+        boxes = bisect_boxes(boxes, (boxes.width / (whole.width[:, None] + NONZERO)).argmax(axis=0))
+    return boxes.hull_along(1) if np.size(boxes.lo) else None
+
+
+def _defined(case: Case, expression: Expression, box: Interval) -> Ranges:
+    try:
+        return proved_defined(expression, box)
+    except DomainError as error:
+        if not case.stretches:
+            raise
+        raise DomainError(
+            f"in the case {case.describe()}, taken with its edges, {error} "
+            "If the branch only avoids a single point, make it avoid a small interval around that point."
+        ) from None
+
+
+def _unclamped(expression: Expression, box: Interval) -> Expression:
+    """Without the clamps on inputs that keep an arm defined, where the box does that already."""
+    builder, inputs = Builder(expression.names), ExactRanges(replace(expression, operations=(), outputs=()), box)
+    values: dict[int, Affine] = dict(enumerate(builder.inputs))
+    for slot, operation in expression.numbered():
+        argument = operation.arguments[0].substituted(values.__getitem__)
+        lower, upper = Fraction(-1), Fraction(1)
+        if operation.primitive is RELU and max(argument.terms, default=0) < expression.n_inputs:
+            lower, upper = inputs.of(argument)
+        values[slot] = argument if lower >= 0 else Affine() if upper <= 0 else builder.copy(operation, values)
+    return builder.finish([form.substituted(values.__getitem__) for form in expression.outputs])
