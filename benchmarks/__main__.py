@@ -11,7 +11,17 @@ from importlib import metadata
 
 from benchmarks.timing import print_table
 
-NAMES = ("approximation", "corpus_table", "dynamics", "many_states", "flows", "estimation", "reading", "exchange")
+NAMES = (
+    "approximation",
+    "corpus_table",
+    "dynamics",
+    "many_states",
+    "flows",
+    "switching",
+    "estimation",
+    "reading",
+    "exchange",
+)
 PACKAGES = ("numpy", "scipy", "python-flint", "highspy", "cvxpy", "zonoopt", "codac")
 
 

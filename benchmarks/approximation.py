@@ -65,6 +65,8 @@ def tightness():
             pieces.tolist(),
             all(pieces <= allowed),
         )
+    count = pr.approximate(np.exp, (1, 10), rtol=0.01).n_breakpoints
+    yield "`exp` on [1, 10] at `rtol=0.01`", "at most 27 breakpoints", count, count <= 27
     for text, most in (("x^2", 5), ("x^3", 20)):
         pieces = pr.approximate(text, (-10, 10), tol=2.000001).n_breakpoints - 1
         yield f"LinA's `{text}`", f"at most {most} pieces", pieces, pieces <= most

@@ -9,6 +9,8 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
+import pyomo.environ as pyomo
+from scipy.optimize import milp
 
 import pwa_reach as pr
 from benchmarks.models import FIELD, signal
@@ -48,6 +50,26 @@ def bridge_rows(approx):
     for name, count in counts.items():
         rows.append((f"Tower graph's binaries in {name}", f"at most {BREAKPOINTS}", str(count), count <= BREAKPOINTS))
     return rows
+
+
+def optimiser_rows(approx):
+    """Each builds from a new graph set, and HiGHS then finds the highest signal."""
+    z, model = cp.Variable(3), pyomo.ConcreteModel()
+    model.z = pyomo.Var(range(3))
+    constraints, reference = timed(lambda: pr.to_cvxpy(approx.graph(), z), 5)
+    model.inside, pyomo_seconds = timed(lambda: pr.to_pyomo(approx.graph(), model.z), 5)
+    arrays, milp_seconds = timed(lambda: pr.to_milp(approx.graph()), 5)
+    model.signal = pyomo.Objective(expr=model.z[2], sense=pyomo.maximize)
+    pyomo.SolverFactory("appsi_highs").solve(model)
+    highest = cp.Problem(cp.Maximize(z[2]), constraints).solve(solver="HIGHS")
+    by_milp = -milp(-1.0 * (np.arange(len(arrays["integrality"])) == 2), **arrays).fun
+    for name, seconds, optimum in (("to_pyomo", pyomo_seconds, model.z[2].value), ("to_milp", milp_seconds, by_milp)):
+        yield (
+            f"Tower graph by `{name}`: time over `to_cvxpy`'s, and highest signal",
+            "under 10, the same optimum",
+            f"{seconds / reference:.1f} ({seconds:.3f} s); {optimum:.5f} against {highest:.5f}",
+            seconds < 10 * reference and abs(optimum - highest) < 2e-4 * highest,
+        )
 
 
 def import_rows():
@@ -127,4 +149,4 @@ def listed(seconds):
 def measure() -> list[tuple[str, str, str, bool]]:
     """Rows of (work, target, measured, met)."""
     approx = pr.approximate(signal, FIELD, breakpoints=BREAKPOINTS)
-    return [*bridge_rows(approx), *import_rows(), *encoding_rows(approx)]
+    return [*bridge_rows(approx), *optimiser_rows(approx), *import_rows(), *encoding_rows(approx)]

@@ -37,7 +37,8 @@ def plot(
     surfaces of several outputs, take and return a flat array of axes, one for each.
 
     ``dims`` picks the coordinates; a set's first two are the default. ``kind="time"`` draws a run's bounds
-    against the step, and ``kind="nodes"`` an approximation's nodes. ``trajectories``, of shape
+    against the step, with a panel for each state unless ``ax`` has too few; it returns the first. ``kind="nodes"``
+    draws an approximation's nodes. ``trajectories``, of shape
     ``(steps + 1, n)`` or ``(runs, steps + 1, n)``, go on top. ``color`` and ``label`` are Matplotlib's.
     """
     from matplotlib.colors import is_color_like
@@ -46,14 +47,19 @@ def plot(
         raise InputError(f'color must be a Matplotlib colour, such as "tab:red"; got {reprlib.repr(color)}.')
     picture = picture_of(obj, dims, kind, trajectories)
     panels = picture if isinstance(picture, list) else [picture]
+    in_rows = isinstance(picture, Panel) and bool(picture.rows) and (ax is None or np.size(ax) >= len(picture.rows))
+    if in_rows:
+        panels = list(panels[0].rows)
     if ax is None:
         from matplotlib import pyplot
 
-        axes = _new_axes(pyplot.figure, panels)
+        axes = (_new_rows if in_rows else _new_axes)(pyplot.figure, panels)
     else:
         axes = _given_axes(ax, panels)
     for panel, target in zip(panels, axes):
         panel.draw_on(target, Style(color, None if label is None else str(label)))
+        if in_rows and ax is None:
+            target.label_outer()
     return np.array(axes, dtype=object) if isinstance(picture, list) else axes[0]
 
 
@@ -90,6 +96,11 @@ def _new_axes(new_figure: Callable[..., Any], panels: list[Panel]) -> list[Any]:
     else:
         figure = new_figure(figsize=(3.2 * columns, 2.6 * rows) if len(panels) > 1 else None, layout="constrained")
     return [figure.add_subplot(rows, columns, at, projection=panel.projection) for at, panel in enumerate(panels, 1)]
+
+
+def _new_rows(new_figure: Callable[..., Any], panels: list[Panel]) -> list[Any]:
+    figure = new_figure(figsize=(6.4, 0.9 + 1.4 * len(panels)), layout="constrained")
+    return list(figure.subplots(len(panels), sharex=True))
 
 
 def _given_axes(ax: Any, panels: list[Panel]) -> list[Any]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 _LONGEST_NAME = 48  # a longer label runs off its panel
+_ALIKE = 2.5  # spans within this factor probably have one unit
 _LONGEST_LEGEND = 12  # more entries would cover the picture
 
 
@@ -30,11 +31,15 @@ class Style:
 
 @dataclass(frozen=True)
 class Panel:
-    """One axes' worth of a picture. ``names`` label the axes in order; three of them ask for 3-D axes."""
+    """One axes' worth of a picture. ``names`` label the axes in order; three of them ask for 3-D axes.
+
+    ``rows`` show the same on an axes each, where there is room for that.
+    """
 
     draw: Callable[[Any, Style], None]
     names: Sequence[str]
     title: str = ""
+    rows: Sequence[Panel] = ()
 
     @property
     def projection(self) -> str | None:
@@ -52,6 +57,15 @@ class Panel:
             ax.set_title(_shortened(self.title), fontsize="medium", **plain)
         if entries < len(ax.get_legend_handles_labels()[1]) <= _LONGEST_LEGEND:
             ax.legend(fontsize="small")
+
+
+def balance(ax: Any) -> None:
+    """Equal axes, if the spans are alike and the axes are neither shared nor shaped by their owner."""
+    spans = sorted(ax.dataLim.size)
+    alone = all(len(shared.get_siblings(ax)) == 1 for shared in (ax.get_shared_x_axes(), ax.get_shared_y_axes()))
+    untouched = ax.get_aspect() == "auto" and ax.get_xscale() == ax.get_yscale() == "linear"
+    if alone and untouched and 0 < spans[1] <= _ALIKE * spans[0]:
+        ax.set_aspect("equal")
 
 
 def note(ax: Any, text: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.geometry.cells import Cells
-from pwa_reach.plotting.panels import Panel, Style, note
+from pwa_reach.plotting.panels import Panel, Style, balance, note
 from pwa_reach.plotting.zonotope_shapes import are_zonotopes, zonotope_shapes
 from pwa_reach.sets.public import Set
 
@@ -26,10 +26,11 @@ class Region:
     corners: Array  # of the box to keep in view
 
     @staticmethod
-    def of(cells: Cells) -> Region:
+    def of(cells: Cells, steps: int = 1) -> Region:
+        """``steps`` is the number of such sets in the picture."""
         import shapely
 
-        quick = are_zonotopes(cells)
+        quick = are_zonotopes(cells, steps)
         zonotopes, others = (Cells(cells.polyhedra[chosen], 2) for chosen in (quick, ~quick))
         polygons = others.polygons() if len(others) else None
         boxes = Interval.join([zonotopes.boxes, *([] if polygons is None else [polygons.box])])
@@ -77,6 +78,7 @@ def region_panel(planar: Set, names: Sequence[str]) -> Panel:
 
     def draw(ax: Any, style: Style) -> None:
         region.draw(ax, style.colour_on(ax), style.label)
+        balance(ax)
         if not region.rings:
             note(ax, "empty set")
 

@@ -12,16 +12,17 @@ from pwa_reach.arguments import as_floats
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.dynamics.safety.verdict import Verdict
 from pwa_reach.errors import InputError
-from pwa_reach.plotting.panels import Panel, Style
+from pwa_reach.plotting.panels import Panel, Style, balance
 from pwa_reach.plotting.region_panels import Region
 from pwa_reach.sets.public import Set
 
+_MOST_ROWS = 12  # states that each get a panel
 _MOST_MARKED_STEPS = 60  # more markers would hide the lines
 
 
 def steps_panel(planar: Sequence[Set], names: Sequence[str], dt: float | None = None) -> Panel:
     """With ``dt``, each set lasts that long."""
-    regions = [Region.of(states.representation.cells) for states in planar]
+    regions = [Region.of(states.representation.cells, len(planar)) for states in planar]
     # Small sets go over large ones, so that neither a growing nor a shrinking run hides its steps.
     layers = 1 + np.argsort(np.argsort([-region.extent for region in regions], kind="stable")) / (2 * len(regions))
 
@@ -35,12 +36,13 @@ def steps_panel(planar: Sequence[Set], names: Sequence[str], dt: float | None = 
         colours = colormaps["viridis"](np.linspace(0, 0.92, len(regions)))
         for step, (region, colour, layer) in enumerate(zip(regions, colours, layers)):
             region.draw(ax, colour if style.color is None else style.color, None if step else style.label, layer)
+        balance(ax)
         if style.color is None and len(regions) > 1:
             ends = (-0.5, len(regions) - 0.5) if dt is None else (0.0, dt * len(regions))
             scale = ScalarMappable(Normalize(*ends), ListedColormap(colours))
             ticks, label = MaxNLocator(integer=dt is None, steps=[1, 2, 5, 10]), "step" if dt is None else "time"
             # An inset takes no room from the axes, so it suits any layout.
-            inch = ax.figure.dpi / ax.bbox.width
+            inch = ax.figure.dpi / (ax.get_position().width * ax.figure.bbox.width)
             ax.figure.colorbar(scale, cax=ax.inset_axes((1 + 0.1 * inch, 0, 0.14 * inch, 1)), label=label, ticks=ticks)
 
     return Panel(draw, names)
@@ -48,12 +50,20 @@ def steps_panel(planar: Sequence[Set], names: Sequence[str], dt: float | None = 
 
 def time_panel(sets: Sequence[Set], dims: Array, names: Sequence[str], dt: float | None = None) -> Panel:
     """With ``dt``, each set lasts that long."""
-    boxes = np.array([states.project(dims).bounding_box() for states in sets])
+    axes = np.eye(sets[0].dim)[dims]
+    supports = np.array([states.representation.supports(np.vstack([-axes, axes])) for states in sets])
+    boxes = supports.reshape(len(sets), 2, -1) * [[-1], [1]]
     lower, upper = np.where(np.isfinite(boxes), boxes, np.nan).transpose(1, 2, 0)  # an empty set leaves a gap
     times = np.arange(len(sets)) * 1.0
     if dt is not None:
         lower, upper, times = lower.repeat(2, 1), upper.repeat(2, 1), dt * np.column_stack([times, times + 1]).ravel()
+    panel = _bands_panel(times, lower, upper, names, dt)
+    if not 1 < len(names) <= _MOST_ROWS:
+        return panel
+    return replace(panel, rows=[_bands_panel(times, lower[[i]], upper[[i]], [n], dt) for i, n in enumerate(names)])
 
+
+def _bands_panel(times: Array, lower: Array, upper: Array, names: Sequence[str], dt: float | None) -> Panel:
     def draw(ax: Any, style: Style) -> None:
         for below, above, name in zip(lower, upper, names):
             colour, label = style.colour_on(ax), style.label if len(names) == 1 else style.label_of(name)
@@ -95,7 +105,8 @@ def with_trajectories(panel: Panel, paths: Array, times: Array | None) -> Panel:
         panel.draw(ax, style)
         _draw_trajectories(ax, paths, times, "0.1", None)
 
-    return replace(panel, draw=draw)
+    rows = [with_trajectories(row, paths[..., [index]], times) for index, row in enumerate(panel.rows)]
+    return replace(panel, draw=draw, rows=rows)
 
 
 def _draw_trajectories(ax: Any, paths: Array, times: Array | None, colour: Any, label: str | None) -> None:

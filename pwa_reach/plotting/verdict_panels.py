@@ -59,7 +59,8 @@ def verdict_panel(sets: Panel, verdict: Verdict, chosen: Array, against_time: bo
 
     when = f"step {verdict.step}" if verdict.time in (None, verdict.step) else f"time {verdict.time:.4g}"
     where = "" if verdict else f" at {when} ({verdict.requirement})"
-    return Panel(draw, sets.names, verdict.status + where)
+    rows = [verdict_panel(row, verdict, chosen[[index]], against_time) for index, row in enumerate(sets.rows)]
+    return Panel(draw, sets.names, verdict.status + where, [*rows[:1], *(replace(row, title="") for row in rows[1:])])
 
 
 def _span_in_time(entry: Requirement, verdict: Verdict) -> Array:

@@ -10,15 +10,15 @@ from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.solvers.polyhedra import dot_range
 
-_LEAST_ENTRIES = 1000  # cells times variables; for fewer, the exact outlines are quick enough
+_LEAST_ENTRIES = 1000  # steps times cells times variables; for fewer, the exact outlines are quick enough
 _BARELY_CUT = 0.8  # a row may keep this share of its range, and its cut go unseen
 _MOST_CORNERS = 32  # on each half of a zonotope
 
 
-def are_zonotopes(cells: Cells) -> Array:
+def are_zonotopes(cells: Cells, steps: int) -> Array:
     """Whether two of each cell's rows define its point from the hidden variables, and the others hardly cut those."""
     rows, bounds, box = cells.polyhedra.rows, cells.polyhedra.bounds, cells.polyhedra.box
-    if len(cells) * rows.shape[2] < _LEAST_ENTRIES or not cells.lifted:
+    if steps * len(cells) * rows.shape[2] < _LEAST_ENTRIES or not cells.lifted:
         return np.zeros(len(cells), dtype=bool)
     drawn, free = rows[..., :2], dot_range(rows, box)
     defining = (drawn == (drawn == 1)).all(axis=(1, 2)) & (drawn.sum(axis=1) == 1).all(axis=1)

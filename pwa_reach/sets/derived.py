@@ -12,7 +12,7 @@ from pwa_reach.arithmetic.intervals import Array, Interval, frozen
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.errors import LimitError
 from pwa_reach.geometry.cells import Cells
-from pwa_reach.sets.conditions import Parts, check_count, seams
+from pwa_reach.sets.membership import Parts, check_count, seams
 from pwa_reach.sets.representation import Representation
 from pwa_reach.sets.stored import AxisBox, CellUnion
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm, form_of_union

@@ -15,7 +15,7 @@ from pwa_reach.arithmetic.intervals import Array, Interval, float_above, float_b
 from pwa_reach.errors import LimitError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.geometry.cells import Cells
-from pwa_reach.sets.conditions import Condition, Parts, box_near
+from pwa_reach.sets.membership import Condition, Parts, box_near
 from pwa_reach.sets.representation import Representation
 from pwa_reach.solvers.polyhedra import Polyhedra
 

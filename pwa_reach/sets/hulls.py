@@ -11,7 +11,7 @@ from pwa_reach.arithmetic.intervals import Array, Interval, frozen, up
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.hull_facets import Facets, inner_offsets, outer_offsets, propose_facets
-from pwa_reach.sets.conditions import Condition, Parts, box_near, check_count, outer_only, row_conditions
+from pwa_reach.sets.membership import Condition, Parts, box_near, check_count, outer_only, row_conditions
 from pwa_reach.sets.representation import Representation
 from pwa_reach.sets.stored import Inequalities
 from pwa_reach.solvers.polyhedra import Polyhedra

@@ -15,7 +15,7 @@ from pwa_reach.errors import InputError, LimitError, PwaError
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.printing import format_box
-from pwa_reach.sets.conditions import Parts, cell_conditions, outer_only
+from pwa_reach.sets.membership import Parts, cell_conditions, outer_only
 from pwa_reach.solvers.branching import BranchAndBound
 from pwa_reach.solvers.exact_points import member_of_cells
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm, form_of_union

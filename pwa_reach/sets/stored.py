@@ -13,7 +13,7 @@ from pwa_reach.arithmetic.tolerances import UNSCALABLE
 from pwa_reach.geometry.bounding import axis_bounds, boxed
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.enumeration import enumerate_cells
-from pwa_reach.sets.conditions import Parts, row_conditions
+from pwa_reach.sets.membership import Parts, row_conditions
 from pwa_reach.sets.representation import Representation
 from pwa_reach.solvers.exact_points import member_near
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm

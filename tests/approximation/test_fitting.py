@@ -170,7 +170,7 @@ def test_threads_share_an_approximation(towers):
         ("sin(x^2)", (0, 1), {"node_tol": {"w2": 0.1}}, "no entry for w3"),
         (signal, FIELD, {"breakpoints": 11}, "at least 12"),
         (math.sin, (0, 1), {"tol": 0.1}, "np.sin"),
-        (lambda x: x if x > 0 else -x, (-1, 1), {"tol": 0.1}, "np.maximum"),
+        (lambda x: x if x > 0 else np.nan, (-1, 1), {"tol": 0.1}, "no value where"),
         ("x + 1e9", (0, 1), {"tol": 1e-12}, "rounding"),
     ],
 )

@@ -30,6 +30,7 @@ _SETS = {
     "planar reach": lambda: pr.reach(van_der_pol, [(1, 1.5), (2, 2.5)], 3, cells=4)[-1],
     "lifted reach": lambda: pr.reach(unicycle, [(-0.1, 0.1)] * 3, 2, inputs=[(1, 2), (-1, 1)], cells=2)[-1],
     "estimate": _estimate,
+    "cases": lambda: pr.approximate("where(x^2 > 0.5, sin(3*x), x - 2)", (-1, 2), tol=0.2).graph(),
     "triangle": lambda: pr.Polytope([[-1, 0], [0, -1], [0.3, 0.7]], [0.1, 0.2, 1]),
     "swapped triangle": lambda: pr.Polytope([[-1, 0], [0, -1], [0.3, 0.7]], [0.1, 0.2, 1]).project([1, 0]),
 }

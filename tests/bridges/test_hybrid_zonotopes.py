@@ -5,8 +5,8 @@ import pytest
 
 import pwa_reach as pr
 from pwa_reach.arithmetic.intervals import float_above, float_below
-from pwa_reach.bridges.cvxpy_constraints import _normalised
 from pwa_reach.bridges.hybrid_zonotopes import hybrid_zonotope
+from pwa_reach.bridges.rescaling import normalised
 from pwa_reach.solvers.mixed_integer import FormBuilder
 
 exact = np.vectorize(Fraction, otypes=[object])
@@ -47,7 +47,7 @@ def test_the_zonotope_holds_a_boundary_point_in_exact_arithmetic(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_the_rows_for_cvxpy_hold_a_boundary_point_in_exact_arithmetic(seed):
     form, point = form_around_a_corner(seed)
-    centre, exponent, box, matrix, bounds = _normalised(form)
+    centre, exponent, box, matrix, bounds = normalised(form)
     scaled = (point - exact(centre)) / exact(np.ldexp(1.0, exponent))
     for values, limits in ((scaled, box), (exact(matrix.toarray()) @ scaled, bounds)):
         assert all(low <= value <= high for low, value, high in zip(limits.lo.tolist(), values, limits.hi.tolist()))

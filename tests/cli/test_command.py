@@ -196,3 +196,36 @@ def test_as_a_process_with_an_ascii_terminal_and_a_closed_pipe():
         done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, timeout=60)
         os.close(writer)
         assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize(("typed", "plain"), [("y = sin(x)", "sin(x)"), ("x\u00b2 \u2212 1", "x^2 - 1")])
+def test_text_is_read_as_people_type_it(report, typed, plain):
+    first, second = (report("approximate", text, "--domain", "x=0:2", "--tol", "0.1") for text in (typed, plain))
+    assert first == second
+
+
+@pytest.mark.parametrize(("typed", "meant"), [("--tolerance", "--tol"), ("-tol", "--tol"), ("--reltol", "--rtol")])
+def test_a_near_miss_suggests_the_option(run, typed, meant):
+    code, _, err = run(*WAVE, typed, "0.1")
+    assert code == 2
+    assert f"Did you mean {meant}?" in err
+
+
+def test_show_converts_a_file(report):
+    report(*FIT, "-o", "fit.json", "-o", "direct.mat")
+    report("show", "fit.json", "-o", "fit.mat")
+    assert np.array_equal(loadmat("fit.mat")["b"], loadmat("direct.mat")["b"])
+    pr.save(pr.reach("x + 1", (0, 1), 3), "run.json")
+    assert report("show", "run.json", "--step", "-1", "-o", "last.csv")["bounding_box"][0] == pytest.approx([3, 4])
+
+
+def test_rtol_side_and_through_reach_the_fit(report):
+    report("approximate", "exp(x)", "--domain", "x=-1:5", "--rtol=0.01", "--side=above", "--through=0", "-o", "e.json")
+    approx, x = pr.load("e.json"), np.linspace(-1, 5, 500)
+    assert approx(0) == 1
+    assert ((np.exp(x) <= approx(x)) & (approx(x) <= 1.01 * np.exp(x))).all()
+
+
+def test_a_function_that_jumps_is_written_and_drawn(report):
+    found = report("approximate", "where(x^2 < 2, x, 5)", "--domain=x=0:3", "--tol=0.1", "-o", "g.mat", "--plot=g.png")
+    assert found["error_bound_off_jumps"] < 0.1 < 3.5 < found["error_bound"]

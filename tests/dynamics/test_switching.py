@@ -7,27 +7,7 @@ import numpy as np
 import pytest
 
 import pwa_reach as pr
-
-
-def thermostat(t):
-    return 0.9 * t + (3 if t < 20 else 0)
-
-
-def friction(x):
-    """Coulomb friction, which sticks."""
-    position, free = x[0], x[1] - 0.05 * x[0]
-    speed = 0.0 if abs(free) <= 0.015 else free - 0.015 * np.sign(free)
-    return np.array([position + 0.05 * speed, speed])
-
-
-def gearbox(x):
-    push = np.select([x[1] < 5, x[1] < 12, x[1] < 20], [3.0, 2.0, 1.2], 0.7)
-    return np.array([x[0] + 0.2 * x[1], x[1] + 0.2 * (push - 0.001 * x[1] ** 2)])
-
-
-def turning(x):
-    heading = (x[2] + 0.15 + np.pi) % (2 * np.pi) - np.pi
-    return np.array([x[0] + 0.1 * np.cos(x[2]), x[1] + 0.1 * np.sin(x[2]), heading])
+from benchmarks.switching import friction, gearbox, simulated, thermostat, turning
 
 
 def turning_by_arctan2(x):
@@ -37,15 +17,6 @@ def turning_by_arctan2(x):
 def guarded(x):
     assert x[0] > 0
     return np.array([0.9 * x[0] + 0.01 * x[1], x[1] + 0.1 * np.log(x[0]), x[2] + x[0] * x[1]])
-
-
-def simulated(f, box, steps, count=200):
-    """(steps + 1, count, dim), with the corners among the starts."""
-    random, (lower, upper) = np.random.default_rng(0), np.transpose(box)
-    states = [lower + (upper - lower) * random.uniform(-0.2, 1.2, (count, len(lower))).clip(0, 1)]
-    for _ in range(steps):
-        states.append(np.array([f(x) for x in states[-1]]))
-    return np.array(states)
 
 
 def test_the_thermostat_ends_in_its_cycle():
@@ -99,6 +70,15 @@ def test_a_mode_that_is_a_state_stays_exact():
 def test_a_jump_in_an_input_is_split_too():
     after = pr.reach(lambda x, u: 0.1 * x + np.round(u), (-1, 1), 1, inputs=(-1.2, 1.2))[1]
     assert after.contains([[-1], [-0.5], [0], [0.5], [1.1]]).tolist() == [True, False, True, False, True]
+
+
+def test_stairs_too_fine_for_cases_are_held_by_a_band():
+    def step(x):
+        return np.floor(1000 * x) - 1000 * x
+
+    lower, upper = pr.reach(step, (0, 1), 1, cells=2)[1].bounding_box()
+    assert -1.1 < lower[0] <= -0.999
+    assert 0 <= upper[0] < 0.1
 
 
 def random_step(seed, dim):

@@ -80,3 +80,17 @@ def test_a_flow_is_drawn_against_time_without_gaps(ax, colours_at):
     times = np.linspace(0.05, 2.95, 40)
     assert ax.get_xlabel() == "time"
     assert (colours_at(ax, np.column_stack([times, np.sin(times)])) < 255).any(axis=1).all()
+
+
+def test_each_state_gets_a_panel_against_time():
+    boxes = [[(0, 1), (50, 60), (-3, -2)], [(1, 2), (55, 70), (-2, 0)]]
+    first = pr.plot(boxes, kind="time", trajectories=np.mean(boxes, axis=2))
+    panels = first.figure.axes
+    assert [ax.get_ylabel() for ax in panels] == ["x[0]", "x[1]", "x[2]"]
+    assert [tuple(ax.dataLim.intervaly) for ax in panels] == [(0, 2), (50, 70), (-3, 0)]
+
+
+@pytest.mark.parametrize(("height", "aspect"), [(1.5, 1.0), (40, "auto")])
+def test_axes_are_equal_where_the_spans_are_alike(height, aspect):
+    box = [(0, 1), (0, height)]
+    assert pr.plot(box).get_aspect() == pr.plot([box, box]).get_aspect() == aspect

@@ -27,6 +27,7 @@ _BORDER_SHARES = (1e-4, 0.05)  # of a border's range: its tolerance is otherwise
 _RESOLVED = 1e-9  # of a value's size: a tolerance that its rounding leaves room for
 _FIRST_SHARE = 0.01  # of the function's range: the first tolerance tried for a number of breakpoints
 _TRIALS = 8
+_FALLING = 0.8  # of the last count: if a far larger tolerance saves less, the count has hit its floor
 _SPENT = 0.97  # of the breakpoints: another trial would gain little
 
 
@@ -68,7 +69,7 @@ def _within_total(cases: Sequence[Territory], goal: Goal, total: int, fit: Fitte
     tolerance, best = _FIRST_SHARE * float(_spans(cases, len(goal.tol)).max()), None
     too_small, enough, count = 0.0, np.inf, 0
     for _ in range(_TRIALS):
-        fits, count = [], 0
+        fits, before, count = [], count, 0
         for own in _fits(cases, replace(goal, tol=np.full(len(goal.tol), tolerance), breakpoints=None), fit):
             fits.append(own)
             if (count := count + own.n_breakpoints) > total:
@@ -76,6 +77,8 @@ def _within_total(cases: Sequence[Territory], goal: Goal, total: int, fit: Fitte
                 break
         if count > total:
             too_small = tolerance
+            if best is None and 0 < before <= count / _FALLING:
+                break
         else:
             best, enough = fits, tolerance
             if count >= _SPENT * total or all(op.is_kinked for c in cases for op in c.ranges.expression.operations):

@@ -20,7 +20,7 @@ from pwa_reach.expressions.operations import Builder
 from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.symbolic import is_symbolic
 from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
-from pwa_reach.sets.conditions import Condition, Parts, cell_conditions, check_count
+from pwa_reach.sets.membership import Condition, Parts, cell_conditions, check_count
 from pwa_reach.sets.public import Polytope, Set, as_set, is_one_set
 
 

@@ -225,14 +225,17 @@ TABLE = scipy.interpolate.interp1d([4.1, 4.15, 4.2], [0, 1, 0])
 
 
 @pytest.mark.parametrize(
-    "f",
+    ("f", "words"),
     [
-        catching(lambda x: TABLE(x), ValueError),
-        catching(lambda x: np.linalg.cholesky(np.array([[0.1, 3 * x - 13], [3 * x - 13, 0.1]]))[1, 1]),
+        (catching(lambda x: TABLE(x), ValueError), "range of the table"),
+        (
+            catching(lambda x: np.linalg.cholesky(np.array([[0.1, 3 * x - 13], [3 * x - 13, 0.1]]))[1, 1]),
+            "caught an error|cholesky",
+        ),
     ],
 )
-def test_an_error_that_tracing_causes_in_a_library_stands_too(f):
-    with pytest.raises(pr.TraceError, match=r"caught an error|cholesky"):
+def test_an_error_that_tracing_causes_in_a_library_stands_too(f, words):
+    with pytest.raises(pr.PwaError, match=words):
         pr.decompose(f, (0, 10))
 
 
