@@ -62,7 +62,7 @@ def plants():
 def pictures():
     case = MAPS["lorenz"]
     for kind in ("time", "plane"):
-        run = pr.reach(case.step, case.x0, case.steps)
+        run = pr.reach(case.step, case.start, case.steps)
         pyplot.figure().canvas.draw()  # loads the backend
         seconds = timed(lambda run=run, kind=kind: pr.plot(run, kind=kind).figure.canvas.draw())[1]
         pyplot.close("all")

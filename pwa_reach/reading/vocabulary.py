@@ -113,8 +113,9 @@ class Vocabulary(BranchingBuilder):
         if y_low >= 0 and x_high < 0 and zero_is_positive():
             return quarter_turn.scaled(Fraction(2)) + self.elementary("arctan", self.divide(y, x))
         if y == Affine() and self._box is None:
-            size = self.product(quarter_turn, constant(1) - self.divide(x, self.unary(ABS, x)))
-            return size if zero_is_positive() else self.with_sign_of(size, y)
+            if zero_is_positive():
+                return self.product(quarter_turn, constant(1) - self.divide(x, self.unary(ABS, x)))
+            return self.with_sign_of(self.product(quarter_turn, constant(1) - self.with_sign_of(constant(1), x)), y)
         # The half-angle formula holds everywhere off the cut, and divides by zero just there.
         pole = self.unary(RECIPROCAL, self.hypot(x, y) + x)
         if self._box is not None and math.isfinite(x_low + y_low) and not self._is_defined(pole):

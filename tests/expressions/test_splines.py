@@ -96,6 +96,15 @@ def test_huge_arguments_give_bounds_and_no_nan(name):
         assert float(value.lo[i]) <= exactly(spline, point) <= float(value.hi[i])
 
 
+@np.errstate(all="ignore")
+def test_terms_that_cancel_are_enclosed():
+    """(t - 1)^7 in powers of t, near 1."""
+    rows = [tuple(Fraction(math.comb(7, k) * (origin - 1) ** (7 - k)) for k in range(8)) for origin in (0, 0, 4)]
+    spline, t = spline_of((0.0, 4.0), tuple(rows), None), np.linspace(0.99, 1.01, 41)
+    value = spline.primitive.image(Interval(t))
+    assert all(lo <= (Fraction(point) - 1) ** 7 <= hi for point, lo, hi in zip(t, value.lo, value.hi))
+
+
 def test_its_primitives_pickle():
     spline = splines()["periodic"]
     for primitive in (spline.primitive, spline.mended(2), spline.mending()):

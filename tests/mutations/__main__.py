@@ -3,33 +3,43 @@
 Each other module here is a table, ``MUTATIONS``, from a name to (file, text, its replacement, the tests to notice).
 """
 
+import compileall
+import os
 import runpy
 import shutil
 import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from py_compile import PycInvalidationMode
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 
 
-def noticed(file, text, replacement, tests):
+def compiled_copy(copy):
+    """Compiled once here, and not anew for each mutation."""
+    for name in ("pwa_reach", "tests", "benchmarks"):
+        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "pyproject.toml", copy)
+    compileall.compile_dir(copy, quiet=1, invalidation_mode=PycInvalidationMode.CHECKED_HASH)
+    return copy
+
+
+def noticed(original, file, text, replacement, tests):
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder)
-        for name in ("pwa_reach", "tests", "benchmarks"):
-            shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
-        shutil.copy(ROOT / "pyproject.toml", copy)
+        copy = shutil.copytree(original, Path(folder), dirs_exist_ok=True)
         source = copy / "pwa_reach" / file
         code = source.read_text(encoding="utf-8")
         if code.count(text) != 1:
             raise SystemExit(f"{file} no longer holds {text!r} just once. Update the mutation.")
         source.write_text(code.replace(text, replacement), encoding="utf-8")
-        result = subprocess.run(
-            [sys.executable, "-m", "pytest", "-qx", *tests.split()], cwd=copy, capture_output=True, text=True
-        )
+        command = [sys.executable, "-m", "pytest", "-qx", "--assert=plain", "--tb=line", *tests.split()]
+        settings = {**os.environ, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "OPENBLAS_NUM_THREADS": "1"}
+        result = subprocess.run(command, cwd=copy, env=settings, capture_output=True, text=True)
     return result.returncode == pytest.ExitCode.TESTS_FAILED and "NameError" not in result.stdout
 
 
@@ -39,8 +49,9 @@ if __name__ == "__main__":
     ]
     mutations = {name: entry for path in tables for name, entry in runpy.run_path(path)["MUTATIONS"].items()}
     missed = 0
-    with ThreadPoolExecutor(2) as pool:
-        for title, caught in zip(mutations, pool.map(noticed, *zip(*mutations.values()))):
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
+        trial = partial(noticed, compiled_copy(Path(folder)))
+        for title, caught in zip(mutations, pool.map(trial, *zip(*mutations.values()))):
             missed += not caught
             print(f"{'caught' if caught else 'MISSED'}: {title}", flush=True)
     sys.exit(missed)

@@ -11,7 +11,7 @@ MUTATIONS = {
         "expressions/splines.py",
         "rounding(sizes.sum(axis=-1), 2 * count + 4)",
         "0.0",
-        "tests/expressions/test_splines.py",
+        "tests/expressions/test_splines.py::test_terms_that_cancel_are_enclosed",
     ),
     "a spline counts as smooth at every knot": (
         "expressions/splines.py",
