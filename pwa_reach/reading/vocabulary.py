@@ -170,7 +170,8 @@ class Vocabulary(BranchingBuilder):
             if self._box is not None and self._steering < _MOST_STEERING:
                 expression = self.finish([form])
                 self._steering += len(expression.operations)
-                return Ranges(expression, self._box, self.subdivides).tight(expression.outputs[0])
+                worthwhile = self.subdivides and expression.first_jump is None  # no slope helps across a jump
+                return Ranges(expression, self._box, worthwhile).tight(expression.outputs[0])
         except PwaError:
             pass  # reported in full when the whole function is checked
         return -math.inf, math.inf
