@@ -15,7 +15,7 @@ _BARELY_CUT = 0.8  # a row may keep this share of its range, and its cut go unse
 _MOST_CORNERS = 32  # on each half of a zonotope
 
 
-def are_zonotopes(cells: Cells, steps: int) -> Array:
+def are_zonotopes(cells: Cells, steps: int = 1) -> Array:
     """Whether two of each cell's rows define its point from the hidden variables, and the others hardly cut those."""
     rows, bounds, box = cells.polyhedra.rows, cells.polyhedra.bounds, cells.polyhedra.box
     if steps * len(cells) * rows.shape[2] < _LEAST_ENTRIES or not cells.lifted:

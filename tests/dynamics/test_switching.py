@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy.interpolate import interp1d
 
 import pwa_reach as pr
 from benchmarks.switching import friction, gearbox, simulated, thermostat, turning
@@ -79,6 +80,17 @@ def test_stairs_too_fine_for_cases_are_held_by_a_band():
     lower, upper = pr.reach(step, (0, 1), 1, cells=2)[1].bounding_box()
     assert -1.1 < lower[0] <= -0.999
     assert 0 <= upper[0] < 0.1
+
+
+def test_a_long_table_of_steps_is_followed():
+    table = interp1d(np.arange(100.0), np.sin(np.arange(100.0)), "previous")
+
+    def step(x):
+        return x + 5 + table(x)
+
+    run, states = pr.reach(step, (20, 22), 6), simulated(step, [(20, 22)], 6)
+    assert run[6].contains(states[6]).all()
+    assert np.ptp(run[6].bounding_box()) < 1.05 * np.ptp(states[6])
 
 
 def random_step(seed, dim):

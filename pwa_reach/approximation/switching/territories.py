@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,15 +11,14 @@ from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.decomposition.named_nodes import proved_defined
 from pwa_reach.errors import DomainError, LimitError
-from pwa_reach.expressions.affine import Affine
+from pwa_reach.expressions.affine import ZERO, Affine
 from pwa_reach.expressions.circuit import Circuit
-from pwa_reach.expressions.exact_ranges import ExactRanges
 from pwa_reach.expressions.operations import Builder, Expression
-from pwa_reach.expressions.primitives import RELU
+from pwa_reach.expressions.primitives import RELU, Primitive
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.expressions.subdivision import bisect_boxes
 from pwa_reach.expressions.switches.cases import Case
-from pwa_reach.expressions.switches.jumps import Stretch
+from pwa_reach.expressions.switches.jumps import UNDEFINED, Jump, Stretch
 from pwa_reach.limits import MAX_CASES
 
 _HALVINGS, _MOST_BOXES = 24, 256  # in the search for where a case's borders can be met
@@ -46,7 +44,8 @@ def territories(expression: Expression, box: Interval) -> list[Territory]:
 
 
 def _leaves(expression: Expression, box: Interval) -> Iterator[tuple[Case, Interval]]:
-    pending, room = [(Case(expression), box)], MAX_CASES - 1
+    spans = _spans(Case(expression), box)
+    pending, room = [(Case(_simplified(expression, spans)), box)], MAX_CASES - 1
     while pending:
         case, box = pending.pop()
         if case.is_leaf:
@@ -67,8 +66,13 @@ def _leaves(expression: Expression, box: Interval) -> Iterator[tuple[Case, Inter
 def _placed(case: Case, whole: Interval) -> tuple[Case, Interval] | None:
     """The case as it is on its own box. None if it is proved not to be taken."""
     box = _shrunk(case, whole)
-    simpler = None if box is None else case.rewritten(_unclamped(case.with_conditions, box))
+    simpler = None if box is None else case.rewritten(_simplified(case.with_conditions, _spans(case, box)))
     return None if box is None or simpler is None else (simpler, box)
+
+
+def _spans(case: Case, box: Interval) -> list[Stretch]:
+    ends = zip(box.lo.tolist(), box.hi.tolist())
+    return [side.meet(Stretch.between(*pair)) for side, pair in zip(_conditions(case)[0], ends)]
 
 
 def _territory(case: Case, box: Interval) -> Territory:
@@ -91,8 +95,7 @@ def _conditions(case: Case) -> tuple[tuple[Stretch, ...], dict[Affine, Stretch]]
 
 def _shrunk(case: Case, whole: Interval) -> Interval | None:
     """A box around the points of ``whole`` that take the case. None if it is proved that none does."""
-    sides, borders = _conditions(case)
-    spans = [side.meet(Stretch.between(*ends)) for side, ends in zip(sides, zip(whole.lo.tolist(), whole.hi.tolist()))]
+    spans, borders = _spans(case, whole), _conditions(case)[1]
     if any(span.is_empty for span in spans):
         return None
     whole = Interval.join([span.closure[None] for span in spans])
@@ -120,14 +123,32 @@ def _defined(case: Case, expression: Expression, box: Interval) -> Ranges:
         ) from None
 
 
-def _unclamped(expression: Expression, box: Interval) -> Expression:
-    """Without the clamps on inputs that keep an arm defined, where the box does that already."""
-    builder, inputs = Builder(expression.names), ExactRanges(replace(expression, operations=(), outputs=()), box)
+def _simplified(expression: Expression, spans: Sequence[Stretch]) -> Expression:
+    """Without the jumps, clamps and limits of tables that the inputs' ``spans`` decide."""
+    builder = Builder(expression.names)
     values: dict[int, Affine] = dict(enumerate(builder.inputs))
     for slot, operation in expression.numbered():
-        argument = operation.arguments[0].substituted(values.__getitem__)
-        lower, upper = Fraction(-1), Fraction(1)
-        if operation.primitive is RELU and max(argument.terms, default=0) < expression.n_inputs:
-            lower, upper = inputs.of(argument)
-        values[slot] = argument if lower >= 0 else Affine() if upper <= 0 else builder.copy(operation, values)
+        arguments, known = [form.substituted(values.__getitem__) for form in operation.arguments], None
+        if operation.primitive is not None and 0 <= max(arguments[0].terms, default=-1) < len(spans):
+            known = _decided(operation.primitive, arguments[0], _span_of(arguments[0], spans))
+        try:
+            values[slot] = builder.apply(operation, arguments) if known is None else known
+        except DomainError:  # a division by zero, which a later case may yet leave out
+            values[slot] = builder.unary(UNDEFINED, Affine())
     return builder.finish([form.substituted(values.__getitem__) for form in expression.outputs])
+
+
+def _span_of(form: Affine, spans: Sequence[Stretch]) -> Stretch:
+    """An end is attained only if that of every term is."""
+    lo, hi, lo_open, hi_open = zip(*(spans[slot].mapped(weight, ZERO) for slot, weight in form.terms.items()))
+    return Stretch(sum(lo, form.constant), sum(hi, form.constant), any(lo_open), any(hi_open))
+
+
+def _decided(primitive: Primitive, argument: Affine, span: Stretch) -> Affine | None:
+    if isinstance(primitive, Jump):
+        levels = primitive.levels(span, 1)
+        return Affine(constant=levels[0][0]) if levels else None
+    if primitive is RELU:
+        return argument if span.lo >= 0 else Affine() if span.hi <= 0 else None
+    inside = primitive.limits[0] <= span.lo and span.hi <= primitive.limits[1]
+    return argument if inside and primitive.name == "within" and not primitive.assumption else None

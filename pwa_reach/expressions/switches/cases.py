@@ -85,10 +85,24 @@ class Case:
                 "infinity. Give it a value there, or leave that part out."
             )
 
+    @cached_property
+    def _alike(self) -> list[int]:
+        """The slots of the first jump, and of the others along the same direction, as in a table of steps."""
+        whole, first = self.with_conditions, self.with_conditions.first_jump
+        assert first is not None
+        if not (argument := whole.operation(first).arguments[0]).terms:
+            return [first]
+        jumps = ((slot, op.arguments[0]) for slot, op in whole.numbered() if op.jumps and op.arguments[0].terms)
+        return [slot for slot, form in jumps if form.direction()[1] == argument.direction()[1]]
+
+    @property
+    def _slot(self) -> int:
+        """The middle one decides half of the others, which keeps the tree shallow."""
+        return self._alike[(len(self._alike) - 1) // 2]
+
     @property
     def _operation(self) -> Operation:
-        assert self.with_conditions.first_jump is not None
-        return self.with_conditions.operation(self.with_conditions.first_jump)
+        return self.with_conditions.operation(self._slot)
 
     def _child(self, level: Level) -> Case | None:
         if level[0] not in self._children:
@@ -99,14 +113,18 @@ class Case:
 
     def _fixed(self, value: Fraction, stretch: Stretch) -> Case | None:
         whole, argument = self.with_conditions, self._operation.arguments[0]
-        guard = dict(zip(self.conditions, self.stretches))
+        guard, levels = dict(zip(self.conditions, self.stretches)), {self._slot: value}
         if argument.terms:
             direction, stretch = stretch.along(argument)
             guard[direction] = stretch.meet(guard.get(direction, stretch))
             if guard[direction].is_empty:
                 return None
-        assert whole.first_jump is not None
-        fixed = with_levels(replace(whole, outputs=(*whole.outputs[: self.size], *guard)), {whole.first_jump: value})
+            for slot in self._alike:
+                jump, (form,) = whole.operation(slot).primitive, whole.operation(slot).arguments
+                assert isinstance(jump, Jump)
+                if only := jump.levels(guard[direction].mapped(form.direction()[0], form.constant), 1):
+                    levels.setdefault(slot, only[0][0])
+        fixed = with_levels(replace(whole, outputs=(*whole.outputs[: self.size], *guard)), levels)
         return Case(fixed, list(guard.values()))
 
 

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy
+from scipy.interpolate import interp1d
 from scipy.optimize import milp
 
 import pwa_reach as pr
@@ -131,6 +132,14 @@ def test_the_mixed_integer_form_is_the_same_set(name):
     for direction in np.random.default_rng(0).normal(size=(4, graph.dim)):
         best = milp(-np.pad(direction, (0, len(problem["integrality"]) - graph.dim)), **problem)
         assert -best.fun == pytest.approx(graph.support(direction), rel=1e-3, abs=1e-4)
+
+
+def test_a_long_table_of_steps_has_exact_borders():
+    x = np.arange(60.0)
+    table = interp1d(x, np.sin(x), "previous")
+    approx, points = pr.approximate(table, (0, 59), tol=0.01), np.arange(0, 59.5, 0.5)
+    assert approx.error_bound < 1e-12
+    assert approx(points) == pytest.approx(table(points))
 
 
 def test_text_and_sympy_switch_too():
