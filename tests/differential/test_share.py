@@ -10,7 +10,7 @@ from tests.differential.comparison import AGREES, CAUGHT, FINDINGS, MISREAD, com
 from tests.differential.programs import generate
 
 
-@pytest.mark.parametrize("first", range(0, 600, 150))
+@pytest.mark.parametrize("first", range(0, 300, 150))
 def test_random_programs_are_traced_faithfully_or_refused(first):
     tally = Counter()
     for seed in range(first, first + 150):

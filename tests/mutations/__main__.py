@@ -1,6 +1,7 @@
 """Break a proof in a copy of the package, and check that a test notices: ``python -m tests.mutations [table ...]``.
 
-Each other module here is a table, ``MUTATIONS``, from a name to (file, text, its replacement, the tests to notice).
+Each other module here, but for their test, is a table, ``MUTATIONS``, from a name to
+(file, text, its replacement, the tests to notice).
 """
 
 import compileall
@@ -17,7 +18,7 @@ from py_compile import PycInvalidationMode
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
+from tests.mutations.test_tables import ROOT, TABLES
 
 
 def compiled_copy(copy):
@@ -44,9 +45,7 @@ def noticed(original, file, text, replacement, tests):
 
 
 if __name__ == "__main__":
-    tables = [
-        path for path in sorted(Path(__file__).parent.glob("[a-z]*.py")) if path.stem in (sys.argv[1:] or [path.stem])
-    ]
+    tables = [path for path in TABLES if path.stem in (sys.argv[1:] or [path.stem])]
     mutations = {name: entry for path in tables for name, entry in runpy.run_path(path)["MUTATIONS"].items()}
     missed = 0
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
