@@ -67,7 +67,7 @@ def optimiser_rows(approx):
         yield (
             f"Tower graph by `{name}`: time over `to_cvxpy`'s, and highest signal",
             "under 10, the same optimum",
-            f"{seconds / reference:.1f} ({seconds:.3f} s); {optimum:.5f} against {highest:.5f}",
+            f"{seconds / reference:.1f}; {optimum:.5f} against {highest:.5f}",
             seconds < 10 * reference and abs(optimum - highest) < 2e-4 * highest,
         )
 

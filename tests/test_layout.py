@@ -27,6 +27,7 @@ def test_the_tests_mirror_the_package():
     folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
     assert {str(path) for path in folders if not (PACKAGE / path).is_dir()} <= {
         "differential",
+        "mutations",
         "random_testing",
         "released",
     }
