@@ -47,6 +47,7 @@ class Tape:
         self.outputs: tuple[int, ...] = ()
         self.scalar_output = False
         self.solves: list[Solve] = []
+        self.foregone: set[int] = set()  # comparisons that took no path, as they can go only one way over the reals
         self.folded = 0.0  # the size of the constant terms that NumPy added up before the tape saw them
         self.indexed_a_number = self.has_long_doubles = False
         self.refusal: Exception | None = None

@@ -13,6 +13,7 @@ from pwa_reach.reading.transcript import Call, read_function
 from tests.differential.programs import generate, scope
 
 AGREES, REFUSED, CAUGHT = "agrees", "refused by the tracer", "refused by the cross-check"
+RAISES = "refused, as the program raises on floats where its trace has a value"
 # A tracer cannot tell the program's own dtype=object from its stand-in for floats, or Python's bool from NumPy's.
 LEFT = "left to the cross-check"
 FINDINGS = MISREAD, ESCAPED, FALSE_ALARM = "misread by the tracer", "wrong result", "false alarm"
@@ -49,6 +50,8 @@ def outcomes(source, size, random):
         try:
             return AGREES if agrees(read_function(function, [variable], box)) else ESCAPED
         except pr.PwaError as error:
+            if error.__cause__ is not None and "other values on floats" in str(error):
+                return RAISES
             return CAUGHT if "other values on floats" in str(error) else REFUSED
 
     try:

@@ -27,7 +27,7 @@ def replay(tape: Tape, points: Array) -> tuple[Array, Array]:
     solves = defaultdict(list)
     for solve in tape.solves:
         solves[max(solve.results)].append(solve)
-    for index, ((function, operands), used) in enumerate(zip(tape.steps, tape.uses(tape.outputs))):
+    for index, ((function, operands), used) in enumerate(zip(tape.steps, tape.uses([*tape.outputs, *tape.foregone]))):
         if isinstance(function, Constant):
             values[index] = value = float(min(max(function.value, -sys.float_info.max), sys.float_info.max))
             errors[index] = EPS * max(abs(value), tape.folded)
@@ -37,6 +37,8 @@ def replay(tape: Tape, points: Array) -> tuple[Array, Array]:
             results = list(solve.results)
             errors[results] += _ELIMINATION * _condition(solve, values) * np.abs(values[results]).max(axis=0)
     outputs = list(tape.outputs)
+    if tape.foregone:  # within rounding of a tie, floats may take a path that the reals rule out
+        errors[:, (errors[list(tape.foregone)] > 0).any(axis=0)] = np.inf
     return values[outputs], np.nan_to_num(_ORDER_OF_SUMS * errors[outputs] + TINY, nan=np.inf, posinf=np.inf)
 
 

@@ -98,6 +98,14 @@ def test_a_condition_that_the_domain_decides_costs_nothing():
     assert len(pr.decompose(many, [(0, 1)] * 30).unary_nodes) == 30
 
 
+def test_a_path_that_only_rounding_takes_is_no_false_alarm():
+    def f(x):
+        return (2.0 if x + 1 < 1 else 9.0) if x < 0 else 3.0
+
+    assert f(-1e-30) == 9
+    assert pr.approximate(f, (-1, 1), tol=0.1)([-1e-30, 0]).tolist() == [2, 3]
+
+
 def test_arms_that_meet_make_no_jump():
     expression = read_function(lambda x: x if x > 0 else 0.1 * x, [Variable.of("x", 1)])
     assert expression.first_jump is None
