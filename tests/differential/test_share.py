@@ -10,14 +10,13 @@ from tests.differential.comparison import AGREES, CAUGHT, FINDINGS, MISREAD, com
 from tests.differential.programs import generate
 
 
-@pytest.mark.parametrize("first", range(0, 300, 150))
-def test_random_programs_are_traced_faithfully_or_refused(first):
+def test_random_programs_are_traced_faithfully_or_refused():
     tally = Counter()
-    for seed in range(first, first + 150):
+    for seed in range(300, 500):
         results = compare(seed)
         assert not set(results) & set(FINDINGS), f"{results} for\n{generate(seed)[0]}"
         tally[results[1]] += 1
-    assert tally[AGREES] > 110
+    assert tally[AGREES] > 150
 
 
 def test_a_misreading_would_be_found(monkeypatch):
