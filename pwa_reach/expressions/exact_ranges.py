@@ -6,9 +6,11 @@ primitive's domain without crossing it, as in ``sqrt(1 - x^2)`` on [-1, 1].
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import lru_cache
+
+import numpy as np
 
 from pwa_reach.arithmetic.intervals import Interval, float_above, float_below
 from pwa_reach.errors import LimitError
@@ -61,6 +63,10 @@ class ExactRanges:
             low, high = self.spans[slot] if coefficient > 0 else self.spans[slot][::-1]
             lower, upper = lower + coefficient * low, upper + coefficient * high
         return lower, upper
+
+    def enclose(self, forms: Iterable[Affine]) -> Interval:
+        """The range of each, rounded outward."""
+        return Interval(*np.array([outward(self.of(form)) for form in forms]).T)
 
     def by_cases(self, form: Affine, depth: int = 6) -> Span:
         """A span that knows ``max(t, 0)`` to be ``0`` or ``t``: exact for the minimum of two variables."""

@@ -47,6 +47,11 @@ class Ranges:
     def plain(self, form: Affine) -> tuple[float, float]:
         return outward(self.exact.of(form))
 
+    @property
+    def outputs(self) -> Interval:
+        """The plain range of each."""
+        return self.exact.enclose(self.expression.outputs)
+
     def tight(self, form: Affine) -> tuple[float, float]:
         """The range of ``form`` to about 1%, as far as a bounded amount of subdivision can prove it."""
         if form not in self._tight:

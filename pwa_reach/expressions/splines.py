@@ -20,6 +20,7 @@ from flint import fmpq, fmpq_poly
 
 from pwa_reach.arithmetic.intervals import TINY, WHOLE_LINE, Array, Interval, float_above, rounding, up
 from pwa_reach.arithmetic.range_tables import RangeTable
+from pwa_reach.arithmetic.rationals import fraction, rational
 from pwa_reach.errors import DomainError, LimitError
 from pwa_reach.expressions.primitives import Primitive
 from pwa_reach.limits import MAX_MAGNITUDE
@@ -31,14 +32,6 @@ ROUNDING_GAP = fmpq(1, 2**40)  # of a spline's size: pieces that come closer tha
 
 _MENDED_ORDERS = 3  # the value and two derivatives, which is all that a fit asks to be continuous
 _MOST_TURNS = 2.0**40  # periods from the table, up to which a float division finds the right one or its neighbour
-
-
-def rational(value: float | Fraction) -> Any:
-    return fmpq(*value.as_integer_ratio())
-
-
-def fraction(value: Any) -> Fraction:
-    return Fraction(int(value.p), int(value.q))
 
 
 def shifted(polynomial: Any, origin: Any) -> Any:

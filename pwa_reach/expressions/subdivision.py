@@ -37,6 +37,11 @@ def bisect_boxes(boxes: Interval, axes: Array) -> Interval:
     return Interval.join([lower, upper], 1)
 
 
+def bisect_widest(boxes: Interval, whole: Interval) -> Interval:
+    """Each along the axis on which it spans most of ``whole``."""
+    return bisect_boxes(boxes, (boxes.width / (whole.width[:, None] + NONZERO)).argmax(axis=0))
+
+
 def monotone_faces(boxes: Interval, gradient: Interval) -> Interval:
     """The faces of ``boxes`` that hold the minimum, then those that hold the maximum, joined on axis 1."""
     rising, falling = gradient.lo >= 0, (gradient.hi <= 0) & (gradient.lo < 0)

@@ -77,7 +77,7 @@ class StateMap:
             return self.circuit, WHOLE_LINE
         circuit = copy(self.circuit)
         circuit.domains = ranges.domains
-        return circuit, Interval(*np.array([ranges.plain(form) for form in self.expression.outputs]).T)
+        return circuit, ranges.outputs
 
     def left_domain(self, slot: int) -> DomainError:
         operation = self.expression.operation(slot)

@@ -8,16 +8,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import fmpq
 
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, Interval, float_above, float_below, frozen, rounding
+from pwa_reach.arithmetic.rationals import fraction, rational
 from pwa_reach.errors import LimitError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.sets.membership import Condition, Parts, box_near
 from pwa_reach.sets.representation import Representation
-from pwa_reach.solvers.polyhedra import Polyhedra
+from pwa_reach.solvers.polyhedra import Polyhedra, axis_supports
 
 MOST_AXES = 1000  # rows or columns of the matrix, which is dense
 
@@ -55,9 +55,7 @@ class Ellipsoid(Representation):
 
     def supports(self, directions: Array) -> Array:
         bounds = _products(directions, self.centre[:, None])[:, 0] + self._reach(directions)
-        sides = np.where(directions > 0, self.box.hi, self.box.lo)
-        on_axis = (np.count_nonzero(directions, axis=1) <= 1) & np.isin(np.abs(directions).sum(axis=1), (0, 1))
-        return np.where(on_axis, (directions * sides).sum(axis=1), bounds.hi)
+        return np.where(*axis_supports(directions, self.box), bounds.hi)
 
     def contains(self, points: Array) -> Array:
         """A point is outside if one direction proves it: the normal that it lies along, or one across a flat set."""
@@ -91,15 +89,15 @@ class Ellipsoid(Representation):
             )
         squares, level, done = [], [], list[tuple[dict[int, Any], Any, Affine]]()
         for axis, (entries, middle) in enumerate(zip(self.matrix.tolist(), self.centre.tolist())):
-            row = {column: fmpq(*value.as_integer_ratio()) for column, value in enumerate(entries) if value}
+            row = {column: rational(value) for column, value in enumerate(entries) if value}
             form = Affine.slot(axis).shifted(-Fraction(middle))
             for earlier, length, earlier_form in done:
                 if share := sum(value * earlier[column] for column, value in row.items() if column in earlier):
                     row = {c: row.get(c, 0) - share / length * earlier.get(c, 0) for c in row | earlier}
-                    form -= earlier_form.scaled(_fraction(share / length))
+                    form -= earlier_form.scaled(fraction(share / length))
             if length := sum(value * value for value in row.values()):
                 done.append((row, length, form))
-                squares.append((1 / _fraction(length), form))
+                squares.append((1 / fraction(length), form))
             else:
                 level += [Condition(form), Condition(form.scaled(Fraction(-1)))]
         return [[Condition(Affine(constant=Fraction(-1)), 0.0, tuple(squares)), *level]]
@@ -165,7 +163,3 @@ def _norms_above(sizes: Array) -> Array:
     """A proved bound on the length of each row. Where squares could underflow or overflow, the sum may be smaller."""
     entries = Interval(sizes)
     return np.asarray(np.minimum(entries.square().sum(1).sqrt().hi, entries.sum(1).hi))
-
-
-def _fraction(value: Any) -> Fraction:
-    return Fraction(int(value.p), int(value.q))

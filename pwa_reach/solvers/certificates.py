@@ -7,9 +7,10 @@ import time
 from fractions import Fraction
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq_mat
 
 from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.arithmetic.rationals import fraction, rational
 from pwa_reach.solvers.highs import Solver
 
 _WIDEST_SPREAD = 1e8  # of the scaled data; past this, HiGHS would solve another problem
@@ -52,9 +53,9 @@ class Certifier:
 def _multipliers(rows: Array, target: Array) -> list[Fraction] | None:
     """Some ``y >= 0`` with ``y @ rows == target`` exactly, if elimination finds one."""
     equations = np.vstack([rows, target]).T.tolist()
-    reduced, rank = fmpq_mat([[fmpq(*entry.as_integer_ratio()) for entry in row] for row in equations]).rref()
+    reduced, rank = fmpq_mat([[rational(entry) for entry in row] for row in equations]).rref()
     weights = [Fraction(0)] * (len(rows) + 1)
     for row in reduced.tolist()[:rank]:
-        weights[next(index for index, entry in enumerate(row) if entry)] = Fraction(int(row[-1].p), int(row[-1].q))
+        weights[next(index for index, entry in enumerate(row) if entry)] = fraction(row[-1])
     # A pivot in the last column means that the system has no solution.
     return weights[:-1] if min(weights) >= 0 and not weights[-1] else None

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq_mat
 
 from pwa_reach.arithmetic.intervals import Array, Interval
+from pwa_reach.arithmetic.rationals import fraction, rational
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.solvers.polyhedra import Polyhedra
 from pwa_reach.solvers.simplex import maximise
@@ -33,7 +33,7 @@ def member_near(rows: Array, bounds: Array, guess: Array) -> Interval | None:
         point += active.transpose() * (active * active.transpose()).solve(_exact(bounds[tight, None]) - active * point)
         if not _satisfies(matrix, ends, point):
             return None
-    return Interval.join([Interval.of(Fraction(int(entry.p), int(entry.q)))[None] for entry in point.entries()])
+    return Interval.join([Interval.of(fraction(entry))[None] for entry in point.entries()])
 
 
 def member_of_cells(polyhedra: Polyhedra, point: Array, whole: Interval) -> Interval | None:
@@ -54,7 +54,7 @@ def member_of_cells(polyhedra: Polyhedra, point: Array, whole: Interval) -> Inte
 
 
 def _exact(values: Array) -> Any:
-    return fmpq_mat(*values.shape, [fmpq(*value.as_integer_ratio()) for value in values.ravel().tolist()])
+    return fmpq_mat(*values.shape, [rational(value) for value in values.ravel().tolist()])
 
 
 def _satisfies(matrix: Any, ends: Any, point: Any) -> bool:

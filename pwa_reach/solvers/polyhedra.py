@@ -81,6 +81,12 @@ class Polyhedra:
         return Polyhedra(self.rows[:, :, order], self.bounds, self.box[:, order])
 
 
+def axis_supports(directions: Array, box: Interval) -> tuple[Array, Array]:
+    """Which rows are zero or a signed unit vector, and for those the exact support of a finite box."""
+    on_axis = (np.count_nonzero(directions, axis=1) <= 1) & np.isin(np.abs(directions).sum(axis=1), (0, 1))
+    return on_axis, (directions * np.where(directions > 0, box.hi, box.lo)).sum(axis=1)
+
+
 def dot_range(rows: Array, box: Interval) -> Interval:
     """Enclose ``rows @ v`` (cells, m) for ``v`` in ``box`` (cells, p); the whole line if that is unbounded."""
     mid, radius = box.mid_radius()

@@ -10,7 +10,7 @@ from pwa_reach.approximation.goal import Goal
 from pwa_reach.approximation.result import ContinuousFit, PinnedValues
 from pwa_reach.arithmetic.intervals import Array, Interval, down, frozen
 from pwa_reach.errors import LimitError
-from pwa_reach.expressions.exact_ranges import ExactRanges, narrowed, outward
+from pwa_reach.expressions.exact_ranges import ExactRanges, narrowed
 from pwa_reach.expressions.ranges import Ranges
 
 _ROUNDING = 256  # times the drift between two evaluations: a fit that misses by more is not exact there
@@ -20,7 +20,7 @@ def exact_values(ranges: Ranges, box: Interval) -> Interval:
     """Enclose the outputs over a part of the domain in rational arithmetic, so that an exact zero stays one."""
     exact, domains = ExactRanges(ranges.expression, box), ranges.domains
     exact.propagate(lambda slot, span: narrowed(span, float(domains.lo[slot]), float(domains.hi[slot])))
-    return Interval(*np.array([outward(exact.of(form)) for form in ranges.expression.outputs]).T)
+    return exact.enclose(ranges.expression.outputs)
 
 
 def values_at(ranges: Ranges, points: Array) -> Interval:

@@ -21,7 +21,7 @@ from pwa_reach.sets.public import Set, as_set
 from pwa_reach.sets.representation import QUICKLY_LISTED, Representation
 from pwa_reach.sets.stored import CellUnion
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm
-from pwa_reach.solvers.polyhedra import dot_range
+from pwa_reach.solvers.polyhedra import axis_supports, dot_range
 
 THICKNESSES = ("local", "uniform", "none")
 
@@ -93,9 +93,8 @@ class FunctionGraph(Representation):
     def supports(self, directions: Array) -> Array:
         across = directions[:, : self.n_inputs]
         bounds: Array = dot_range(across[None], self.window[None]).hi[0]
-        sides = np.where(across > 0, self.window.hi, self.window.lo)
-        on_axis = (np.count_nonzero(across, axis=1) <= 1) & np.isin(np.abs(across).sum(axis=1), (0, 1))
-        bounds[on_axis] = (across * sides).sum(axis=1)[on_axis]
+        on_axis, exact = axis_supports(across, self.window)
+        bounds[on_axis] = exact[on_axis]
         tilted = directions[:, self.n_inputs :].any(axis=1)
         if tilted.any():
             bounds[tilted] = self.tilted_supports(directions[tilted])
@@ -119,13 +118,16 @@ class Graph(FunctionGraph):
 
     @property
     def worth_listing(self) -> bool:
-        # A region's LPs grow in number and in size with the nodes.
-        return self.cell_estimate * (1 + (len(self.pwa_map.nodes) / 10) ** 2) <= QUICKLY_LISTED
+        return self._listing_cost <= QUICKLY_LISTED
 
     @property
     def is_small(self) -> bool:
-        nodes = len(self.pwa_map.nodes)
-        return self.dim + nodes <= _FEW_SLOTS and self.cell_estimate * (1 + (nodes / 10) ** 2) <= QUICKLY_LISTED / 4
+        return self.dim + len(self.pwa_map.nodes) <= _FEW_SLOTS and self._listing_cost <= QUICKLY_LISTED / 4
+
+    @property
+    def _listing_cost(self) -> float:
+        """A region's LPs grow in number and in size with the nodes."""
+        return self.cell_estimate * (1 + (len(self.pwa_map.nodes) / 10) ** 2)
 
     @property
     def loose_box(self) -> Interval:

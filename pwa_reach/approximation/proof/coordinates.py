@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from pwa_reach.approximation.graph.pwa_map import PwaMap, Row
-from pwa_reach.arithmetic.intervals import Interval, frozen, inflate, rounding
+from pwa_reach.arithmetic.intervals import frozen, inflate, rounding
 from pwa_reach.decomposition.lowering import Composition
 from pwa_reach.expressions.affine import ONE, ZERO, Affine
 from pwa_reach.expressions.circuit import AffineMap
@@ -53,7 +53,7 @@ class Coordinates:
         arguments = [basis.rewritten(form) for form in self.arguments]
         if any(slot not in slots for form in arguments for slot in form.terms):
             return
-        box = Interval(*np.array([composition.ranges.plain(form) for form in basis.forms]).T)
+        box = composition.ranges.exact.enclose(basis.forms)
         weights = [abs(weight) for form in arguments for weight in form.terms.values()]
         if not all(1 / MAX_MAGNITUDE < size < MAX_MAGNITUDE for size in (*weights, *box.width)):
             return

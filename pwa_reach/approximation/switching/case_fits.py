@@ -12,13 +12,13 @@ from pwa_reach.approximation.result import ContinuousFit
 from pwa_reach.approximation.switching.jump_bound import jump_bound
 from pwa_reach.approximation.switching.switching_fit import FittedCase, SwitchingFit
 from pwa_reach.approximation.switching.territories import Territory, territories
-from pwa_reach.arithmetic.intervals import Array, Interval, frozen, inflate
+from pwa_reach.arithmetic.intervals import Array, Interval, inflate
 from pwa_reach.arithmetic.tolerances import UNSCALABLE
 from pwa_reach.errors import InputError, LimitError
-from pwa_reach.expressions.exact_ranges import ExactRanges, outward
+from pwa_reach.expressions.exact_ranges import ExactRanges
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.ranges import Ranges
-from pwa_reach.expressions.switches.jumps import Stretch
+from pwa_reach.expressions.switches.jumps import closures, floats_within
 from pwa_reach.limits import check_breakpoints
 
 Fitter = Callable[[Ranges, Goal], ContinuousFit]
@@ -50,14 +50,14 @@ def _fits(cases: Sequence[Territory], goal: Goal, fit: Fitter) -> Iterator[Conti
     share = np.clip((goal.tol / _spans(cases, len(goal.tol)) + goal.rtol).min(), *_BORDER_SHARES)
     total = 0
     for case in cases:
-        borders = _output_ranges(case)[len(goal.tol) :]
+        borders = case.ranges.outputs[len(goal.tol) :]
         none = np.zeros(len(case.borders), dtype=int)
         own = replace(
             goal,
             tol=np.append(goal.tol, _scale(borders, share) if goal.has_tolerance else none),
             rtol=np.append(goal.rtol, none),
             side=np.append(goal.side, none),
-            through=goal.through[_floats(case.sides).meet(case.ranges.box).holds(goal.through)],
+            through=goal.through[floats_within(case.sides).meet(case.ranges.box).holds(goal.through)],
         )
         result = fit(case.ranges, own)
         check_breakpoints(total := total + result.n_breakpoints)
@@ -94,29 +94,16 @@ def _within_total(cases: Sequence[Territory], goal: Goal, total: int, fit: Fitte
     return best
 
 
-def _output_ranges(case: Territory) -> Interval:
-    return Interval(*np.array([case.ranges.plain(form) for form in case.ranges.expression.outputs]).T)
-
-
 def _spans(cases: Sequence[Territory], size: int) -> Array:
-    return _scale(Interval.join([_output_ranges(case)[None, :size] for case in cases]).hull_along(0), 1.0)
+    return _scale(Interval.join([case.ranges.outputs[None, :size] for case in cases]).hull_along(0), 1.0)
 
 
 def _scale(values: Interval, share: float) -> Array:
     return np.asarray(np.maximum(share * values.width, np.maximum(_RESOLVED * values.magnitude, UNSCALABLE)))
 
 
-def _floats(stretches: Sequence[Stretch]) -> Interval:
-    return _stacked([stretch.floats for stretch in stretches])
-
-
-def _stacked(intervals: Sequence[Interval]) -> Interval:
-    return Interval(frozen([entry.lo for entry in intervals]), frozen([entry.hi for entry in intervals]))
-
-
 def _fitted(case: Territory, fit: ContinuousFit) -> FittedCase:
-    borders = _stacked([stretch.closure for stretch in case.borders])
-    return FittedCase(case.where, fit, _floats(case.sides), borders, _floats(case.borders))
+    return FittedCase(case.where, fit, floats_within(case.sides), closures(case.borders), floats_within(case.borders))
 
 
 def _check_through(result: SwitchingFit, expression: Expression, points: Array) -> None:
@@ -127,7 +114,7 @@ def _check_through(result: SwitchingFit, expression: Expression, points: Array) 
     for point in points[takers > 1]:
         exact = ExactRanges(expression, Interval(point))
         exact.propagate(lambda _, span: span)
-        true = Interval(*np.array([outward(exact.of(form)) for form in expression.outputs]).T)
+        true = exact.enclose(expression.outputs)
         if not ((true - result.values(point[None])[0]).magnitude <= _scale(true, 0.0)).all():
             raise LimitError(
                 f"through has {point.tolist()}, which is too near a jump to tell its side. Leave that point out."

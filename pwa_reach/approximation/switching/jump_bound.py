@@ -10,7 +10,8 @@ from pwa_reach.approximation.switching.territories import Territory
 from pwa_reach.arithmetic.intervals import Array, Interval, up
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.expressions.circuit import Circuit
-from pwa_reach.expressions.subdivision import bisect_boxes
+from pwa_reach.expressions.subdivision import bisect_widest
+from pwa_reach.expressions.switches.jumps import closures
 
 _HALVINGS = 30
 _WORK = 3000  # enclosures of one case on a batch of boxes
@@ -41,8 +42,7 @@ def jump_bound(cases: Sequence[Territory], doubts: Sequence[Array], box: Interva
         settled = np.maximum(settled, gaps[:, rest].max(axis=1, initial=0.0))
         if (settled >= _CLOSE * bound).all():
             break
-        boxes = boxes[:, halved]
-        boxes = bisect_boxes(boxes, (boxes.width / (box.width[:, None] + NONZERO)).argmax(axis=0))
+        boxes = bisect_widest(boxes[:, halved], box)
     return np.asarray(bound)
 
 
@@ -60,9 +60,8 @@ class _NearCase:
     def __init__(self, case: Territory, doubts: Array, size: int) -> None:
         ranges, self.size = case.ranges, size
         self.circuit, self.box = Circuit(ranges.expression, ranges.domains), ranges.box[:, None]
-        self.whole = Interval(*np.array([ranges.plain(form) for form in ranges.expression.outputs]).T)[:, None]
-        stretches = [Interval(np.zeros(0)), *(stretch.closure[None] for stretch in case.borders)]
-        self.allowed = Interval.join(stretches).widen(doubts)[:, None]
+        self.whole = ranges.outputs[:, None]
+        self.allowed = closures(case.borders).widen(doubts)[:, None]
 
     def values(self, boxes: Interval) -> Interval:
         """``(outputs, boxes)``; from +inf to -inf where the case does not come near."""

@@ -8,17 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Interval
-from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.decomposition.named_nodes import proved_defined
 from pwa_reach.errors import DomainError, LimitError
 from pwa_reach.expressions.affine import ZERO, Affine
 from pwa_reach.expressions.circuit import Circuit
-from pwa_reach.expressions.operations import Builder, Expression
+from pwa_reach.expressions.operations import Expression, Operation
 from pwa_reach.expressions.primitives import RELU, Primitive
 from pwa_reach.expressions.ranges import Ranges
-from pwa_reach.expressions.subdivision import bisect_boxes
-from pwa_reach.expressions.switches.cases import Case
-from pwa_reach.expressions.switches.jumps import UNDEFINED, Jump, Stretch
+from pwa_reach.expressions.subdivision import bisect_widest
+from pwa_reach.expressions.switches.cases import Case, with_known
+from pwa_reach.expressions.switches.jumps import Jump, Stretch, closures
 from pwa_reach.limits import MAX_CASES
 
 _HALVINGS, _MOST_BOXES = 24, 256  # in the search for where a case's borders can be met
@@ -98,16 +97,16 @@ def _shrunk(case: Case, whole: Interval) -> Interval | None:
     spans, borders = _spans(case, whole), _conditions(case)[1]
     if any(span.is_empty for span in spans):
         return None
-    whole = Interval.join([span.closure[None] for span in spans])
+    whole = closures(spans)
     if not borders:
         return whole
     circuit, boxes = Circuit(case.with_conditions.restricted(list(borders))), whole[:, None]
-    allowed = Interval.join([stretch.closure[None] for stretch in borders.values()])[:, None]
+    allowed = closures(borders.values())[:, None]
     for _ in range(_HALVINGS):
         boxes = boxes[:, ~circuit.enclose(boxes)[0].meet(allowed).empty.any(axis=0)]
         if not 0 < boxes.lo.shape[1] <= _MOST_BOXES:
             break
-        boxes = bisect_boxes(boxes, (boxes.width / (whole.width[:, None] + NONZERO)).argmax(axis=0))
+        boxes = bisect_widest(boxes, whole)
     return boxes.hull_along(1) if np.size(boxes.lo) else None
 
 
@@ -125,17 +124,13 @@ def _defined(case: Case, expression: Expression, box: Interval) -> Ranges:
 
 def _simplified(expression: Expression, spans: Sequence[Stretch]) -> Expression:
     """Without the jumps, clamps and limits of tables that the inputs' ``spans`` decide."""
-    builder = Builder(expression.names)
-    values: dict[int, Affine] = dict(enumerate(builder.inputs))
-    for slot, operation in expression.numbered():
-        arguments, known = [form.substituted(values.__getitem__) for form in operation.arguments], None
-        if operation.primitive is not None and 0 <= max(arguments[0].terms, default=-1) < len(spans):
-            known = _decided(operation.primitive, arguments[0], _span_of(arguments[0], spans))
-        try:
-            values[slot] = builder.apply(operation, arguments) if known is None else known
-        except DomainError:  # a division by zero, which a later case may yet leave out
-            values[slot] = builder.unary(UNDEFINED, Affine())
-    return builder.finish([form.substituted(values.__getitem__) for form in expression.outputs])
+
+    def known(_: int, operation: Operation, arguments: Sequence[Affine]) -> Affine | None:
+        if operation.primitive is None or not 0 <= max(arguments[0].terms, default=-1) < len(spans):
+            return None
+        return _decided(operation.primitive, arguments[0], _span_of(arguments[0], spans))
+
+    return with_known(expression, known)
 
 
 def _span_of(form: Affine, spans: Sequence[Stretch]) -> Stretch:

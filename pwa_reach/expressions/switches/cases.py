@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -130,11 +130,18 @@ class Case:
 
 def with_levels(whole: Expression, levels: Mapping[int, Fraction]) -> Expression:
     """With these values in the slots of some jumps."""
+    return with_known(whole, lambda slot, *_: Affine(constant=levels[slot]) if slot in levels else None)
+
+
+def with_known(whole: Expression, known: Callable[[int, Operation, Sequence[Affine]], Affine | None]) -> Expression:
+    """With what ``known`` gives in place of an operation, from its slot and its new arguments. None keeps it."""
     builder = Builder(whole.names)
     values: dict[int, Affine] = dict(enumerate(builder.inputs))
     for slot, operation in whole.numbered():
+        arguments = [form.substituted(values.__getitem__) for form in operation.arguments]
+        value = known(slot, operation, arguments)
         try:
-            values[slot] = Affine(constant=levels[slot]) if slot in levels else builder.copy(operation, values)
+            values[slot] = builder.apply(operation, arguments) if value is None else value
         except DomainError:  # a division by zero, which a later case may yet leave out
             values[slot] = builder.unary(UNDEFINED, Affine())
     return builder.finish([form.substituted(values.__getitem__) for form in whole.outputs], whole.scalar_output)

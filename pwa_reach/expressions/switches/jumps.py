@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval, float_above, float_below
+from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval, float_above, float_below, frozen
 from pwa_reach.expressions.affine import ONE, ZERO, Affine
 from pwa_reach.expressions.primitives import Primitive
 
@@ -80,6 +80,18 @@ class Stretch(NamedTuple):
         if self.hi == math.inf:
             return f"{name} {below.replace('<', '>')} {float(self.lo):.6g}"
         return f"{float(self.lo):.6g} {below} " * (self.lo > -math.inf) + f"{name} {above} {float(self.hi):.6g}"
+
+
+def closures(stretches: Iterable[Stretch]) -> Interval:
+    return _stacked([stretch.closure for stretch in stretches])
+
+
+def floats_within(stretches: Iterable[Stretch]) -> Interval:
+    return _stacked([stretch.floats for stretch in stretches])
+
+
+def _stacked(intervals: list[Interval]) -> Interval:
+    return Interval(frozen([entry.lo for entry in intervals]), frozen([entry.hi for entry in intervals]))
 
 
 Level: TypeAlias = tuple[Fraction, Stretch]  # a value, and the arguments that may have it

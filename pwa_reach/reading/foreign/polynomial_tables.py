@@ -11,8 +11,9 @@ import numpy as np
 from flint import fmpq, fmpq_poly
 
 from pwa_reach.arithmetic.intervals import float_above
+from pwa_reach.arithmetic.rationals import fraction, rational
 from pwa_reach.expressions.primitives import Primitive, polyline
-from pwa_reach.expressions.splines import ROUNDING_GAP, fraction, rational, shifted, size_within, spline_of, within
+from pwa_reach.expressions.splines import ROUNDING_GAP, shifted, size_within, spline_of, within
 from pwa_reach.reading.foreign.wrapping import allow_rounding, beyond_table
 from pwa_reach.reading.numpy_code.tracers import call_named
 

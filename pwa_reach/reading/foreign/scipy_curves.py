@@ -13,8 +13,9 @@ import numpy as np
 from flint import fmpq, fmpq_poly
 
 from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.arithmetic.rationals import rational
 from pwa_reach.errors import LimitError
-from pwa_reach.expressions.splines import HIGHEST_DEGREE, rational
+from pwa_reach.expressions.splines import HIGHEST_DEGREE
 from pwa_reach.reading.foreign.polynomial_tables import PolynomialTable
 from pwa_reach.reading.foreign.wrapping import Model, as_array, finite_floats, is_a, lifted, recorded, unreadable
 from pwa_reach.reading.numpy_code.tracers import as_traced_array, find_tracer, unwrapped

@@ -12,10 +12,11 @@ from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq_mat
 
 from pwa_reach.arguments import as_finite
 from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.arithmetic.rationals import fraction, rational
 from pwa_reach.errors import DomainError, InputError, TraceError
 from pwa_reach.expressions.primitives import Primitive, polyline
 from pwa_reach.reading.numpy_code.tracers import (
@@ -141,12 +142,12 @@ def _solve(a: Any, b: Any) -> Any:
 
 def _exact_inverse(matrix: Array) -> Array:
     as_finite(as_numbers(matrix), "the matrix that the function inverts")
-    entries = [fmpq(*entry.as_integer_ratio()) for entry in matrix.flat]
+    entries = [rational(entry) for entry in matrix.flat]
     try:
         inverse = fmpq_mat(len(matrix), len(matrix), entries).inv().entries()
     except ZeroDivisionError:
         raise DomainError("the function solves a system whose matrix is singular. Check its parameters.") from None
-    return np.array([Fraction(int(entry.p), int(entry.q)) for entry in inverse]).reshape(matrix.shape)
+    return np.array([fraction(entry) for entry in inverse]).reshape(matrix.shape)
 
 
 def _ptp(a: Any, axis: Any = None, out: Any = None, keepdims: bool = False) -> Any:

@@ -11,11 +11,8 @@ from scipy.interpolate import interp1d
 from scipy.optimize import milp
 
 import pwa_reach as pr
+from benchmarks.switching import thermostat
 from pwa_reach.solvers.branching import BranchAndBound
-
-
-def thermostat(t):
-    return 0.9 * t + (3 if t < 20 else 0)
 
 
 def gears(v):
