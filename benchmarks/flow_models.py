@@ -68,27 +68,37 @@ def turned(angle, a, b):
     return np.cos(angle) * a - np.sin(angle) * b, np.sin(angle) * a + np.cos(angle) * b
 
 
-def quadrotor(x):
-    """Position, velocity in the body's frame, angles and their rates, under a PD controller for a height of 1."""
-    height, (u, v, w), (roll, pitch, yaw), (p, q, r) = x[2], x[3:6], x[6:9], x[9:]
-    gravity, mass, inertia, upright = 9.81, 1.4, 0.054, 0.104
-    sideways, downward = turned(roll, v, w)
-    downward, forward = turned(pitch, downward, u)
+def in_earth_frame(velocity, roll, pitch, yaw):
+    sideways, downward = turned(roll, *velocity[1:])
+    downward, forward = turned(pitch, downward, velocity[0])
+    return *turned(yaw, forward, sideways), downward
+
+
+def attitude_rates(roll, pitch, p, q, r):
     pitching, yawing = turned(roll, q, r)
-    thrust = 3 * w - 10 * (height - 1)
+    return p + np.tan(pitch) * yawing, pitching, yawing / np.cos(pitch)
+
+
+def quadrotor_rates(x, control):
+    """Position, velocity in the body's frame, angles and their rates. The control is extra thrust and two torques."""
+    (u, v, w), (roll, pitch, yaw), (p, q, r) = x[3:6], x[6:9], x[9:]
+    gravity, mass, inertia, upright = 9.81, 1.4, 0.054, 0.104
+    north, east, down = in_earth_frame((u, v, w), roll, pitch, yaw)
     return [
-        *turned(yaw, forward, sideways),
-        -downward,
+        *(north, east, -down),
         r * v - q * w - gravity * np.sin(pitch),
         p * w - r * u + gravity * np.cos(pitch) * np.sin(roll),
-        q * u - p * v + gravity * np.cos(pitch) * np.cos(roll) - gravity - thrust / mass,
-        p + np.tan(pitch) * yawing,
-        pitching,
-        yawing / np.cos(pitch),
-        ((inertia - upright) * q * r - roll - p) / inertia,
-        ((upright - inertia) * p * r - pitch - q) / inertia,
+        q * u - p * v + gravity * np.cos(pitch) * np.cos(roll) - gravity - control[0] / mass,
+        *attitude_rates(roll, pitch, p, q, r),
+        ((inertia - upright) * q * r + control[1]) / inertia,
+        ((upright - inertia) * p * r + control[2]) / inertia,
         0 * r,
     ]
+
+
+def quadrotor(x):
+    """Under a PD controller for a height of 1."""
+    return quadrotor_rates(x, [3 * x[5] - 10 * (x[2] - 1), -x[6] - x[9], -x[7] - x[10]])
 
 
 def robertson(beta, gamma):

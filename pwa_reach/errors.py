@@ -26,6 +26,10 @@ class LimitError(PwaError, ValueError):
     """The request passes a stated limit on size, or what floating point can resolve."""
 
 
+class MissingExtraError(PwaError, ImportError):
+    """An optional package is not installed."""
+
+
 class InconsistentReadingError(PwaError, ValueError):
     """A reading fits no state of the estimate. The estimate is unchanged."""
 

@@ -6,12 +6,8 @@ from typing import Any
 
 from pwa_reach.approximation.result import Approximation
 from pwa_reach.dynamics.run import Run
-from pwa_reach.errors import InputError, PwaError
+from pwa_reach.errors import InputError
 from pwa_reach.sets.public import Set, as_set
-
-
-class MissingExtraError(PwaError, ImportError):
-    """An optional package is not installed."""
 
 
 def as_outgoing(value: Any, *, bounded: bool = False) -> Set:

@@ -10,9 +10,9 @@ from typing import Any
 from pwa_reach.arguments import as_finite
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
-from pwa_reach.bridges.outgoing import MissingExtraError, as_outgoing
+from pwa_reach.bridges.outgoing import as_outgoing
 from pwa_reach.bridges.solver_rows import solver_rows
-from pwa_reach.errors import InputError
+from pwa_reach.errors import InputError, MissingExtraError
 
 
 @quietly

@@ -11,8 +11,8 @@ from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.bridges.affine_images import affine_image
 from pwa_reach.bridges.hybrid_zonotopes import hybrid_zonotope
-from pwa_reach.bridges.outgoing import MissingExtraError, as_outgoing
-from pwa_reach.errors import InputError
+from pwa_reach.bridges.outgoing import as_outgoing
+from pwa_reach.errors import InputError, MissingExtraError
 from pwa_reach.sets.public import Set, as_set
 from pwa_reach.sets.stored import CellUnion
 

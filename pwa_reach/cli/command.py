@@ -23,8 +23,8 @@ from pwa_reach.cli.text_domains import read_domain, read_point
 from pwa_reach.decomposition.named_nodes import decompose
 from pwa_reach.dynamics.run import Run
 from pwa_reach.errors import InputError, PwaError
+from pwa_reach.files import as_path, check_writable, naming
 from pwa_reach.plotting.figures import PICTURES, save_picture
-from pwa_reach.storage.files import as_path, check_writable, naming
 from pwa_reach.storage.saving import ENDINGS, load, save
 
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141  # the last two as shells report those signals

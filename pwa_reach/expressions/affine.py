@@ -8,6 +8,8 @@ from functools import cached_property
 
 ZERO, ONE = Fraction(0), Fraction(1)
 
+_MOST_HASHED = 8  # terms; of a longer form, only the slots and the two outer coefficients count
+
 
 class Affine:
     """``constant + sum(coefficient * value[slot])``. Treated as immutable; zero terms are absent."""
@@ -35,7 +37,7 @@ class Affine:
         items = [(-1, self.constant), *sorted(self.terms.items())]
         return tuple((slot, value.numerator, value.denominator) for slot, value in items)
 
-    @property
+    @cached_property
     def bare_slot(self) -> int | None:
         """The slot, if the form is nothing but one."""
         if len(self.terms) != 1 or self.constant:
@@ -43,11 +45,22 @@ class Affine:
         ((slot, coefficient),) = self.terms.items()
         return slot if coefficient == 1 else None
 
+    @property
+    def fractions(self) -> list[Fraction]:
+        """Those that arithmetic can make ever longer."""
+        return [self.constant, *self.terms.values()]
+
+    def coefficient(self, slot: int) -> Fraction:
+        return self.terms[slot]
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Affine) and self.key == other.key
+        return isinstance(other, Affine) and len(self.terms) == len(other.terms) and self.key == other.key
 
     def __hash__(self) -> int:
-        return hash(self.key)
+        if len(self.terms) <= _MOST_HASHED:
+            return hash(self.key)
+        slots = sorted(self.terms)
+        return hash((self.constant, self.coefficient(slots[0]), self.coefficient(slots[-1]), *slots))
 
     def __add__(self, other: Affine) -> Affine:
         large, small = (self, other) if len(self.terms) >= len(other.terms) else (other, self)

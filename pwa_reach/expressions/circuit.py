@@ -13,8 +13,10 @@ from fractions import Fraction
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import EPS, TINY, WHOLE_LINE, Array, Interval
+from pwa_reach.arithmetic.tolerances import HUGE
 from pwa_reach.errors import LimitError
 from pwa_reach.expressions.affine import Affine
+from pwa_reach.expressions.layers import Row
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.primitives import Primitive
 
@@ -31,16 +33,17 @@ class AffineMap:
 
     def __init__(self, forms: Sequence[Affine], signed: bool = False) -> None:
         self._keeps_signs = signed
-        columns = sorted({slot for form in forms for slot in form.terms})
+        columns = sorted(set[int]().union(*(form.terms for form in forms)))
         position = {slot: index for index, slot in enumerate(columns)}
         self.columns = np.array(columns, dtype=int)
         self.matrix = np.zeros((len(forms), len(columns)))
         for row, form in enumerate(forms):
-            self.matrix[row, [position[slot] for slot in form.terms]] = [_rounded(v) for v in form.terms.values()]
+            self.matrix[row, list(map(position.__getitem__, form.terms))] = _coefficients(form)
         self.offset = np.array([_rounded(form.constant) for form in forms])
         counts = np.array([len(form.terms) for form in forms])
-        # Half an EPS for each term, the offset, the coefficient, and applying this bound; one to spare.
-        relative = (counts + 4) * (EPS / 2)
+        # Half an EPS for each term, the offset, the coefficient, and applying this bound; one to spare. A row's
+        # coefficient is rounded once more, for its factor.
+        relative = (counts + 4 + [isinstance(form, Row) for form in forms]) * (EPS / 2)
         self.copies = np.array([form.bare_slot is not None for form in forms], dtype=bool)
         relative[self.copies] = 0.0
         self.error = np.abs(self.matrix) * relative[:, None]
@@ -78,6 +81,14 @@ class AffineMap:
         return np.where(bound > -np.inf, bound, np.inf)  # a partial sum that overflowed proves nothing
 
 
+def _coefficients(form: Affine) -> Array | list[float]:
+    if isinstance(form, Row):
+        sizes = np.abs(weights := form.terms.floats * _rounded(form.terms.factor))
+        if sizes.min() > 1 / HUGE and sizes.max() < HUGE:
+            return weights
+    return [_rounded(value) for value in form.terms.values()]
+
+
 def _rounded(value: Fraction) -> float:
     """The nearest float, refusing the sizes where its relative error is not half an EPS."""
     if value and not -960 < value.numerator.bit_length() - value.denominator.bit_length() < 1000:
@@ -103,7 +114,7 @@ class Circuit:
         depths = [0] * self.n_inputs
         groups: dict[tuple[int, object], list[int]] = defaultdict(list)
         for slot, operation in expression.numbered():
-            depths.append(1 + max((depths[source] for source in operation.slots), default=0))
+            depths.append(1 + max(map(depths.__getitem__, operation.slots), default=0))
             groups[depths[slot], operation.primitive and operation.primitive.identity].append(slot)
         self.stages = []
         for _, group in sorted(groups.items(), key=lambda item: item[0][0]):

@@ -27,7 +27,7 @@ class Operation:
 
     @property
     def slots(self) -> set[int]:
-        return {slot for argument in self.arguments for slot in argument.terms}
+        return set().union(*(argument.terms for argument in self.arguments))
 
     @property
     def is_kinked(self) -> bool:
@@ -88,7 +88,7 @@ class Expression:
             if slot >= self.n_inputs and slot not in seen:
                 seen.add(slot)
                 found.append(slot)
-                pending.extend(self.operation(slot).slots)
+                pending.extend(self.operation(slot).slots - seen)
         return sorted(found)
 
     def restricted(self, forms: Sequence[Affine], scalar_output: bool = False) -> Expression:
@@ -195,11 +195,11 @@ class Builder:
 
     def compact(self, form: Affine) -> Affine:
         """Give a form its own slot once its coefficients grow long, so that long chains stay cheap."""
-        if max(map(_bits, [form.constant, *form.terms.values()])) <= _MOST_BITS // 2:
+        if max(map(_bits, form.fractions)) <= _MOST_BITS // 2:
             return form
-        if any(abs(value) > _LARGEST for value in (form.constant, *form.terms.values())):
+        if any(abs(value) > _LARGEST for value in form.fractions):
             raise LimitError("a constant in the function is beyond the range of floats. Rescale the function.")
-        return self._add(("identity", form), Operation(IDENTITY, (form,)))
+        return self.own_slot(form)
 
     def shallow(self, form: Affine) -> Affine:
         """Give a sum its own slot once it spans many levels, or each later level would copy it."""
@@ -209,6 +209,9 @@ class Builder:
         middle, last = self._depths[slots[len(slots) // 2]], self._depths[slots[-1]]
         if min(last - middle, middle - self._depths[slots[0]]) < _DEEPEST_SUM // 2:
             return form
+        return self.own_slot(form)
+
+    def own_slot(self, form: Affine) -> Affine:
         return self._add(("identity", form), Operation(IDENTITY, (form,)))
 
     def _as_power(self, form: Affine) -> tuple[Affine, int]:
@@ -228,7 +231,7 @@ class Builder:
                 )
             self._known[key] = Affine({len(self._depths): ONE})
             self._operations.append(operation)
-            self._depths.append(1 + max((self._depths[slot] for slot in operation.slots), default=0))
+            self._depths.append(1 + max(map(self._depths.__getitem__, operation.slots), default=0))
         return self._known[key]
 
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.errors import InputError
+from pwa_reach.files import as_path, check_writable, naming, write_atomically
 from pwa_reach.plotting.choice import picture_of
 from pwa_reach.plotting.panels import Panel, Style
-from pwa_reach.storage.files import as_path, check_writable, naming, write_atomically
 
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 

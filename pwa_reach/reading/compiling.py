@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.errors import DomainError, InputError
 from pwa_reach.expressions.affine import ONE, Affine
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.primitives import Primitive
-from pwa_reach.reading.tape import Constant, Tape
+from pwa_reach.reading.tape import Constant, Tape, WeightedSum
 from pwa_reach.reading.vocabulary import COMPARISONS, Vocabulary, constant
 
 ARCTAN2 = ("arctan2", "atan2")
@@ -50,6 +50,7 @@ class Compiler:
             self._forms.update({int(i): constant(box.lo[i]) for i in np.flatnonzero(box.lo == box.hi)})
         self._outputs: list[Affine] = []
         self._angles: list[Affine] = []
+        self._layers: dict[tuple[int, ...], Callable[[Array], Affine]] = {}
         self._nan_guards: list[tuple[str, Affine]] = []
 
     def run(self, outputs: Sequence[int]) -> Expression:
@@ -120,8 +121,11 @@ class Compiler:
             form = constant(function.value)
             return vocabulary.compact(form) if isinstance(function.value, Fraction) else form
         if function in _SUMS:
-            return vocabulary.total(self._terms(index, partial))
-        arguments = [self._forms[operand] for operand in operands]
+            signs, forms = zip(*self._terms(index, partial))
+            return vocabulary.total(list(zip(signs, vocabulary.apart(forms))))
+        if isinstance(function, WeightedSum):
+            return self._layer(index)(function.weights)
+        arguments = vocabulary.apart([self._forms[operand] for operand in operands])
         if isinstance(function, Primitive):
             return vocabulary.unary(function, arguments[0])
         assert function is not None
@@ -131,6 +135,14 @@ class Compiler:
             self._angles.append(self._arctan2(index, *arguments))
             return self._angles[-1]
         return vocabulary.call(function, arguments)
+
+    def _layer(self, index: int) -> Callable[[Array], Affine]:
+        """The rows of one matrix follow each other, with the same operands."""
+        steps, operands = self._tape.steps, self._tape.steps[index][1]
+        if operands not in self._layers:
+            stop = next((i for i in range(index, len(steps)) if steps[i][1] != operands), len(steps))
+            self._layers[operands] = self._vocabulary.layer([self._forms[i] for i in operands], stop - index)
+        return self._layers[operands]
 
     def _arctan2(self, index: int, y: Affine, x: Affine) -> Affine:
         return self._vocabulary.arctan2(y, x, lambda: self._zero_is_positive(self._tape.steps[index][1][0]))

@@ -11,15 +11,26 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pwa_reach.errors import InputError, TraceError
+from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.errors import InputError, LimitError, TraceError
 from pwa_reach.expressions.primitives import Primitive
-from pwa_reach.limits import MAX_TRACED_WORK
+from pwa_reach.limits import MAX_TRACED_WORK, MAX_WEIGHTS
 from pwa_reach.reading.vocabulary import FUNCTIONS, too_much_work
 
 
 class Constant(NamedTuple):
     value: float | Fraction
     negative: bool  # tells -0.0 from 0.0
+
+
+class WeightedSum(NamedTuple):
+    """One row of a constant matrix, times the operands."""
+
+    packed: bytes  # so that steps compare and hash
+
+    @property
+    def weights(self) -> Array:
+        return np.frombuffer(self.packed)
 
 
 class Solve(NamedTuple):
@@ -29,8 +40,8 @@ class Solve(NamedTuple):
     matrix: tuple[int, ...] | float  # its entries, or the condition number of a constant one
 
 
-# What a step does (a name in FUNCTIONS, a primitive, a constant, or None for an input), and the steps that it reads.
-Step: TypeAlias = tuple[str | Primitive | Constant | None, tuple[int, ...]]
+# What a step does (a string is a name in FUNCTIONS, and None an input), and the steps that it reads.
+Step: TypeAlias = tuple[str | Primitive | Constant | WeightedSum | None, tuple[int, ...]]
 
 
 class Tape:
@@ -53,7 +64,7 @@ class Tape:
         self.refusal: Exception | None = None
         self._constants: dict[Constant, int] = {}
         self._known: dict[Step, int] | None = {} if shared else None
-        self.calls = 0
+        self.calls = self.weights = 0
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "decide"}
@@ -74,10 +85,22 @@ class Tape:
         count = FUNCTIONS[function][0] if isinstance(function, str) else 1
         if len(operands) != count and not (count == 0 and len(operands) >= 2):
             raise InputError(f"{function} takes {count or 'two or more'} argument(s); got {len(operands)}.")
+        return self._write((function, tuple(operands)))
+
+    def product(self, matrix: Array, operands: tuple[int, ...]) -> list[int]:
+        """A matrix of finite floats times the operands."""
+        self.weights += matrix.size
+        if self.weights > MAX_WEIGHTS:
+            raise LimitError(
+                f"the function multiplies by more than the limit of {MAX_WEIGHTS:,} weights. Use a smaller network."
+            )
+        return [self._write((WeightedSum(row.tobytes()), operands)) for row in np.asarray(matrix, dtype=float)]
+
+    def _write(self, step: Step) -> int:
         self.calls += 1
         if self.calls > MAX_TRACED_WORK:
             raise too_much_work()
-        step, index = (function, tuple(operands)), len(self.steps)
+        index = len(self.steps)
         if self._known is not None and self._known.setdefault(step, index) != index:
             return self._known[step]
         self.steps.append(step)

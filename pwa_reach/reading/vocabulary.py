@@ -11,17 +11,19 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial, reduce
 
-from pwa_reach.arithmetic.intervals import Interval, float_below
+from pwa_reach.arithmetic.intervals import Array, Interval, float_below
 from pwa_reach.errors import DomainError, InputError, LimitError, PwaError
 from pwa_reach.expressions.affine import ONE, Affine
+from pwa_reach.expressions.layers import Row
 from pwa_reach.expressions.operations import Operation
-from pwa_reach.expressions.primitives import ABS, ELEMENTARY, IDENTITY, RECIPROCAL, RELU, SQUARE, polyline, power
+from pwa_reach.expressions.primitives import ABS, ELEMENTARY, RECIPROCAL, RELU, SQUARE, polyline, power
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.expressions.switches.branching_builder import BranchingBuilder
 from pwa_reach.expressions.switches.jumps import RINT
 from pwa_reach.limits import MAX_TRACED_WORK
 
 _LARGEST_EXPONENT = 2**40  # forty squarings
+_MOST_FRACTIONS = 20_000  # that layers are multiplied out into, at some microseconds each
 _MOST_STEERING = 3000  # operations whose range may be looked up, since each look-up starts from the inputs
 
 
@@ -49,12 +51,12 @@ class Vocabulary(BranchingBuilder):
         super().__init__(names)
         self._box = box
         self._work = 0.0
-        self._steering = 0
+        self._steering = self._fractions = 0
         self.subdivides = True  # for a tighter `range`
 
     def call(self, name: str, arguments: Sequence[Affine]) -> Affine:
         count, function = FUNCTIONS[name]
-        self._spend(sum(len(argument.terms) for argument in arguments) / 4)
+        self._spend(sum(map(_length, arguments)) / 4)
         return reduce(partial(function, self), arguments) if count == 0 else function(self, *arguments)
 
     def total(self, terms: Sequence[tuple[Fraction, Affine]]) -> Affine:
@@ -62,8 +64,38 @@ class Vocabulary(BranchingBuilder):
         longest = max(range(len(terms)), key=lambda index: len(terms[index][1].terms))
         others = Affine.combine([*terms[:longest], *terms[longest + 1 :]])
         sign, form = terms[longest]
-        self._spend(len(others.terms) / 8 + len(form.terms) / (500 if sign > 0 else 4))
+        self._spend(len(others.terms) / 8 + _length(form) / (500 if sign > 0 else 4))
         return self.shallow(form.scaled(sign) + others)
+
+    def layer(self, arguments: Sequence[Affine], rows: int) -> Callable[[Array], Affine]:
+        """From a row of weights to their sum over ``arguments``, for a matrix of so many ``rows``.
+
+        Multiplying out keeps an affine function affine. Where that is much work, the arguments get slots.
+        """
+        if any(form.bare_slot is None for form in arguments) and not self._affords(rows, arguments):
+            arguments = [self.own_slot(form) if form.bare_slot is None else form for form in arguments]
+        slots = tuple(slot for form in arguments if (slot := form.bare_slot) is not None)
+        return partial(Row.of, slots) if len(set(slots)) == len(arguments) else partial(self._multiplied_out, arguments)
+
+    def _multiplied_out(self, arguments: Sequence[Affine], weights: Array) -> Affine:
+        parts = [(Fraction(weight), form) for weight, form in zip(weights.tolist(), arguments) if weight]
+        self._spend(sum(len(form.terms) for _, form in parts) / 4)
+        return self.shallow(self.compact(Affine.combine(parts)))
+
+    def apart(self, forms: Sequence[Affine]) -> Sequence[Affine]:
+        """The same values, to be combined. Once that has taken many fractions, rows of weights get slots first."""
+        rows = [form for form in forms if isinstance(form, Row)]
+        if not rows or sum(bool(form.terms) for form in forms) < 2 or self._affords(1, rows):
+            return forms
+        return [
+            self.own_slot(form.bare).scaled(form.terms.factor).shifted(form.constant) if isinstance(form, Row) else form
+            for form in forms
+        ]
+
+    def _affords(self, times: int, forms: Sequence[Affine]) -> bool:
+        work = self._fractions + times * sum(len(form.terms) for form in forms)
+        self._fractions = work if work <= _MOST_FRACTIONS else self._fractions
+        return work <= _MOST_FRACTIONS
 
     def elementary(self, name: str, argument: Affine) -> Affine:
         return self.unary(ELEMENTARY[name], argument)
@@ -147,7 +179,7 @@ class Vocabulary(BranchingBuilder):
         first = len(self.names)
         slots = [slot for factor in factors for slot in factor.terms if slot >= first]
         if Affine() in factors and any(self._operations[slot - first].primitive is RECIPROCAL for slot in slots):
-            zero = self._add(("identity", Affine()), Operation(IDENTITY, (Affine(),)))
+            zero = self.own_slot(Affine())
             factors = tuple(zero if factor == Affine() else factor for factor in factors)
         return self.product(*factors)
 
@@ -175,6 +207,10 @@ class Vocabulary(BranchingBuilder):
         except PwaError:
             pass  # reported in full when the whole function is checked
         return -math.inf, math.inf
+
+
+def _length(form: Affine) -> int:
+    return 1 if isinstance(form, Row) else len(form.terms)
 
 
 def _named(name: str) -> Callable[[Vocabulary, Affine], Affine]:

@@ -11,9 +11,9 @@ from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.bridges.outgoing import as_outgoing
 from pwa_reach.dynamics.run import Run
 from pwa_reach.errors import InputError
+from pwa_reach.files import as_path, check_writable, file_status, naming, write_atomically
 from pwa_reach.sets.public import Set, as_set, foreign_reader
 from pwa_reach.storage.csv_tables import csv_bytes
-from pwa_reach.storage.files import as_path, check_writable, file_status, naming, write_atomically
 from pwa_reach.storage.json_format.contents import Storable, json_bytes, read_json
 from pwa_reach.storage.json_format.document import check_size
 from pwa_reach.storage.matlab import matlab_bytes

@@ -11,7 +11,7 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import EPS, TINY, Array
 from pwa_reach.expressions.primitives import Primitive
-from pwa_reach.reading.tape import Constant, Solve, Tape
+from pwa_reach.reading.tape import Constant, Solve, Tape, WeightedSum
 from pwa_reach.reading.vocabulary import COMPARISONS, LOGIC
 
 _JUMPS = ("sign", "heaviside", "copysign", "floor", "ceil", "trunc", "rint", "floor_divide", "remainder", "fmod")
@@ -31,6 +31,10 @@ def replay(tape: Tape, points: Array) -> tuple[Array, Array]:
         if isinstance(function, Constant):
             values[index] = value = float(min(max(function.value, -sys.float_info.max), sys.float_info.max))
             errors[index] = EPS * max(abs(value), tape.folded)
+        elif isinstance(function, WeightedSum):
+            read, sizes = list(operands), np.abs(function.weights)
+            values[index] = function.weights @ values[read]
+            errors[index] = sizes @ (errors[read] + np.sqrt(len(read)) * EPS * np.abs(values[read])) + TINY
         elif function is not None and (used or solves):
             values[index], errors[index] = _step(function, [values[i] for i in operands], [errors[i] for i in operands])
         for solve in solves.get(index, ()):

@@ -12,6 +12,7 @@ from typing import Any
 from pwa_reach.errors import TraceError
 from pwa_reach.reading.foreign.casadi_functions import CasadiFunction
 from pwa_reach.reading.foreign.control_systems import ControlSystem
+from pwa_reach.reading.foreign.onnx_graphs.onnx_networks import OnnxNetwork, names_onnx_file
 from pwa_reach.reading.foreign.scipy_curves import ScipyCurve
 from pwa_reach.reading.foreign.scipy_grids import ScipyGrid
 from pwa_reach.reading.foreign.sklearn_regressors import SklearnRegressor
@@ -25,21 +26,26 @@ READERS: list[tuple[str, str | None, type[Model]]] = [
     ("casadi", None, CasadiFunction),
     ("control", "InputOutputSystem", ControlSystem),
     ("sklearn", "BaseEstimator", SklearnRegressor),
+    ("onnx", "ModelProto", OnnxNetwork),
 ]
 
 
 def as_function(model: Any) -> Callable[..., Any]:
     """A plain function, for numbers and for use inside ``f``, from another package's model.
 
-    It takes SciPy's interpolants, CasADi's functions, python-control's systems and scikit-learn's regressors; see
-    docs/models.md. It follows the model if that is changed or fitted again. A function is returned as it is.
+    It takes an ONNX file or model, SciPy's interpolants, CasADi's functions, python-control's systems and
+    scikit-learn's regressors; see docs/models.md. It follows a model that is changed or fitted again, but reads a file
+    once. A function is returned as it is.
     """
-    found = model_of(model)
+    found = OnnxNetwork(model) if names_onnx_file(model) else model_of(model)
     if found is not None:
         found.check()
         return found
     if not callable(model):
-        raise TraceError(f"{reprlib.repr(model)} is not a model that can be read. Write it as a NumPy function.")
+        raise TraceError(
+            f"{reprlib.repr(model)} is not a model that can be read. Write it as a NumPy function, or name a file "
+            "that ends in .onnx."
+        )
     return model  # type: ignore[no-any-return]
 
 
@@ -48,7 +54,7 @@ def readable(f: Any, role: str = "f", keys: Sequence[str | None] = ()) -> Any:
 
     ``keys`` are the user's names for the coordinates, to be matched to the model's own.
     """
-    model = model_of(f)
+    model = OnnxNetwork(f) if names_onnx_file(f) else model_of(f)
     if model is None or (model.source is f and is_overridden(f, model.package, "__call__")):
         return f  # a subclass with a __call__ of its own is the user's function
     model = model.serving_as(role)

@@ -144,10 +144,16 @@ def recorded(version: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
 def lifted(values: Any) -> Array:
     """A plain array with tracers for the constants too, so that arithmetic on them is exact."""
     array = np.asarray(as_traced_array(values))
-    tracer = find_tracer(array)
-    assert tracer is not None
-    entries = [Tracer(tracer.tape, index_of(entry, tracer.tape)) for entry in array.flat]
-    return np.array(entries, dtype=object).reshape(array.shape)
+    return np.asarray(exactly_beside([array], array)[0])
+
+
+def exactly_beside(context: Sequence[Any], *arrays: Array) -> list[Any]:
+    """If ``context`` holds a tracer, the arrays with tracers for their constants. Otherwise, as they are."""
+    tracer = find_tracer(context)
+    if tracer is None:
+        return list(arrays)
+    lift = np.frompyfunc(lambda entry: Tracer(tracer.tape, index_of(entry, tracer.tape)), 1, 1)
+    return [as_traced_array(lift(np.asarray(array, dtype=object))) for array in arrays]
 
 
 def beyond_table(t: Any, knots: Sequence[float]) -> Any:

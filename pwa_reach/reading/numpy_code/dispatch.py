@@ -21,6 +21,7 @@ from pwa_reach.reading.numpy_code.conditions import (
     symbolic_function,
     symbolic_ufunc,
 )
+from pwa_reach.reading.numpy_code.matrix_products import matrix_product
 from pwa_reach.reading.numpy_code.tracers import (
     REWRITE_REMEDY,
     Traced,
@@ -128,6 +129,8 @@ def _record(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict
         refuse(f"applies {name} with {option}= to", context, "Leave that keyword out.")
     if method == "at" and np.asarray(operands[0]).dtype != object:
         refuse("stores in an array of floats", context, "Make the array inside the function, with np.zeros.")
+    if ufunc is np.matmul and method == "__call__" and not options and (found := matrix_product(*inputs)) is not None:
+        return found
     if name in _PRODUCTS or method != "__call__":
         _note_folding(tracer.tape, inputs)
     if name.endswith("(vectorized)") or (name in _PRODUCTS and _is_numpys(ufunc)):
@@ -179,6 +182,8 @@ def call_function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) 
         return _on_constants(function, args, kwargs)
     require_unmasked(context, context)
     require_full_precision(kwargs.get("dtype"), context)
+    if function is np.dot and len(args) == 2 and not kwargs and (found := matrix_product(*args)) is not None:
+        return found
     model, length = _model(function, args, kwargs), len(tracer.tape.steps)
     try:
         with standing(tracer.tape):

@@ -1,0 +1,154 @@
+"""From an ONNX file or model to a checked list of nodes. Nothing of ONNX's is left in the result."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.errors import InputError, LimitError, MissingExtraError, TraceError
+from pwa_reach.files import as_path, file_status, naming
+from pwa_reach.limits import MAX_INPUTS, MAX_NETWORK_BYTES, MAX_NETWORK_NODES
+from pwa_reach.reading.foreign.onnx_graphs.operators import OPERATORS
+from pwa_reach.reading.foreign.onnx_graphs.tensors import FLOATS, Tensors, damaged
+
+_HINTS = {"consumed_inputs"}  # attributes that do not bear on values
+_ELSEWHERE = "docs/networks.md lists those that are"
+
+
+class Node(NamedTuple):
+    operator: str
+    inputs: tuple[str, ...]  # an empty name stands for one that is left out
+    outputs: tuple[str, ...]
+    attributes: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Graph:
+    inputs: dict[str, tuple[int, ...]]  # the shapes for one point
+    outputs: tuple[str, ...]
+    constants: dict[str, Array]
+    nodes: tuple[Node, ...]
+
+
+def graph_in_file(given: Any) -> Graph:
+    path = as_path(given)
+    with naming("read", path):
+        _check_length(file_status(path).st_size)
+        return graph_in_bytes(path.read_bytes(), Path(os.path.realpath(path.parent)))
+
+
+def graph_in_bytes(data: bytes, folder: Path | None = None) -> Graph:
+    try:
+        import onnx
+        from google.protobuf.message import DecodeError
+    except ImportError as error:
+        raise MissingExtraError('reading ONNX needs the onnx package. Run: pip install "pwa-reach[onnx]"') from error
+    _check_length(len(data))
+    try:
+        model = onnx.ModelProto.FromString(data)
+    except (DecodeError, UnicodeDecodeError):
+        raise damaged("it does not parse as ONNX") from None
+    versions = {_domain(entry.domain): entry.version for entry in model.opset_import}
+    if not versions or not model.graph.output or not all(entry.name for entry in model.graph.output):
+        raise damaged("it names no operator set, or no output")
+    graph, tensors = model.graph, Tensors(folder)
+    if max(len(graph.node), len(graph.initializer), len(graph.input), len(graph.output)) > MAX_NETWORK_NODES:
+        raise LimitError(f"it has more than the limit of {MAX_NETWORK_NODES:,} nodes. Use a smaller network.")
+    if graph.sparse_initializer:
+        raise TraceError("the network has sparse tensors, which are not supported. Export it with dense ones.")
+    protos = _needed(graph)
+    if unknown := sorted({_operator(node) for node in protos} - OPERATORS.keys()):
+        raise TraceError(
+            f"the network uses the ONNX operator(s) {', '.join(unknown)}, which are not supported; {_ELSEWHERE}. "
+            "Export the dense part alone, and write the rest in NumPy."
+        )
+    constants = {tensor.name: tensors.read(tensor) for tensor in graph.initializer}
+    inputs = {entry.name: _shape(entry) for entry in graph.input if entry.name not in constants}
+    if not 0 < sum(np.prod(shape, dtype=float) for shape in inputs.values()) <= MAX_INPUTS:
+        raise LimitError(f"it must have from 1 to {MAX_INPUTS:,} input values. Use another network.")
+    nodes = tuple(_node(proto, versions, tensors) for proto in protos)
+    result = Graph(inputs, tuple(entry.name for entry in graph.output), constants, nodes)
+    _check_order(result)
+    return result
+
+
+def _check_length(length: int) -> None:
+    if length > MAX_NETWORK_BYTES:
+        raise LimitError(f"it is over the limit of {MAX_NETWORK_BYTES // 2**20} MB. Use a smaller network.")
+
+
+def _domain(name: str) -> str:
+    return "" if name == "ai.onnx" else name
+
+
+def _operator(node: Any) -> str:
+    return f"{node.domain}.{node.op_type}" if _domain(node.domain) else str(node.op_type)
+
+
+def _needed(graph: Any) -> list[Any]:
+    """The nodes that the outputs rest on."""
+    wanted, found = {entry.name for entry in graph.output}, []
+    for node in reversed(graph.node):
+        if not wanted.isdisjoint(filter(None, node.output)):
+            wanted.update(node.input)
+            found.append(node)
+    return found[::-1]
+
+
+def _shape(entry: Any) -> tuple[int, ...]:
+    """A first length that is left open is that of a batch."""
+    tensor = entry.type.tensor_type
+    if tensor.elem_type not in FLOATS:
+        raise TraceError(f"the network's input {entry.name!r} is not a tensor of floats. Export it with float inputs.")
+    lengths = [max(length.dim_value, 0) for length in tensor.shape.dim]
+    if not tensor.HasField("shape") or 0 in lengths[1:] or lengths == [0]:
+        raise TraceError(
+            f"the network leaves the size of its input {entry.name!r} open. Export it with fixed sizes; only a "
+            "first axis for the batch may vary."
+        )
+    return tuple(length or 1 for length in lengths)
+
+
+def _node(proto: Any, versions: dict[str, int], tensors: Tensors) -> Node:
+    name = _operator(proto)
+    if (version := versions.get(_domain(proto.domain), 0)) < 1:
+        raise damaged(f"it names no operator set for {name}")
+    attributes = {entry.name: _attribute(entry, name, tensors) for entry in proto.attribute if entry.name not in _HINTS}
+    parameters = inspect.signature(OPERATORS[name]).parameters
+    context = {key: value for key, value in {"opset": version, "parts": len(proto.output)}.items() if key in parameters}
+    keywords = {
+        key for key, entry in parameters.items() if entry.kind in (entry.KEYWORD_ONLY, entry.POSITIONAL_OR_KEYWORD)
+    }
+    if unknown := sorted(map(str, attributes.keys() - (keywords - context.keys()))):
+        raise TraceError(
+            f"the network gives {name} the attribute {unknown[0]}, which is not supported. Export it without."
+        )
+    return Node(name, tuple(proto.input), tuple(proto.output), attributes | context)
+
+
+def _attribute(entry: Any, operator: str, tensors: Tensors) -> Any:
+    if entry.type == entry.TENSOR:
+        return tensors.read(entry.t)
+    if entry.type == entry.STRING:
+        return entry.s.decode(errors="replace")
+    if entry.type in (entry.FLOAT, entry.FLOATS):
+        return np.array(entry.f if entry.type == entry.FLOAT else entry.floats, dtype=float)
+    if entry.type in (entry.INT, entry.INTS):
+        return entry.i if entry.type == entry.INT else list(entry.ints)
+    raise TraceError(f"the network gives {operator} an attribute {entry.name} of a kind that is not supported.")
+
+
+def _check_order(graph: Graph) -> None:
+    known = {"", *graph.inputs, *graph.constants}
+    for reads, writes in [*((node.inputs, node.outputs) for node in graph.nodes), (graph.outputs, ())]:
+        if missing := [name for name in reads if name not in known]:
+            raise damaged(f"it reads {missing[0]!r} before anything gives it a value")
+        if twice := [name for name in writes if name and name in known]:
+            raise InputError(f"it gives {twice[0]!r} a value twice. Export it again.")
+        known.update(writes)

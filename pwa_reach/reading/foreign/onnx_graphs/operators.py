@@ -1,0 +1,180 @@
+"""The table of ONNX's operators, as functions of arrays: inputs by position, and attributes by keyword.
+
+In a trace, the first input holds nothing but tracers, unless it is the weights of one of the `PRODUCTS`. Each step of
+an operator must read that input, or use `exactly_beside`: between two constants, floats would round.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.errors import TraceError
+from pwa_reach.reading.foreign.onnx_graphs.activations import ACTIVATIONS, leaky
+from pwa_reach.reading.foreign.onnx_graphs.reshaping import RESHAPING, flatten, require_inference, wholes
+from pwa_reach.reading.foreign.onnx_graphs.tensors import check_size
+from pwa_reach.reading.foreign.wrapping import exactly_beside
+
+_EPSILON = float(np.float32(1e-5))  # ONNX's default, in a normalisation
+
+
+def _pairwise(function: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
+    check_size(np.broadcast_shapes(np.shape(a), np.shape(b)))
+    return function(a, b)
+
+
+def _binary(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    def operator(a: Any, b: Any, /, *, broadcast: int = 0, axis: int | None = None) -> Any:
+        """Before operator set 7, ``axis`` says where the shape of ``b`` starts."""
+        if broadcast and axis is not None:
+            b = b.reshape(*b.shape, *[1] * (a.ndim - b.ndim - axis % a.ndim))
+        return _pairwise(function, a, b)
+
+    return operator
+
+
+def _variadic(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    def operator(*tensors: Any) -> Any:
+        return reduce(lambda a, b: _pairwise(function, a, b), tensors)
+
+    return operator
+
+
+def _divide(a: Any, b: Any) -> Any:
+    if a.dtype.kind == b.dtype.kind == "i":  # of shapes; ONNX rounds towards zero
+        with np.errstate(divide="raise", invalid="raise"):
+            return (a - np.fmod(a, b)) // b
+    return a / b
+
+
+def _matmul(a: Any, b: Any, /) -> Any:
+    check_size([*np.broadcast_shapes(a.shape[:-2], b.shape[:-2]), *a.shape[-2:-1], *b.shape[-1:]])
+    if b.ndim == 2 < a.ndim:  # as one matrix of rows, which is traced as a layer
+        return (a.reshape(-1, a.shape[-1]) @ b).reshape(*a.shape[:-1], -1)
+    return a @ b
+
+
+def _gemm(
+    a: Any, b: Any, c: Any = None, /, *, alpha: Any = 1.0, beta: Any = 1.0, transA: int = 0, transB: int = 0,
+    broadcast: int = 0,
+) -> Any:  # fmt: skip
+    """Some exporters give ``a`` more axes than two, and mean it to be flattened."""
+    a = a if a.ndim == 2 else a.reshape(1, -1) if a.ndim < 2 else flatten(a)
+    if b.ndim != 2:
+        raise ValueError(f"its weights have the shape {b.shape}")
+    product = _matmul(a.T if transA else a, b.T if transB else b)
+    product = product if alpha == 1 else product * alpha
+    if c is None:
+        return product
+    return _pairwise(np.add, product, c if beta == 1 else exactly_beside([product], c)[0] * beta)
+
+
+def _conv(
+    x: Any, w: Any, bias: Any = None, /, *, auto_pad: str = "NOTSET", dilations: Any = (), group: int = 1,
+    kernel_shape: Any = (), pads: Any = (), strides: Any = (),
+) -> Any:  # fmt: skip
+    """A kernel that covers the whole input, or one place at a time, is a dense layer."""
+    kernel, places = w.shape[2:], x.shape[2:]
+    whole = kernel == places and all(step == 1 for step, length in zip(dilations, kernel) if length > 1)
+    single = math.prod(kernel) == 1 and set(strides) <= {1} and x.ndim == w.ndim
+    padded = any(pads) or (auto_pad not in ("NOTSET", "VALID") and not single)
+    if group != 1 or padded or not (whole or single) or x.shape[1] != w.shape[1]:
+        raise TraceError(
+            "the network uses Conv as a true convolution, which is not supported: its kernel must cover the whole "
+            "input or one place, without padding or groups. Export it with dense layers."
+        )
+    rows = x.reshape(len(x), -1, 1 if whole else math.prod(places)).transpose(0, 2, 1)
+    result = _matmul(rows, w.reshape(len(w), -1).T)
+    result = result if bias is None else result + bias.reshape(len(w))
+    return result.transpose(0, 2, 1).reshape(len(x), len(w), *([1] * len(places) if whole else places))
+
+
+def _prelu(x: Any, slope: Any, /, *, opset: int) -> Any:
+    by_channel = opset < 7 and slope.ndim == 1
+    return _pairwise(lambda a, b: leaky(a, alpha=b), x, _per_channel(slope, x) if by_channel else slope)
+
+
+def _per_channel(values: Any, x: Any) -> Any:
+    return values.reshape(-1, *[1] * (x.ndim - 2))
+
+
+def _batch_normalization(
+    x: Any, scale: Any, bias: Any, mean: Any, variance: Any, /, *, epsilon: Any = _EPSILON, momentum: Any = 0,
+    spatial: int = 1, is_test: int = 0, training_mode: int = 0, opset: int, parts: int,
+) -> Any:  # fmt: skip
+    require_inference("BatchNormalization", training_mode or parts > 1, is_test, opset)
+    others = exactly_beside([x], scale, bias, mean, variance)
+    scale, bias, mean, variance = (_per_channel(part, x) if spatial else part for part in others)
+    return (x - mean) * (scale / np.sqrt(variance + epsilon)) + bias
+
+
+def _layer_normalization(
+    x: Any, scale: Any, bias: Any = None, /, *, axis: int = -1, epsilon: Any = _EPSILON, stash_type: int = 1
+) -> Any:
+    rows = flatten(x, axis=axis)
+    centred = rows - rows.sum(1, keepdims=True) / rows.shape[1]
+    spread = np.sqrt((centred * centred).sum(1, keepdims=True) / rows.shape[1] + epsilon)
+    result = _pairwise(np.multiply, (centred / spread).reshape(x.shape), scale)
+    return result if bias is None else _pairwise(np.add, result, bias)
+
+
+def _softmax(x: Any, /, *, axis: int | None = None, opset: int) -> Any:
+    """Before operator set 13, it runs over all the axes from ``axis`` on."""
+    rows, along = (flatten(x, axis=1 if axis is None else axis), 1) if opset < 13 else (x, -1 if axis is None else axis)
+    powers = np.exp(rows if x.dtype == object else rows - rows.max(along, keepdims=True))
+    return (powers / powers.sum(along, keepdims=True)).reshape(x.shape)
+
+
+def _reduction(mean: bool) -> Callable[..., Any]:
+    def operator(x: Any, /, axes: Any = None, *, keepdims: int = 1, noop_with_empty_axes: int = 0) -> Any:
+        along = tuple([] if axes is None else wholes(axes)) or (() if noop_with_empty_axes else tuple(range(x.ndim)))
+        total = x.sum(along, keepdims=bool(keepdims))
+        return total / math.prod(x.shape[axis] for axis in along) if mean else total
+
+    return operator
+
+
+def _clip(x: Any, /, min: Any = None, max: Any = None) -> Any:
+    lower, upper = (otherwise if end is None else end.reshape(()) for end, otherwise in ((min, -np.inf), (max, np.inf)))
+    return np.clip(x, lower, upper)
+
+
+def _linear_regressor(
+    x: Any, /, *, coefficients: Any, intercepts: Any = 0.0, post_transform: str = "NONE", targets: int = 1
+) -> Any:
+    if post_transform != "NONE":
+        raise TraceError(f"the network uses LinearRegressor with {post_transform}, which is not supported.")
+    return _matmul(x.reshape(-1, x.shape[-1]), coefficients.reshape(targets, -1).T) + intercepts
+
+
+PRODUCTS = {"MatMul", "Gemm", "Conv"}
+ON_INTEGERS = {*RESHAPING, "Add", "Sub", "Mul", "Div", "Neg", "Abs", "Min", "Max", "ReduceSum"}  # as for shapes
+OPERATORS: dict[str, Callable[..., Any]] = {
+    **ACTIVATIONS,
+    **RESHAPING,
+    "Add": _binary(np.add),
+    "Sub": _binary(np.subtract),
+    "Mul": _binary(np.multiply),
+    "Div": _binary(_divide),
+    "Pow": _binary(np.power),
+    "Sum": _variadic(np.add),
+    "Mean": lambda *tensors: _variadic(np.add)(*tensors) / len(tensors),
+    "Min": _variadic(np.minimum),
+    "Max": _variadic(np.maximum),
+    "Clip": _clip,
+    "PRelu": _prelu,
+    "MatMul": _matmul,
+    "Gemm": _gemm,
+    "Conv": _conv,
+    "BatchNormalization": _batch_normalization,
+    "LayerNormalization": _layer_normalization,
+    "Softmax": _softmax,
+    "ReduceSum": _reduction(mean=False),
+    "ReduceMean": _reduction(mean=True),
+    "ai.onnx.ml.Scaler": lambda x, /, *, offset=0.0, scale=1.0: (x - offset) * scale,
+    "ai.onnx.ml.LinearRegressor": _linear_regressor,
+}
