@@ -21,6 +21,7 @@ from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.primitives import Primitive
 
 STAGE_SIZE = 256  # keeps the dense blocks small when many operations read different slots
+LEAST_LAYER = 16  # like nodes that one form reads; with so many, the circuit counts as a network
 _CHUNK_ENTRIES = 2_000_000  # slots times points at once: bounds the memory
 
 
@@ -46,7 +47,8 @@ class AffineMap:
         relative = (counts + 4 + [isinstance(form, Row) for form in forms]) * (EPS / 2)
         self.copies = np.array([form.bare_slot is not None for form in forms], dtype=bool)
         relative[self.copies] = 0.0
-        self.error = np.abs(self.matrix) * relative[:, None]
+        self.magnitudes = np.abs(self.matrix)
+        self.error = self.magnitudes * relative[:, None]
         self.offset_error = np.abs(self.offset) * relative + np.where(self.copies, 0.0, TINY)
         self._sources = np.array([form.bare_slot for form in forms]) if self.copies.all() else None
         sides = (self.matrix > 0, self.matrix < 0)
@@ -125,6 +127,22 @@ class Circuit:
                 maps = tuple(AffineMap(forms, signed) for forms in zip(*(op.arguments for op in operations)))
                 self.stages.append(Stage(operations[0].primitive, np.array(slots), maps))
         self.outputs = AffineMap(expression.outputs)
+        self._blocks: dict[AffineMap, dict[int, Array]] = {}
+        wide = [stage.slots for stage in self.stages if stage.primitive is not None and len(stage.slots) >= LEAST_LAYER]
+        self.has_layers = any(
+            np.count_nonzero(form.matrix[:, np.isin(form.columns, slots)], axis=1).max(initial=0) >= LEAST_LAYER
+            for form in (self.outputs, *(form for stage in self.stages for form in stage.arguments))
+            for slots in (wide if len(form.columns) >= LEAST_LAYER else ())
+        )
+
+    def by_stage(self, form: AffineMap) -> dict[int, Array]:
+        """The form's matrix in blocks: for each stage that it reads, a column for each of that stage's nodes."""
+        if form not in self._blocks:
+            whole = np.zeros((len(form.matrix), self.n_slots))
+            whole[:, form.columns] = form.matrix
+            read = np.count_nonzero(whole, axis=0)
+            self._blocks[form] = {k: whole[:, one.slots] for k, one in enumerate(self.stages) if read[one.slots].any()}
+        return self._blocks[form]
 
     def __call__(self, inputs: Array) -> Array:
         """Unproved float values: ``(n_inputs, N)`` in, ``(n_outputs, N)`` out."""

@@ -132,7 +132,7 @@ class _Fitter:
 
     def _affine(self, form: AffineMap) -> _Forms:
         forms, columns = self.forms, form.columns
-        rest = np.abs(form.matrix) @ forms.rest[columns] + form.error @ self.sizes[columns] + form.offset_error[:, None]
+        rest = form.magnitudes @ forms.rest[columns] + form.error @ self.sizes[columns] + form.offset_error[:, None]
         rest += self.underflow * ~form.copies[:, None]
         shape = forms.terms.shape[1:]
         terms = (form.matrix @ forms.terms[columns].reshape(len(columns), shape[0] * shape[1])).reshape(-1, *shape)

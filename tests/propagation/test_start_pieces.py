@@ -12,10 +12,11 @@ from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.propagation.start_pieces import polynomial_forms
 from pwa_reach.propagation.start_pieces.basis import basis_for
+from pwa_reach.propagation.start_pieces.evaluation import evaluate
 from pwa_reach.propagation.start_pieces.form_ranges import form_range
 from pwa_reach.propagation.start_pieces.generators import boxed_but, reduced
 from pwa_reach.propagation.start_pieces.halving import first_pieces, halved
-from pwa_reach.propagation.start_pieces.polynomial_forms import Forms, evaluate
+from pwa_reach.propagation.start_pieces.polynomial_forms import Forms
 from pwa_reach.reading.numpy_code.calling import Variable
 from pwa_reach.reading.transcript import read_function
 from pwa_reach.solvers.polyhedra import Polyhedra

@@ -19,9 +19,10 @@ from pwa_reach.propagation.flows.simulating import solutions
 from pwa_reach.propagation.flows.sweeps import sweep
 from pwa_reach.propagation.flows.vector_field import VectorField
 from pwa_reach.propagation.start_pieces.basis import basis_for
+from pwa_reach.propagation.start_pieces.evaluation import evaluate
 from pwa_reach.propagation.start_pieces.following import Course, Follower, Settings
 from pwa_reach.propagation.start_pieces.form_ranges import form_range
-from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Forms, evaluate
+from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Forms
 from pwa_reach.propagation.start_pieces.tracks import BLOW_UP, OVERWORK, Sheet
 from pwa_reach.propagation.state_map import BLOWN_UP
 

@@ -24,8 +24,10 @@ class Basis:
     ``expansions`` is not negative and sums to at most 1.
     """
 
-    def __init__(self, count: int) -> None:
-        self.degree = next((degree for most, degree in _DEGREES if count <= most), 2)
+    def __init__(self, count: int, degree: int | None = None) -> None:
+        """With a lower ``degree`` than the usual one, the symbols are the first of the usual ones."""
+        self.degree = degree or next((usual for most, usual in _DEGREES if count <= most), 2)
+        self.too_high = (np.add.outer(*[np.arange(1, self.degree + 1)] * 2) > self.degree) * 1.0
         self.count, self.paired = count, count if count <= _DEGREES[-1][0] else _PAIRED_OF_MANY
         variables = range(self.paired)
         terms = [*((v,) for v in range(count)), *((v, v) for v in variables), *itertools.combinations(variables, 2)]
@@ -51,8 +53,8 @@ class Basis:
 
 
 @lru_cache(maxsize=32)
-def basis_for(count: int) -> Basis:
-    return Basis(count)
+def basis_for(count: int, degree: int | None = None) -> Basis:
+    return Basis(count, degree)
 
 
 @lru_cache(maxsize=256)

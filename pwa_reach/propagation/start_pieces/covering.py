@@ -14,9 +14,9 @@ from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.errors import PwaError
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.zonotopes import Zonotopes
+from pwa_reach.propagation.start_pieces.evaluation import MOST_NODE_SYMBOLS
 from pwa_reach.propagation.start_pieces.following import MOST_ERRORS, Course, Settings, basis_of, follow, unbounded
 from pwa_reach.propagation.start_pieces.halving import halved
-from pwa_reach.propagation.start_pieces.polynomial_forms import MOST_NODE_SYMBOLS
 from pwa_reach.propagation.start_pieces.tracks import Sheet, Tracks
 from pwa_reach.propagation.workers import Workers
 from pwa_reach.solvers.polyhedra import Polyhedra

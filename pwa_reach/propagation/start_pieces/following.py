@@ -18,10 +18,11 @@ from pwa_reach.errors import PwaError
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.start_pieces.basis import Basis, basis_for
 from pwa_reach.propagation.start_pieces.drives import Drives
+from pwa_reach.propagation.start_pieces.evaluation import evaluate
 from pwa_reach.propagation.start_pieces.form_ranges import form_range
 from pwa_reach.propagation.start_pieces.generators import reduced
 from pwa_reach.propagation.start_pieces.halving import in_unit_variables
-from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Forms, evaluate
+from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Forms
 from pwa_reach.propagation.start_pieces.tracks import BLOW_UP, Sheet, Tracks
 from pwa_reach.propagation.state_map import BLOWN_UP, StateMap, blown_up, monotone_range
 

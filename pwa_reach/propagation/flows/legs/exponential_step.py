@@ -15,7 +15,8 @@ from pwa_reach.arithmetic.intervals import Array, Interval, inflate, rounding
 from pwa_reach.arithmetic.tolerances import UNSCALABLE
 from pwa_reach.propagation.flows.legs.launch import Launch, Leg, Refusal, is_brief
 from pwa_reach.propagation.flows.legs.matrix_exponential import Exponentials, Matrices, exponentials
-from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Forms, evaluate
+from pwa_reach.propagation.start_pieces.evaluation import evaluate
+from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Forms
 from pwa_reach.propagation.state_map import BLOWN_UP
 
 _MOST_TRIALS = 5  # of a box, each from the last one's image

@@ -9,7 +9,7 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.propagation.flows.legs.launch import Launch, Leg, Refusal
 from pwa_reach.propagation.flows.vector_field import confined
-from pwa_reach.propagation.start_pieces.polynomial_forms import evaluate
+from pwa_reach.propagation.start_pieces.evaluation import evaluate
 
 _MOST_ENTRIES = 2_000_000  # slots times faces
 

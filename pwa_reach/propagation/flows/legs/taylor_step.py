@@ -15,7 +15,8 @@ from pwa_reach.arithmetic.tolerances import UNSCALABLE
 from pwa_reach.propagation.flows.legs.launch import Launch, Leg, Refusal, is_brief
 from pwa_reach.propagation.flows.vector_field import confined
 from pwa_reach.propagation.secant_band import secant_band
-from pwa_reach.propagation.start_pieces.polynomial_forms import Forms, evaluate
+from pwa_reach.propagation.start_pieces.evaluation import evaluate
+from pwa_reach.propagation.start_pieces.polynomial_forms import Forms
 from pwa_reach.propagation.state_map import BLOWN_UP
 
 _SWEPT = 1.5  # a kink's argument this much wider over the step than at its start needs a shorter step
