@@ -32,6 +32,8 @@ from pwa_reach.dynamics.trail import check_along, sampled_boxes
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.limits import MAX_CELLS, MAX_STEPS
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
+from pwa_reach.propagation.flows.flow_course import FlowCourse
+from pwa_reach.propagation.flows.shortcuts import DecidingCourse
 from pwa_reach.propagation.start_pieces.following import Course
 from pwa_reach.sets.public import Box, Set
 
@@ -159,12 +161,16 @@ class _Verifier:
 
     def _by_start_pieces(self) -> tuple[Verdict | None, str]:
         """A verdict, or else what stands in its way."""
+        course = self.course
         for _ in range(_FIRST_GENERATIONS):
             if (verdict := self._witness()) is not None:
                 return verdict, ""
+            if isinstance(course, FlowCourse) and not self.search.has_failed:  # one costs about as much as a proof
+                course = DecidingCourse.of(course, self.search.visited.width)
+                break
         if self.search.has_failed:  # some trajectory has no value, so only a witness before that could decide
             self._enclose(self.effort)
-        covering = cover(self.course, self.start, self.effort)
+        covering = cover(course, self.start, self.effort)
         self.doubts = doubts = Doubts(covering, self.requirements)
         jumps = self.system.sampling is None and covering.course.state_map.circuit.branches
         for rounds in itertools.count():
@@ -233,7 +239,8 @@ class _Verifier:
     def _with_run(self, verdict: Verdict) -> Verdict:
         if self.enclosure is None and self.doubts is not None and verdict.status != "violated":
             self.enclosure = enclosure_of(self.doubts.covering, self.assumptions)
-        known = None if verdict.status == "violated" else self.enclosure
+        cut_short = self.doubts is not None and verdict.status != "safe" and self.doubts.covering.leaves.given_up.any()
+        known = None if verdict.status == "violated" or cut_short else self.enclosure
         return replace(verdict, find_run=partial(_run, self.system, self.start, self.steps, self.effort.cells, known))
 
     def _relevant_states(self) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.dynamics.safety.requirements import Requirement
 from pwa_reach.propagation.start_pieces.covering import Covering
-from pwa_reach.propagation.start_pieces.tracks import OVERWORK
+from pwa_reach.propagation.start_pieces.tracks import IN_DOUBT, OVERWORK
 from pwa_reach.solvers.simplex import maximise
 
 _ROUND, _LARGEST_ROUND = 32, 512  # new pieces: for fewer, NumPy's overhead is most of the work
@@ -74,13 +74,17 @@ class Doubts:
             if not len(useful) or leaves.driven.any() or not leaves.scores.any() or self._rounds > _MOST_DRIVEN_ROUNDS:
                 return "inputs"
         excess, sizes = self._worst()[0], leaves.watched.where(leaves.watched.finite, Interval(0.0)).magnitude
-        if not len(useful) or (leaves.lost_at.min() == course.moments and excess.max() <= _ROUNDING * sizes.max()):
+        followed = (leaves.lost_at == course.moments) | (leaves.doubt == IN_DOUBT)
+        if not len(useful) or (followed.all() and excess.max() <= _ROUNDING * sizes.max()):
             return "margin"
         if (leaves.doubt[useful] == OVERWORK).all():
             return "lost"
-        if leaves.boxes.lo.size + leaves.watched.lo.size + leaves.slopes.size / 16 > _MOST_ENTRIES:
+        entries = leaves.boxes.lo.size + leaves.watched.lo.size + leaves.slopes.size / 16
+        if entries > _MOST_ENTRIES:
             return "memory"
-        chosen = useful[np.argsort(-excess[useful], kind="stable")][: _LARGEST_ROUND // 2]
+        # When memory runs short, the smallest pieces come first, as they are the nearest to being done with.
+        order = leaves.pieces.factors.box.width.prod(axis=1) if 2 * entries > _MOST_ENTRIES else -excess
+        chosen = useful[np.argsort(order[useful], kind="stable")][: _LARGEST_ROUND // 2]
         times = np.clip(int(np.log2(_ROUND / len(chosen))), 1, _MOST_HALVINGS)
         self.covering.split(chosen, np.full(len(chosen), times))
         self._retire()
@@ -106,6 +110,7 @@ class Doubts:
         directions = np.zeros((len(leaves), leaves.slopes.shape[3]))
         for entry in self._requirements:
             excess, inequality = entry.excess(self._values(entry))
+            excess[(leaves.doubt == IN_DOUBT)[:, None] & (leaves.lost_at[:, None] <= np.array(entry.steps))] = -np.inf
             step = excess.argmax(axis=1)
             excess, inequality = excess[index, step], inequality[index, step]
             outputs = self._columns[entry.name].start + entry.outputs[inequality]

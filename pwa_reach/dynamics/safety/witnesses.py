@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwa_reach.arithmetic.intervals import Array, frozen
+from pwa_reach.arithmetic.intervals import Array, Interval, frozen
 from pwa_reach.arithmetic.tolerances import HUGE, NONZERO
 from pwa_reach.dynamics.safety.verdict import Verdict
 from pwa_reach.dynamics.system import System
@@ -118,20 +118,25 @@ class WitnessSearch:
         held = {id(pool): pool.draw((self.size,)) for pool in self.pools}  # constant extremes are often the worst
         self.choices = [held[id(pool)] for pool in self.pools]
         self.has_failed = False  # whether some trajectory had no finite value
+        self.visited = Interval(np.inf, -np.inf)  # a box around the finite states so far
+        self._depths: Array | None = None  # of the last generation
 
     def next_generation(self, starts: Array | None = None, suspect: int | None = None) -> Iterator[Candidate]:
         """The candidates of one more generation, deepest first. ``starts`` are tried under the best inputs so far.
 
         The first of those, or else the best, is a candidate at the moment ``suspect`` too, whatever the samples show.
         """
-        choices, size, random = self.choices, self.size, self.random
+        if self._depths is not None:
+            self._breed(self._depths)
+        choices, size = self.choices, self.size
         if starts is not None:
             starts, slots = self.pools[0].pulled_in(starts), np.arange(size - len(starts), size)
             for index, (points, cells) in enumerate(choices):
                 points[slots], cells[slots] = points[0] if index else starts, cells[0]
         states, moments, drives = self._simulate([points for points, _ in choices])
         self.has_failed |= not (np.abs(states) <= BLOWN_UP).all()
-        depths = np.array([self.depth(moment, x) for moment, x in zip(moments.tolist(), states)])
+        self.visited = self.visited.hull(Interval(states[(np.abs(states) <= BLOWN_UP).all(axis=2)]).hull_along(0))
+        self._depths = depths = np.array([self.depth(moment, x) for moment, x in zip(moments.tolist(), states)])
         least, ranks, at_steps = depths.min(axis=0), np.argsort(depths.min(axis=0)), moments % self.course.stride == 0
         for run in ranks[: min((least <= 0).sum(), _MOST_OFFERED)]:
             broken = depths[:, run] <= 0
@@ -141,7 +146,10 @@ class WitnessSearch:
         if suspect is not None:
             run = ranks[0] if starts is None else slots[0]
             yield self._candidate(suspect, run, states[at_steps, run], drives[:, run])
-        # Each child changes one stretch of its parent's choices, by one share. The parents survive.
+
+    def _breed(self, depths: Array) -> None:
+        """Each child changes one stretch of its parent's choices, by one share. The parents survive."""
+        choices, size, random, ranks = self.choices, self.size, self.random, np.argsort(depths.min(axis=0))
         parents, survivors = ranks[np.arange(size) % (size // 16)], size // 16
         ends = np.sort(random.integers(-len(choices) // 4, len(choices) + 1, (2, size)), axis=0)
         share = np.minimum(10 ** random.uniform(-3, 1, size), 1.0) * (np.arange(size) >= survivors)

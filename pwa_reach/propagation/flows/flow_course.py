@@ -101,6 +101,10 @@ class FlowFollower(Follower):
         self._stuck, self._doubt = self.lost.copy(), self.tracks.doubt.copy()
         self._in_doubt = np.zeros(len(pieces), dtype=bool)  # for some requirement, so far
 
+    def keep(self, pieces: Array) -> None:
+        super().keep(pieces)
+        self._scale, self._doubt, self._in_doubt = self._scale[:, pieces], self._doubt[pieces], self._in_doubt[pieces]
+
     def _advance(self, step: int) -> None:
         self._stuck, moment = self.lost.copy(), 2 * step - 1
         passage = Passage(self.course, moment, self.basis.count, len(self.lost))
@@ -229,11 +233,16 @@ class FlowFollower(Follower):
             if doubts[-1].any():
                 at_end = self._watched(watch, end, launch.live)[0]
                 self._note_failures(index, at_end, steps + (position + (_TICKS >> level)) / _TICKS)
-                wide = ~(span.width <= (1 + _SHAPE_OF_PIECE) * at_end.width).all(axis=1)
-                if (doubts[-1] & ~self._in_doubt & watch.holds(at_end) & wide).any():
+                widening = np.nan_to_num(span.width / (at_end.width + LEAST_WIDTH), nan=np.inf).max(axis=1)
+                wanted = doubts[-1] & ~self._in_doubt & watch.holds(at_end) & (widening > 1 + _SHAPE_OF_PIECE)
+                if wanted.any() and self._is_worth_halving(wanted, widening):
                     return True
         self._in_doubt |= np.any(doubts, axis=0)
         return False
+
+    def _is_worth_halving(self, wanted: Array, widening: Array) -> bool:
+        """For the pieces ``wanted``, whose watched values are so many times wider over the leg than at its end."""
+        return True
 
     def _doubt_near(self, launch: Launch) -> Array:
         """A slot of the rate that may be undefined a little ahead, if there is one."""

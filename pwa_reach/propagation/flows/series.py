@@ -54,6 +54,10 @@ class Series:
     def rate(self) -> Circuit:
         return Circuit(self._smooth)
 
+    @cached_property
+    def _expander(self) -> _Expander:
+        return _Expander(self._smooth)
+
     def coefficients(self, order: int) -> Circuit | None:
         """Those of ``t`` to ``t ** order``, one below the other. None if they are unknown, or too much work."""
         expansion = self._expansion(order)
@@ -75,7 +79,7 @@ class Series:
         if order not in self._expansions:
             affordable = order <= _HIGHEST_ORDER and self.nodes * order * (order + 1) <= 2 * _MOST_NODES
             try:
-                expression = _Expander(self._smooth).up_to(order) if affordable else None
+                expression = self._expander.up_to(order) if affordable else None
                 self._expansions[order] = None if expression is None else (expression, Circuit(expression))
             except (LimitError, _UnknownSlopeError):
                 self._expansions[order] = None
@@ -104,10 +108,13 @@ class _Expander:
         self._of_forms: dict[tuple[Affine, int], Affine] = {}
 
     def up_to(self, order: int) -> Expression:
-        for k in range(1, order):
-            for slot in self._slots:  # in order, which keeps the recursion shallow
-                self._of_slot(slot, k)
+        """Each order goes on from the one before, so the result does not depend on what was asked earlier."""
         states = range(len(self._rates))
+        for k in range(1, order + 1):
+            for slot in self._slots if k > 1 else ():  # in order, which keeps the recursion shallow
+                self._of_slot(slot, k - 1)
+            for state in states:
+                self._of_slot(state, k)
         return self._builder.finish([self._of_slot(state, k) for k in range(1, order + 1) for state in states])
 
     def _of(self, form: Affine, k: int) -> Affine:

@@ -16,8 +16,8 @@ from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.start_pieces.evaluation import MOST_NODE_SYMBOLS
 from pwa_reach.propagation.start_pieces.following import MOST_ERRORS, Course, Settings, basis_of, follow, unbounded
-from pwa_reach.propagation.start_pieces.halving import halved
-from pwa_reach.propagation.start_pieces.tracks import Sheet, Tracks
+from pwa_reach.propagation.start_pieces.halving import halved, is_driven, splittable
+from pwa_reach.propagation.start_pieces.tracks import TOO_LOOSE, Sheet, Tracks
 from pwa_reach.propagation.workers import Workers
 from pwa_reach.solvers.polyhedra import Polyhedra
 
@@ -25,13 +25,9 @@ _CHUNK_ENTRIES = 2_000_000  # slots times symbols times pieces: 16 MB an array
 _OVERHEAD_ENTRIES = 100_000  # so many take about as long as NumPy's overhead in an inner step
 _LARGEST_CHUNK = 128  # pieces; more would not fit the processor's cache
 _MOST_CELL_ENTRIES = 16_000_000  # about 400 MB, once they are sets
-_OWN_SHARE = (
-    0.25  # where the start set causes less of the error than this, and the inputs the rest, splitting is futile
-)
 _MOST_DRIVES, _DRIVES_IN_ALL = 600, 5000  # symbols for past parameters: of one piece, and of a round's together
 _LEAST_DRIVES = 12  # for each state
 _LEAST_SHARED = 22  # pieces in a chunk; for fewer, NumPy's overhead is most of the work
-_THINNEST = 2.0**-40  # of a variable's range: a thinner piece is all rounding
 
 
 class Progress(Protocol):
@@ -85,15 +81,16 @@ class Leaves:
     @property
     def driven(self) -> Array:
         """Whether it is the inputs that make each piece's errors."""
-        return np.asarray(self.scores[:, :-1].sum(axis=1) < _OWN_SHARE * self.scores.sum(axis=1))
+        return is_driven(self.scores)
+
+    @property
+    def given_up(self) -> Array:
+        return np.asarray(self.doubt <= TOO_LOOSE)
 
     @property
     def splittable(self) -> Array:
         """For each piece and variable."""
-        count = self.scores.shape[1] - 1
-        return np.asarray(
-            (self.pieces.factors.box.width[:, :count] > _THINNEST) & self.pieces.generators[..., :count].any(axis=1)
-        )
+        return splittable(self.pieces)
 
 
 @dataclass(frozen=True)
@@ -109,26 +106,9 @@ class StoredCells:
         factors = self.factors[chosen]
         if moment >= len(self.sheets):
             endless, flat = np.full(box.lo.shape, np.inf), np.zeros((*box.lo.shape, factors.n_variables))
-            return [self._cells(Sheet(box.mid, flat, endless, box.lo, box.hi), factors, box)]
+            return [Sheet(box.mid, flat, endless, box.lo, box.hi).cells(factors, box)]
         sheets, self.sheets[moment] = self.sheets[moment], []
-        return [self._cells(Sheet(*(part[chosen] for part in sheet)), factors, box) for sheet in sheets]
-
-    @staticmethod
-    def _cells(sheet: Sheet, factors: Polyhedra, whole: Interval) -> Zonotopes:
-        box = Interval(sheet.lower, sheet.upper).clip(whole.lo, whole.hi)
-        count, dim = box.lo.shape
-        middle, radius = box.mid_radius()
-        lost = ~(sheet.band < np.inf)
-        bands = np.where(lost, radius, sheet.band)[..., None] * np.eye(dim)
-        generators = np.concatenate([np.where(lost[..., None], 0.0, sheet.generators), bands], 2)
-        ones = np.ones((count, generators.shape[2]))
-        rows = factors.padded(factors.rows.shape[1], generators.shape[2]).rows
-        return Zonotopes(
-            np.where(lost, middle, sheet.centre),
-            generators,
-            Polyhedra(rows, factors.bounds, Interval(-ones, ones)),
-            box,
-        )
+        return [Sheet(*(part[chosen] for part in sheet)).cells(factors, box) for sheet in sheets]
 
 
 class Covering:
@@ -173,7 +153,7 @@ class Covering:
 
     def failure(self) -> PwaError | None:
         """Why the first piece to be lost is, if any is."""
-        lost_at = self.leaves.lost_at
+        lost_at = np.where(self.leaves.given_up, self.course.moments, self.leaves.lost_at)
         if not (lost_at < self.course.moments).any():
             return None
         return self.course.failure(int(self.leaves.doubt[lost_at == lost_at.min()].max()))

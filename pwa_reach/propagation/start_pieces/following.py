@@ -142,17 +142,33 @@ class Follower:
         tracks.slopes = np.zeros((*watched, self.basis.count), dtype=np.int8)
         tracks.scores = np.zeros((count, self.basis.count + 1))
 
-    def run(self, tick: Callable[[], object] | None = None) -> Tracks:
-        for step in range(self.course.steps + 1):
-            if step:
+    def run(self, tick: Callable[[], object] | None = None, first: int = 0) -> Tracks:
+        """The pieces are the states at the step ``first``."""
+        self._record(first)
+        return self.go_on(first, tick)
+
+    def go_on(self, done: int, tick: Callable[[], object] | None) -> Tracks:
+        for step in range(done, self.course.steps + 1):
+            if step > done:
                 self._advance(step)
-            if self.lost.all():
-                break
-            self._record(step)
+                if self.lost.all():
+                    break
+                self._record(step)
             if tick is not None:
                 tick()
             self._check_clock()
+            if step < self.course.steps and self._finishes_from(step, tick):
+                break
         return self.tracks
+
+    def _finishes_from(self, step: int, tick: Callable[[], object] | None) -> bool:
+        """Whether the rest of the run has been dealt with in some other way."""
+        return False
+
+    def keep(self, pieces: Array) -> None:
+        """Go on with these alone."""
+        self.limits, self.lost, self.tracks = self.limits[pieces], self.lost[pieces], self.tracks.part(pieces)
+        self.state, self.attained = self.state[:, pieces], self.attained[:, pieces]
 
     def _check_clock(self) -> None:
         if time.time() > self.settings.deadline:

@@ -15,6 +15,8 @@ from pwa_reach.solvers.polyhedra import Polyhedra
 _WORTH_TURNING = 0.5  # a frame with less than this share of the box's volume takes its place
 _NEGLIGIBLE = 1e-9  # of a coordinate's or a row's whole range: such a variable is rounding
 _AFTER_HALVING = 0.45  # of a variable's score: a little less than half, so that ties go to another
+_THINNEST = 2.0**-40  # of a variable's range: a thinner piece is all rounding
+_OWN_SHARE = 0.25  # of the error: where the start set causes less, and the inputs the rest, splitting is futile
 
 
 def first_pieces(cells: Cells) -> Zonotopes:
@@ -46,6 +48,16 @@ def in_unit_variables(pieces: Zonotopes, rounding_only: int = 0) -> tuple[Zonoto
     unit = pieces.mapped(identity, Interval(0.0), pieces.generators[..., :0], pieces.box)
     rest = inflate(np.abs(unit.generators[..., count:]).sum(-1), 2 * pieces.dim)
     return Zonotopes(unit.centre, unit.generators[..., :count], unit.factors.columns(slice(count)), unit.box), rest
+
+
+def splittable(pieces: Zonotopes) -> Array:
+    """For each piece and variable."""
+    count = pieces.factors.n_variables - pieces.dim
+    return np.asarray((pieces.factors.box.width[:, :count] > _THINNEST) & pieces.generators[..., :count].any(axis=1))
+
+
+def is_driven(scores: Array) -> Array:
+    return np.asarray(scores[:, :-1].sum(axis=1) < _OWN_SHARE * scores.sum(axis=1))
 
 
 def halved(pieces: Zonotopes, scores: Array, times: Array) -> tuple[Zonotopes, Array]:

@@ -13,14 +13,14 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import TINY, Array, Interval, inflate, rounding, underflow
 from pwa_reach.arithmetic.tolerances import NONZERO
-from pwa_reach.expressions.circuit import LEAST_LAYER, STAGE_SIZE, AffineMap, Circuit, Stage
+from pwa_reach.expressions.circuit import STAGE_SIZE, AffineMap, Circuit, Stage
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.propagation.start_pieces.basis import Basis, basis_for
 from pwa_reach.propagation.start_pieces.generators import reduced
 from pwa_reach.propagation.start_pieces.polynomial_forms import Arithmetic, Evaluation, Forms, Operand, shares_of
 
 _MOST_TERMS, _LEAST_DEGREE = 40, 3  # of a node's polynomial; the degree comes first
-_CHUNK_ENTRIES = 100_000  # nodes of a stage, times pieces, times terms: so many stay in the processor's cache
+_CHUNK_ENTRIES = 200_000  # nodes of a stage, times pieces, times terms: so many stay in the processor's cache
 _KEPT_ERRORS = 2  # symbols for each output beyond the first, besides one that each gets
 
 
@@ -99,7 +99,7 @@ class _Network:
         if stage.primitive is None:
             outcome, span = arithmetic.product(*operands), spans[0] * spans[1]
         else:
-            outcome, span = arithmetic.unary(slots, stage.primitive, operands[0], spans[0], len(slots) >= LEAST_LAYER)
+            outcome, span = arithmetic.unary(slots, stage.primitive, operands[0], spans[0], in_layer=True)
         (constant, terms, error, size), self.range[slots], flat = arithmetic.settled(outcome, span)
         multiples, drift = np.zeros((*flat.shape, self.circuit.n_inputs)), np.zeros(flat.shape)
         self.slopes.append([])

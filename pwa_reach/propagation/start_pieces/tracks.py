@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, inflate
+from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.start_pieces.generators import boxed_but, reduced
 from pwa_reach.propagation.start_pieces.polynomial_forms import Forms
 from pwa_reach.solvers.polyhedra import Polyhedra
 
 BLOW_UP, OVERWORK = -1, -2  # why a piece is lost, in place of a slot that may be undefined
+TOO_LOOSE, IN_DOUBT = -3, -4  # why one was given up, as it will be split anyway
 
 
 class Sheet(NamedTuple):
@@ -43,6 +46,31 @@ class Sheet(NamedTuple):
             np.where(live, forms.range.hi.T, np.inf),
         )
 
+    def cells(self, factors: Polyhedra, whole: Interval) -> Zonotopes:
+        """With the variables in ``factors``, and cut to the boxes ``whole``. An unbounded one is just that box."""
+        box = Interval(self.lower, self.upper).clip(whole.lo, whole.hi)
+        count, dim = box.lo.shape
+        middle, radius = box.mid_radius()
+        lost = ~(self.band < np.inf)
+        bands = np.where(lost, radius, self.band)[..., None] * np.eye(dim)
+        generators = np.concatenate([np.where(lost[..., None], 0.0, self.generators), bands], 2)
+        ones = np.ones((count, generators.shape[2]))
+        rows = factors.padded(factors.rows.shape[1], generators.shape[2]).rows
+        return Zonotopes(
+            np.where(lost, middle, self.centre), generators, Polyhedra(rows, factors.bounds, Interval(-ones, ones)), box
+        )
+
+    def among(self, places: Array, count: int) -> Sheet:
+        """At these places among so many cells. The others are unbounded."""
+        blanks = (0.0, 0.0, np.inf, -np.inf, np.inf)
+        whole = Sheet(*(np.full((count, *part.shape[1:]), blank) for part, blank in zip(self, blanks)))
+        for part, own in zip(whole, self):
+            part[places] = own
+        return whole
+
+
+_BY_PIECE = ("boxes", "watched", "lost_at", "doubt", "broken_at", "bands", "slopes", "scores")
+
 
 @dataclass
 class Tracks:
@@ -62,3 +90,17 @@ class Tracks:
     scores: Array = field(init=False)  # (pieces, variables + 1): what each variable, and then the inputs, cost
     monotone_steps: int = 0
     legs: int = 0  # the inner steps of a flow
+
+    def part(self, pieces: Array) -> Tracks:
+        """For these pieces to go on alone. `take_back` then brings the result in."""
+        part = copy(self)
+        part.sheets, part.factors = [], self.factors[pieces]
+        for name in _BY_PIECE:
+            setattr(part, name, getattr(self, name)[pieces])
+        return part
+
+    def take_back(self, part: Tracks, pieces: Array) -> None:
+        for name in _BY_PIECE:
+            getattr(self, name)[pieces] = getattr(part, name)
+        self.sheets += [[sheet.among(pieces, len(self.doubt)) for sheet in row] for row in part.sheets]
+        self.legs = part.legs

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.errors import TraceError
+from pwa_reach.limits import MAX_WEIGHTS
 from pwa_reach.reading.foreign.onnx_graphs.activations import ACTIVATIONS, leaky
 from pwa_reach.reading.foreign.onnx_graphs.reshaping import RESHAPING, flatten, require_inference, wholes
 from pwa_reach.reading.foreign.onnx_graphs.tensors import check_size
@@ -23,7 +24,8 @@ _EPSILON = float(np.float32(1e-5))  # ONNX's default, in a normalisation
 
 
 def _pairwise(function: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
-    check_size(np.broadcast_shapes(np.shape(a), np.shape(b)))
+    if a.size * b.size > MAX_WEIGHTS:
+        check_size(np.broadcast_shapes(a.shape, b.shape))
     return function(a, b)
 
 
@@ -52,7 +54,9 @@ def _divide(a: Any, b: Any) -> Any:
 
 
 def _matmul(a: Any, b: Any, /) -> Any:
-    check_size([*np.broadcast_shapes(a.shape[:-2], b.shape[:-2]), *a.shape[-2:-1], *b.shape[-1:]])
+    if a.size * b.size > MAX_WEIGHTS:
+        batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+        check_size([*batch, *a.shape[-2:-1], *b.shape[-1:][: b.ndim - 1]])
     if b.ndim == 2 < a.ndim:  # as one matrix of rows, which is traced as a layer
         return (a.reshape(-1, a.shape[-1]) @ b).reshape(*a.shape[:-1], -1)
     return a @ b
