@@ -15,10 +15,12 @@ from pwa_reach.dynamics.blocks import blocks_of
 from pwa_reach.dynamics.progress import Meter
 from pwa_reach.dynamics.system import System
 from pwa_reach.errors import DomainError, LimitError, PwaError
+from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
 from pwa_reach.propagation.forward import advance
+from pwa_reach.propagation.local_graph import MOST_SYMBOLS
 from pwa_reach.propagation.merging import batch_of, merged, set_of
 from pwa_reach.propagation.start_pieces.covering import Covering
 from pwa_reach.propagation.start_pieces.following import Course
@@ -60,6 +62,8 @@ def enclose(system: System, start: Set, steps: int, assumptions: tuple[str, ...]
         if system.f.operations or (system.sampling.controller and system.sampling.controller.operations):
             Sharpener(covering).sharpen(effort.cells)
         return enclosure_of(covering, assumptions)
+    if _is_large_network(system.state_map.circuit):
+        return _by_start_pieces(system, start, steps, assumptions, effort)
     if system.dim <= 2:
         return _by_cutting(system, start, steps, assumptions, effort)
     blocks, results = blocks_of(system, start), []
@@ -121,13 +125,16 @@ def _by_start_pieces(system: System, start: Set, steps: int, assumptions: tuple[
     covering = cover(system.course(steps), start, effort)
     operations, drives = covering.course.state_map.expression.operations, covering.course.drives
     rough = bool(drives.generators.size) or any(operation.is_kinked for operation in operations)
-    sharpener, others = Sharpener(covering), []
+    sharpener, others, cuttable = Sharpener(covering), [], not _is_large_network(covering.course.state_map.circuit)
     for cells in (cells for cells in _CUTTING_BUDGETS if cells <= effort.cells):
         gap = sharpener.sharpen(cells) if operations else 0.0
         if (
             not drives.exact
             or _first_crossing(system, covering) < steps
-            or (gap > _ROUGH_GAP / cells if rough else cells == DEFAULT_CELLS and gap > _SMOOTH_GAP / cells)
+            or (
+                cuttable
+                and (gap > _ROUGH_GAP / cells if rough else cells == DEFAULT_CELLS and gap > _SMOOTH_GAP / cells)
+            )
         ):
             others.append(_by_cutting(system, start, steps, assumptions, Effort(cells, effort.executor, effort.meter)))
     if operations:
@@ -135,6 +142,11 @@ def _by_start_pieces(system: System, start: Set, steps: int, assumptions: tuple[
     crossing = _first_crossing(system, covering)
     results = [*others[::-1], enclosure_of(covering, assumptions)]
     return _best_of(results, assumptions, crossing) if others else results[0]
+
+
+def _is_large_network(circuit: Circuit) -> bool:
+    """Cutting keeps only the first nodes' bands apart, and the others grow with every layer."""
+    return circuit.has_layers and circuit.n_slots - circuit.n_inputs > MOST_SYMBOLS
 
 
 def _first_crossing(system: System, covering: Covering) -> int:

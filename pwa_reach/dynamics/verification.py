@@ -177,7 +177,8 @@ class _Verifier:
             if not doubts.remain():
                 break
             self.effort.meter.say(f"{len(covering.leaves)} piece(s) in doubt")
-            if (verdict := self._witness(doubts.worst_starts(), doubts.suspect())) is not None:
+            is_due = doubts.give_a_lead() or rounds.bit_count() <= 1
+            if is_due and (verdict := self._witness(doubts.worst_starts(), doubts.suspect())) is not None:
                 return verdict, ""
             if jumps and rounds >= _ROUNDS_ACROSS_JUMPS:
                 return None, "jumps"

@@ -5,6 +5,7 @@ Like operations of one depth are evaluated together. Values are stored as ``(slo
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -51,6 +52,7 @@ class AffineMap:
         self.error = self.magnitudes * relative[:, None]
         self.offset_error = np.abs(self.offset) * relative + np.where(self.copies, 0.0, TINY)
         self._sources = np.array([form.bare_slot for form in forms]) if self.copies.all() else None
+        self._both_offsets = np.array([-self.offset, self.offset])[..., None]
         sides = (self.matrix > 0, self.matrix < 0)
         self._signed = np.hstack([self.matrix * side for side in sides])
         self._signed_error = np.hstack([self.error * side for side in sides])
@@ -64,11 +66,13 @@ class AffineMap:
         if self._sources is not None:
             return values[self._sources]
         shape = values.lo.shape[1:]
-        lo, hi = (ends[self.columns].reshape(len(self.columns), int(np.prod(shape))) for ends in (values.lo, values.hi))
+        size, count = len(self.columns), math.prod(shape)
+        lo, hi = values.lo[self.columns].reshape(size, count), values.hi[self.columns].reshape(size, count)
         offset = self.offset[:, None] if with_offset else 0.0
         slack = self.offset_error[:, None] if with_offset else TINY
-        lower = self._upper_bound(-np.concatenate([lo, hi]), -offset, slack)
-        upper = self._upper_bound(np.concatenate([hi, lo]), offset, slack)
+        ends = np.empty((2, 2 * size, count))  # for the negative, and for the form itself
+        ends[0, :size], ends[0, size:], ends[1, :size], ends[1, size:] = -lo, -hi, hi, lo
+        lower, upper = self._upper_bound(ends, self._both_offsets if with_offset else 0.0, slack)
         if self._keeps_signs:
             negative = (self.matrix > 0) @ ~(lo >= 0) | (self.matrix < 0) @ ~(hi <= 0) | (np.asarray(offset) < 0)
             lower = np.where(negative, lower, np.minimum(lower, 0.0))
@@ -140,10 +144,11 @@ class Circuit:
     def by_stage(self, form: AffineMap) -> dict[int, Array]:
         """The form's matrix in blocks: for each stage that it reads, a column for each of that stage's nodes."""
         if form not in self._blocks:
-            whole = np.zeros((len(form.matrix), self.n_slots))
-            whole[:, form.columns] = form.matrix
-            read = np.count_nonzero(whole, axis=0)
-            self._blocks[form] = {k: whole[:, one.slots] for k, one in enumerate(self.stages) if read[one.slots].any()}
+            self._blocks[form] = blocks = {}
+            for index, stage in enumerate(self.stages):
+                if (own := np.isin(form.columns, stage.slots)).any():
+                    blocks[index] = np.zeros((len(form.matrix), len(stage.slots)))
+                    blocks[index][:, np.searchsorted(stage.slots, form.columns[own])] = form.matrix[:, own]
         return self._blocks[form]
 
     def __call__(self, inputs: Array) -> Array:

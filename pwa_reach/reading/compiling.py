@@ -125,7 +125,7 @@ class Compiler:
             return vocabulary.total(list(zip(signs, vocabulary.apart(forms))))
         if isinstance(function, WeightedSum):
             return self._layer(index)(function.weights)
-        arguments = vocabulary.apart([self._forms[operand] for operand in operands])
+        arguments = vocabulary.apart([self._forms[operand] for operand in operands], function in COMPARISONS)
         if isinstance(function, Primitive):
             return vocabulary.unary(function, arguments[0])
         assert function is not None

@@ -44,6 +44,10 @@ class Solve(NamedTuple):
 Step: TypeAlias = tuple[str | Primitive | Constant | WeightedSum | None, tuple[int, ...]]
 
 
+class ManyConstantsError(LimitError):
+    """The function may be a network whose layers are being taken apart. Another way to call it may keep them."""
+
+
 class Tape:
     """The first steps are the inputs. A value is the index of its step.
 
@@ -64,7 +68,8 @@ class Tape:
         self.refusal: Exception | None = None
         self._constants: dict[Constant, int] = {}
         self._known: dict[Step, int] | None = {} if shared else None
-        self.calls = self.weights = 0
+        self.calls = self.weights = self._rows = 0
+        self.most_constants = math.inf  # besides one for each row of a matrix
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "decide"}
@@ -77,6 +82,9 @@ class Tape:
         number = float(value) if isinstance(value, float) else _exact(value)
         key = Constant(number, math.copysign(1.0, number) < 0 if isinstance(number, float) else number < 0)
         if key not in self._constants:
+            if len(self._constants) - self._rows >= self.most_constants:
+                self.refusal = ManyConstantsError()
+                raise self.refusal
             self._constants[key] = len(self.steps)
             self.steps.append((key, ()))
         return self._constants[key]
@@ -89,7 +97,7 @@ class Tape:
 
     def product(self, matrix: Array, operands: tuple[int, ...]) -> list[int]:
         """A matrix of finite floats times the operands."""
-        self.weights += matrix.size
+        self.weights, self._rows = self.weights + matrix.size, self._rows + len(matrix)
         if self.weights > MAX_WEIGHTS:
             raise LimitError(
                 f"the function multiplies by more than the limit of {MAX_WEIGHTS:,} weights. Use a smaller network."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import reprlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -29,9 +29,10 @@ from pwa_reach.reading.numpy_code.rebinding import Copies, rebound
 from pwa_reach.reading.numpy_code.swallowed import watching_errors
 from pwa_reach.reading.numpy_code.tracers import Tracer, index_of, traced
 from pwa_reach.reading.symbolic import is_symbolic, translate
-from pwa_reach.reading.tape import Tape
+from pwa_reach.reading.tape import ManyConstantsError, Tape
 from pwa_reach.reading.text import parse
 
+_FEW_CONSTANTS = 4000  # past these, a trace may be taking the matrices of a network apart
 _FEW_PATHS = 32  # past these the rebound copy takes over, in which Python's min and max do not branch
 
 
@@ -152,11 +153,14 @@ class Call:
     fills: bool = False  # whether np.zeros and its like make arrays that tracers can be stored in
     places: Sequence[int] = ()  # of the outputs, if they follow the order of the arguments
     domain: Interval | None = None  # decides conditions
+    layers: bool = False  # whether the methods of large matrices dispatch
+    most_constants: float = np.inf
 
     def on_tracers(self) -> Tape:
-        f = rebound(self.f, Copies(self.fills, stand_in_for)) if self.rebinds else self.f
+        f = rebound(self.f, Copies(self.fills, stand_in_for, self.layers)) if self.rebinds else self.f
 
         def call(tape: Tape) -> tuple[list[int], bool]:
+            tape.most_constants = self.most_constants
             inputs = np.array([Tracer(tape, index) for index in range(len(self.names))], dtype=object)
             values, scalar = self._outputs(f(*self.layout.arguments(traced(inputs))))
             return [index_of(value, tape) for value in values], scalar
@@ -174,7 +178,7 @@ class Call:
         return tape
 
     def again(self) -> Tape:
-        if self.fills:  # as at first, the function itself must fill its caches
+        if self.fills and not self.layers:  # as at first, the function itself must fill its caches
             _attempt(replace(self, rebinds=False).on_tracers)
         return self.on_tracers()
 
@@ -212,6 +216,14 @@ def _traced(
 
 
 def _in_layout(first: Call, box: Interval, purpose: Purpose) -> Transcript | Exception:
+    try:
+        return _either_way(replace(first, most_constants=_FEW_CONSTANTS), box, purpose)
+    except ManyConstantsError:
+        pass
+    return _by_layers(first, box, purpose) or _either_way(first, box, purpose)
+
+
+def _either_way(first: Call, box: Interval, purpose: Purpose) -> Transcript | Exception:
     """An error that is returned allows other layouts. One that is raised ends the search: there, a function
     that catches errors could fail alike on tracers and on floats, and pass."""
     # The function itself runs first, so that whatever it caches is made of floats. Its rebound copy is
@@ -225,17 +237,30 @@ def _in_layout(first: Call, box: Interval, purpose: Purpose) -> Transcript | Exc
     for call, tape in [plain] if plain[1] == closer[1] else [closer, plain]:
         if isinstance(tape, Tape):
             try:
-                expression, compiler = _compiled(tape, box, purpose)
-                check = CrossCheck(call.on_floats, tape, expression, mentioned_numbers(call.f), purpose.inverted)
-                check.thoroughly(box)
+                return _checked(call, tape, box, purpose)
             except PwaError as error:
                 final = final or error
-            else:
-                return Transcript(call.f, purpose, tape, expression, compiler, call.again, check)
     if final is not None:
         raise final
     assert isinstance(closer[1], Exception)
     return closer[1]
+
+
+def _by_layers(first: Call, box: Interval, purpose: Purpose) -> Transcript | None:
+    """For a network whose arrays get past NumPy's dispatch, as in ``W.dot(x)`` and ``W @ np.array([a, b])``."""
+    with suppress(Exception):  # whatever it caches is then made of floats
+        first.on_floats(box.mid.copy())
+    call = replace(first, rebinds=True, fills=True, layers=True, most_constants=_FEW_CONSTANTS)
+    with suppress(Exception):  # the usual way then reports it
+        return _checked(call, call.watched(), box, purpose)
+    return None
+
+
+def _checked(call: Call, tape: Tape, box: Interval, purpose: Purpose) -> Transcript:
+    expression, compiler = _compiled(tape, box, purpose)
+    check = CrossCheck(call.on_floats, tape, expression, mentioned_numbers(call.f), purpose.inverted)
+    check.thoroughly(box)
+    return Transcript(call.f, purpose, tape, expression, compiler, replace(call, most_constants=np.inf).again, check)
 
 
 def _attempt(record: Callable[[], Tape]) -> Tape | Exception:

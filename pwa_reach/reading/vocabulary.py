@@ -24,6 +24,7 @@ from pwa_reach.limits import MAX_TRACED_WORK
 
 _LARGEST_EXPONENT = 2**40  # forty squarings
 _MOST_FRACTIONS = 20_000  # that layers are multiplied out into, at some microseconds each
+_LONGEST_COMBINED = 32  # weights of a row that reads nodes
 _MOST_STEERING = 3000  # operations whose range may be looked up, since each look-up starts from the inputs
 
 
@@ -40,7 +41,7 @@ def constant(value: float | Fraction) -> Affine:
 def too_much_work() -> LimitError:
     return LimitError(
         f"the function takes more than the limit of {MAX_TRACED_WORK:,} scalar operations. "
-        "Split it into smaller functions."
+        "Split it into smaller functions, or multiply by its large matrices with @."
     )
 
 
@@ -82,15 +83,20 @@ class Vocabulary(BranchingBuilder):
         self._spend(sum(len(form.terms) for _, form in parts) / 4)
         return self.shallow(self.compact(Affine.combine(parts)))
 
-    def apart(self, forms: Sequence[Affine]) -> Sequence[Affine]:
-        """The same values, to be combined. Once that has taken many fractions, rows of weights get slots first."""
+    def apart(self, forms: Sequence[Affine], compared: bool = False) -> Sequence[Affine]:
+        """The same values, to be combined. Where that would take many fractions, rows of weights get slots first."""
         rows = [form for form in forms if isinstance(form, Row)]
-        if not rows or sum(bool(form.terms) for form in forms) < 2 or self._affords(1, rows):
+        if not rows or sum(bool(form.terms) for form in forms) + compared < 2:
+            return forms
+        if not any(map(self._is_hidden_layer, rows)) and self._affords(1, rows):
             return forms
         return [
             self.own_slot(form.bare).scaled(form.terms.factor).shifted(form.constant) if isinstance(form, Row) else form
             for form in forms
         ]
+
+    def _is_hidden_layer(self, row: Row) -> bool:
+        return len(row.terms) > _LONGEST_COMBINED and max(row.terms) >= len(self.names)
 
     def _affords(self, times: int, forms: Sequence[Affine]) -> bool:
         work = self._fractions + times * sum(len(form.terms) for form in forms)
@@ -226,7 +232,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Affine]]] = {
     **{alias: (1, _named(name)) for name, entry in ELEMENTARY.items() for alias in (name, *entry.aliases)},
     "add": (0, lambda ops, a, b: a + b),
     "subtract": (2, lambda ops, a, b: a - b),
-    "multiply": (0, Vocabulary.product),
+    "multiply": (0, Vocabulary.times),
     "divide": (2, Vocabulary.divide),
     "negative": (1, lambda ops, x: x.scaled(-ONE)),
     **dict.fromkeys(("positive", "conjugate", "nan_to_num"), (1, lambda ops, x: x)),

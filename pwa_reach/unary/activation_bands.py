@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from decimal import Context, Decimal, localcontext
 from functools import cache
 
 import numpy as np
-from flint import arb
 
-from pwa_reach.arithmetic.elementary import at_points
 from pwa_reach.arithmetic.intervals import EPS, Array, Interval, inflate, rounding
 from pwa_reach.arithmetic.tolerances import NONZERO, SLIGHT
 from pwa_reach.expressions.primitives import ELEMENTARY, IDENTITY, RELU
@@ -20,10 +19,7 @@ TANH_ERROR = 8 * EPS  # of `tabled_tanh`
 
 _STEPS, _SATURATED = 64, 20  # of the table, to a unit; and where tanh is within EPS / 16 of 1
 _NODES = 8
-_PLACES = np.array([float(arb.cos_pi(arb(2 * k + 1) / (2 * _NODES))) for k in range(_NODES)])
-_TRANSFORM = np.array(
-    [[float(arb.cos_pi(arb(j * (2 * k + 1)) / (2 * _NODES))) for k in range(_NODES)] for j in range(_NODES)]
-) * (np.array([1] + [2] * (_NODES - 1))[:, None] / _NODES)
+_DIGITS = 40  # of the tables, before they are rounded to floats
 _POLE = 2.467  # just below the square of pi / 2, the distance of tanh's poles from the real line
 _LEAST_RADIUS = 2.0**-12  # on a narrower range, rounding would swamp the coefficients
 _WIDE = 0.02  # an error from which a chord may do better than the series
@@ -34,7 +30,7 @@ def tabled_tanh(t: Array) -> Array:
     """Within `TANH_ERROR`, by the addition formula around a table.
 
     The step from the table is exact and at most 1/128, so three terms give its tanh to EPS / 2. The table errs by
-    1.5 EPS at most, and four operations round. The formula passes errors on with a factor below 1.02.
+    as much, and four operations round. The formula passes errors on with a factor below 1.02.
     """
     t = np.clip(t, -_SATURATED, _SATURATED)
     nearest = np.rint(t * _STEPS)
@@ -46,8 +42,24 @@ def tabled_tanh(t: Array) -> Array:
 
 @cache
 def _table() -> Array:
-    half = at_points(arb.tanh, np.arange(_STEPS * _SATURATED + 1) / _STEPS).mid
+    with localcontext(Context(prec=_DIGITS)):
+        powers = ((Decimal(2 * k) / _STEPS).exp() for k in range(_STEPS * _SATURATED + 1))
+        half = np.array([float((power - 1) / (power + 1)) for power in powers])
     return np.concatenate([-half[:0:-1], half])
+
+
+@cache
+def _chebyshev() -> tuple[Array, Array]:
+    """The points in [-1, 1], and the matrix from the values there to the coefficients."""
+    with localcontext(Context(prec=_DIGITS)):
+        first = Decimal(0)
+        for _ in range(_NODES.bit_length() - 1):  # halve a quarter turn down to half the points' spacing
+            first = ((1 + first) / 2).sqrt()
+        cosines = [Decimal(1), first]
+        while len(cosines) < 2 * _NODES**2:
+            cosines.append(2 * first * cosines[-1] - cosines[-2])
+    table = np.array(cosines, dtype=float)[np.outer(np.arange(_NODES), 2 * np.arange(_NODES) + 1)]
+    return table[1], table * np.array([1] + [2] * (_NODES - 1))[:, None] / _NODES
 
 
 def _tanh(t: Interval, loose: Array) -> Band:
@@ -57,9 +69,9 @@ def _tanh(t: Interval, loose: Array) -> Band:
     the nearest one. The interpolant errs by that, times ``radius ** 8 / 2 ** 7``.
     """
     middle, radius = t.mid_radius()
-    radius = np.maximum(radius, _LEAST_RADIUS)
-    values = tabled_tanh(np.concatenate([middle + np.multiply.outer(_PLACES, radius), [t.lo, t.hi]]))
-    series = np.tensordot(_TRANSFORM, values[:_NODES], 1)
+    radius, (places, transform) = np.maximum(radius, _LEAST_RADIUS), _chebyshev()
+    values = tabled_tanh(np.concatenate([middle + np.multiply.outer(places, radius), [t.lo, t.hi]]))
+    series = (transform @ values[:_NODES].reshape(_NODES, -1)).reshape(_NODES, *middle.shape)
     distance = np.maximum(np.abs(middle) - radius, 0.0) ** 2 + _POLE
     ratio = radius * radius / distance
     # A misplaced point errs by its shift, as the slope is at most 1. A coefficient errs by twice what the values do.

@@ -9,7 +9,7 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.dynamics.safety.requirements import Requirement
 from pwa_reach.propagation.start_pieces.covering import Covering
-from pwa_reach.propagation.start_pieces.tracks import IN_DOUBT, OVERWORK
+from pwa_reach.propagation.start_pieces.tracks import IN_DOUBT, OVERWORK, TOO_LOOSE
 from pwa_reach.solvers.simplex import maximise
 
 _ROUND, _LARGEST_ROUND = 32, 512  # new pieces: for fewer, NumPy's overhead is most of the work
@@ -35,6 +35,10 @@ class Doubts:
     def is_broken(self) -> bool:
         """Whether a whole piece fails, so that no split can help."""
         return bool(np.isfinite(self.covering.leaves.broken_at).any())
+
+    def give_a_lead(self) -> bool:
+        """Whether some piece says where to look for a witness. One that was too loose to follow does not."""
+        return bool((self.covering.leaves.doubt != TOO_LOOSE).any())
 
     def suspect(self) -> int | None:
         """A moment at which the piece of the first of `worst_starts` fails as a whole, if any does."""

@@ -140,7 +140,8 @@ class WitnessSearch:
         least, ranks, at_steps = depths.min(axis=0), np.argsort(depths.min(axis=0)), moments % self.course.stride == 0
         for run in ranks[: min((least <= 0).sum(), _MOST_OFFERED)]:
             broken = depths[:, run] <= 0
-            rows = [*np.flatnonzero(broken & at_steps)[:1], depths[:, run].argmin(), broken.argmax()]
+            firsts = (np.flatnonzero(found & at_steps)[:1] for found in (broken, depths[:, run] < 0))
+            rows = [*np.concatenate(list(firsts)), depths[:, run].argmin(), broken.argmax()]
             for moment in dict.fromkeys(moments[rows].tolist()):
                 yield self._candidate(moment, run, states[at_steps, run], drives[:, run])
         if suspect is not None:

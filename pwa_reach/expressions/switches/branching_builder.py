@@ -95,6 +95,14 @@ class BranchingBuilder(Builder):
             return common + other + self._gated(condition, taken - other)
         return common + self._gated(condition, taken) + self._gated(TRUE - condition, other)
 
+    def times(self, left: Affine, right: Affine) -> Affine:
+        """A product. One such as ``t * (t > 0)`` has only a kink."""
+        for condition, value in ((left, right), (right, left)) if self._borders else ():
+            border = self._borders.get(condition)
+            if border is not None and value.terms and value.normalised()[1] == border.normalised()[1]:
+                return self.unary(RELU, border).scaled(value.normalised()[0] / border.normalised()[0])
+        return self.product(left, right)
+
     def sign(self, form: Affine) -> Affine:
         return self.positive(form, 0) + self.positive(form, 1) - TRUE
 

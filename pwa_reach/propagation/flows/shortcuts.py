@@ -43,9 +43,12 @@ class DecidingCourse(FlowCourse):
 class _DecidingFollower(FlowFollower):
     course: DecidingCourse
 
-    def __init__(self, course: DecidingCourse, pieces: Zonotopes, limits: Interval, settings: Settings) -> None:
+    def __init__(
+        self, course: DecidingCourse, pieces: Zonotopes, limits: Interval, settings: Settings, first_moment: int = 0
+    ) -> None:
         super().__init__(course, pieces, limits, settings)
-        self.dispensable = splittable(pieces).any(axis=1)  # whether something else can take its place
+        self._first_moment = first_moment  # that it must prove anything of
+        self.dispensable = np.asarray(splittable(pieces).any(axis=1))  # whether something else can take its place
         self._widest, self._merges_at = np.zeros(self.dim), 1.0
 
     def _finishes_from(self, step: int, tick: Callable[[], object] | None) -> bool:
@@ -71,17 +74,17 @@ class _DecidingFollower(FlowFollower):
 
     def _give_up(self, step: int) -> None:
         course, moment = self.course, self.course.stride * step
-        relevant = slice(None) if course.relevant is None else course.relevant
+        relevant = np.ones(self.dim, dtype=bool) if course.relevant is None else course.relevant
         errors = np.minimum(self.tracks.bands[:, moment], self.state.range.width.T)[:, relevant]
         limits = _OVERGROWN * course.extent[relevant]
         loose = ((errors > limits).sum(axis=1) > _MOST_STATES * len(limits)) | (errors > limits.max(initial=0.0)).any(
             axis=1
         )
-        doubted = self._doubted(range(max(moment - 1, 0), moment + 1))
+        doubted = self.doubted(range(max(moment - 1, self._first_moment), moment + 1))
         hopeless = (loose | doubted) & self.dispensable & ~is_driven(self.tracks.scores)
         self._lose(hopeless, moment + 1, np.where(doubted, IN_DOUBT, TOO_LOOSE))
 
-    def _doubted(self, moments: range) -> Array:
+    def doubted(self, moments: range) -> Array:
         """The pieces for which some watch does not hold at one of these."""
         course, found = self.course, np.zeros(len(self.lost), dtype=bool)
         for watch, columns in zip(course.watches, course.columns):
@@ -109,15 +112,12 @@ class _DecidingFollower(FlowFollower):
         settings, later = self.settings._replace(with_cells=False), course.stride * step + 1
         if len(hull) != 1:
             return False
-        trial = _DecidingFollower(course, hull, unbounded((1, course.moments, self.dim)), settings)
+        trial = _DecidingFollower(course, hull, unbounded((1, course.moments, self.dim)), settings, later)
         found = trial.run(first=step)
         tracks.legs += found.legs
-        if trial.lost.any() or trial.doubts_from(later):
+        if trial.lost.any() or trial.doubted(range(later, course.moments)).any():
             return False
         tracks.boxes[live, later:] = found.boxes[:, later:]
         watched = slice(max(later - course.watched_steps.start, 0), None)
         tracks.watched[live, watched] = found.watched[:, watched]
         return True
-
-    def doubts_from(self, moment: int) -> bool:
-        return bool(self._doubted(range(moment, self.course.moments)).any())

@@ -127,7 +127,8 @@ class Covering:
         self.piece_entries = course.slots * (basis_of(pieces).end + MOST_ERRORS * pieces.dim + nodes)
         self.stored: list[StoredCells] = []
         self.work = 0.0  # a flow's inner steps so far, weighted by the size of their batches
-        self._n_cells, self._entries, self._storing, self._monotone = 0, 0, True, True
+        self._n_cells, self._entries, self._storing = 0, 0, True
+        self._monotone = not course.state_map.circuit.has_layers
         shape = (course.moments, pieces.dim)
         self.attained = Interval(np.full(shape, np.inf), np.full(shape, -np.inf))  # unproved
         self._retired = Interval(np.zeros((0, *shape)))  # by stored cell: the hull of its leaves that are done with

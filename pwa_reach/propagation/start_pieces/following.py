@@ -145,20 +145,22 @@ class Follower:
     def run(self, tick: Callable[[], object] | None = None, first: int = 0) -> Tracks:
         """The pieces are the states at the step ``first``."""
         self._record(first)
+        if tick is not None:
+            tick()
         return self.go_on(first, tick)
 
     def go_on(self, done: int, tick: Callable[[], object] | None) -> Tracks:
-        for step in range(done, self.course.steps + 1):
-            if step > done:
-                self._advance(step)
-                if self.lost.all():
-                    break
-                self._record(step)
+        self._check_clock()
+        for step in range(done + 1, self.course.steps + 1):
+            if self._finishes_from(step - 1, tick):
+                break
+            self._advance(step)
+            if self.lost.all():
+                break
+            self._record(step)
             if tick is not None:
                 tick()
             self._check_clock()
-            if step < self.course.steps and self._finishes_from(step, tick):
-                break
         return self.tracks
 
     def _finishes_from(self, step: int, tick: Callable[[], object] | None) -> bool:

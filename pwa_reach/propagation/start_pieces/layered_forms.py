@@ -7,6 +7,7 @@ gives any drift as a sum of the errors, so that they cancel just as symbols woul
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,10 @@ class _Sum(NamedTuple):
 
 
 class _Network:
-    """Arrays have the shape (slots, pieces, ...). ``sizes`` bounds the sum of the sizes of all parts of a node."""
+    """Arrays have the shape (slots, pieces, ...). ``sizes`` bounds the sum of the sizes of all parts of a node.
+
+    Going back through a node rounds. That costs at most its weight times its entry in ``slips``.
+    """
 
     def __init__(self, circuit: Circuit, inputs: Forms, basis: Basis, drives: slice) -> None:
         self.circuit, self.inputs, self.end, self.drives = circuit, inputs, basis.end, drives
@@ -62,7 +66,8 @@ class _Network:
         self.arithmetic = Arithmetic(circuit, basis, count)
         self.tails = inputs.named().terms[..., self.end :].transpose(1, 0, 2)
         self.tail_sizes = inflate(np.abs(self.tails).sum(-1), self.tails.shape[2])  # (pieces, inputs)
-        self.constant, self.sizes, self.drifts, self.errors, lower, upper = np.zeros((6, circuit.n_slots, count))
+        self.constant, self.sizes, self.drifts, lower, upper = np.zeros((5, circuit.n_slots, count))
+        self.errors, self.slips = np.zeros((2, circuit.n_slots, count))
         self.terms, self.range = np.empty((circuit.n_slots, count, self.end + n)), Interval(lower, upper)
         self.constant[:n], self.range[:n] = inputs.constant, inputs.range
         self.terms[:n, :, : self.end], self.terms[:n, :, self.end :] = inputs.terms[..., : self.end], np.eye(n)[:, None]
@@ -86,10 +91,10 @@ class _Network:
         for row in np.flatnonzero(form.copies & ~reads_nodes):  # a copy of an input is exact
             (source,) = form.columns[form.matrix[row] != 0]
             terms[row, :, :given], outputs.rest[row] = inputs.terms[source], inputs.rest[source]
-        lost = ~(np.abs(terms).sum(-1) + outputs.rest < np.inf).all(axis=0)
-        return Evaluation(
-            outputs, self.arithmetic.doubt, lost | self.arithmetic.lost | (self.arithmetic.doubt >= 0), shares
-        )
+        doubt = self.arithmetic.doubt
+        lost = self.arithmetic.lost | (doubt >= 0) | ~(np.abs(terms).sum(-1) + outputs.rest < np.inf).all(axis=0)
+        outputs.constant[:, lost] = terms[:, lost] = outputs.rest[:, lost] = 0.0
+        return Evaluation(outputs, doubt, lost, shares)
 
     def _apply(self, stage: Stage) -> None:
         """All but the polynomial of each argument enters the arithmetic as one symbol, whose term gives the slope."""
@@ -108,7 +113,8 @@ class _Network:
             self.slopes[-1].append(slope := terms[..., end + place] / loose)
             carried, passed = np.where(flat, 0.0, np.abs(slope) * [self._carried(total), total.drifts])
             multiples += np.where(flat[..., None], 0.0, slope[..., None] * total.terms[..., end:])
-            error = error + rounding(size + carried, 4) + rounding(passed, self.operations) + TINY * loose
+            error = error + rounding(size + carried, 4) + TINY * loose
+            self.slips[slots] += rounding(passed, self.operations)
             drift, size = drift + np.where(flat, 0.0, np.abs(slope) * drifts[place]), size + carried
         self.errors[slots] = error = inflate(error + self.underflow, 10)
         self.constant[slots], self.drifts[slots] = constant, inflate(drift + error, 4)
@@ -138,11 +144,8 @@ class _Network:
         """Also its range, and a bound on its drift."""
         total, end = sums[place], self.end
         drift = np.zeros(total.rest.shape)
-        for source, weights in self._weights(stage.arguments[place]).items():
-            errors = self.errors[self.circuit.stages[source].slots]
-            drift += (
-                np.abs(weights) @ errors if weights.ndim == 2 else (np.abs(weights) @ errors.T[..., None])[..., 0].T
-            )
+        for slots, weights in self._weights(stage.arguments[place]):
+            drift += _weighted(weights, self.errors[slots] + self.slips[slots])
         drift = inflate(drift + rounding(total.drifts, self.operations) + self.underflow, self.circuit.n_slots)
         tails = np.abs(total.terms[..., end:].transpose(1, 0, 2) @ self.tails)
         loose = (tails @ np.ones(tails.shape[2])).T + rounding(self._carried(total), self.circuit.n_inputs) + drift
@@ -153,25 +156,29 @@ class _Network:
         self.shares[stage.slots] += shares_of(linear, tails[..., self.drives].transpose(1, 0, 2))
         return operand, self.arithmetic.span(operand, total.range), drift
 
-    def _weights(self, form: AffineMap) -> dict[int, Array]:
-        """Of each stage's errors in the form's drift: (rows, nodes), or else (pieces, rows, nodes)."""
-        weights = dict(self.circuit.by_stage(form))
-        for index in range(max(weights, default=0), 0, -1):
-            if index not in weights:
-                continue
-            for argument, slope in zip(self.circuit.stages[index].arguments, self.slopes[index]):
+    def _weights(self, form: AffineMap) -> Iterator[tuple[Array, Array]]:
+        """For each stage, its slots and the weights of their errors in the form's drift.
+
+        Those have the shape (pieces, rows, nodes), without the first axis if it is all alike.
+        """
+        waiting = dict(self.circuit.by_stage(form))
+        while waiting:
+            index = max(waiting)
+            stage, weights = self.circuit.stages[index], waiting.pop(index)
+            yield stage.slots, weights
+            for argument, slope in zip(stage.arguments, self.slopes[index]):
                 if blocks := self.circuit.by_stage(argument):
-                    sloped = weights[index] * slope.T[:, None]
+                    sloped = weights * slope.T[:, None]
                     for source, block in blocks.items():
                         passed = (sloped.reshape(-1, len(block)) @ block).reshape(*sloped.shape[:2], -1)
-                        weights[source] = weights[source] + passed if source in weights else passed
-        return weights
+                        waiting[source] = waiting[source] + passed if source in waiting else passed
 
     def _symbols(self, form: AffineMap, rows: Array, scale: Array) -> tuple[Array, Array, Array]:
         """The outputs' drifts as terms in a few new symbols, what those leave out, and their shares."""
-        stages, weights = self.circuit.stages, self._weights(form)
-        slots = np.concatenate([stages[source].slots for source in weights] or [np.zeros(0, int)])
-        parts = [part[..., rows, :] * self.errors[stages[source].slots].T[:, None] for source, part in weights.items()]
+        found = list(self._weights(form))
+        slots = np.concatenate([own for own, _ in found])
+        parts = [weights[..., rows, :] * self.errors[own].T[:, None] for own, weights in found]
+        residual = inflate(sum(_weighted(weights, self.slips[own]) for own, weights in found), len(slots))
         kept = _KEPT_ERRORS * max(int(rows.sum()) - 1, 0)
         spare = np.zeros((len(self.underflow), rows.sum(), kept + 1))
         generators = np.concatenate([*parts, spare], 2)
@@ -179,8 +186,16 @@ class _Network:
         usable = (sizes <= MAX_MAGNITUDE).all(axis=(1, 2), keepdims=True)
         self.arithmetic.lost |= ~usable[:, 0, 0]
         few, left = reduced(np.where(usable, generators, 0.0), kept)
-        symbols, residual = np.zeros((*scale.shape, few.shape[2])), np.zeros(scale.shape)
-        symbols[rows], residual[rows] = few.transpose(1, 0, 2), (left + rounding(sizes.sum(-1), 1)).T
+        symbols = np.zeros((*scale.shape, few.shape[2]))
+        symbols[rows] = few.transpose(1, 0, 2)
+        residual[rows] += (left + rounding(sizes.sum(-1), 1)).T
         harm = (sizes[..., : len(slots)] / (scale[rows].T[..., None] + NONZERO)).sum(axis=1)
         shares = np.einsum("pk,kpv->pv", harm / (harm.sum(-1, keepdims=True) + NONZERO), self.shares[slots])
         return symbols, residual, np.broadcast_to(shares, (few.shape[2], *shares.shape))
+
+
+def _weighted(weights: Array, sizes: Array) -> Array:
+    """The sizes of `_Network._weights` times ``sizes`` (nodes, pieces), as (rows, pieces)."""
+    return np.asarray(
+        np.abs(weights) @ sizes if weights.ndim == 2 else (np.abs(weights) @ sizes.T[..., None])[..., 0].T
+    )

@@ -24,6 +24,7 @@ from pwa_reach.reading.tape import Tape
 
 _CLOSE = 16 * EPS  # values that agree this well need no estimate of the rounding
 _MOST_WORK = 1_500_000  # points times steps of the tape, in one check
+_WEIGHTS_PER_STEP = 8  # of a matrix, that count as one step
 _MOST_AT_VALUES = 192  # points at mentioned numbers, in one check; the rest wait for the next
 _LEAST_POINTS = 8  # however long the tape
 _MOST_COMPARED = 1_000_000  # outputs times slots; beyond, only every so many outputs are compared
@@ -52,7 +53,7 @@ class CrossCheck:
         )
         self._values = probes.special_values([*numbers, *tape.numbers])
         self._untried = np.ones((len(self._values), expression.n_inputs), dtype=bool)
-        self._most = max(_MOST_WORK // len(tape.steps), _LEAST_POINTS)
+        self._most = max(_MOST_WORK // (len(tape.steps) + tape.weights // _WEIGHTS_PER_STEP), _LEAST_POINTS)
         self._turn = 0
 
     def thoroughly(self, box: Interval) -> None:

@@ -24,7 +24,7 @@ def replay(tape: Tape, points: Array) -> tuple[Array, Array]:
     values = np.zeros((len(tape.steps), points.shape[1]))
     errors = np.zeros_like(values)
     values[: len(points)] = points
-    solves = defaultdict(list)
+    solves, layer = defaultdict(list), None
     for solve in tape.solves:
         solves[max(solve.results)].append(solve)
     for index, ((function, operands), used) in enumerate(zip(tape.steps, tape.uses([*tape.outputs, *tape.foregone]))):
@@ -32,9 +32,10 @@ def replay(tape: Tape, points: Array) -> tuple[Array, Array]:
             values[index] = value = float(min(max(function.value, -sys.float_info.max), sys.float_info.max))
             errors[index] = EPS * max(abs(value), tape.folded)
         elif isinstance(function, WeightedSum):
-            read, sizes = list(operands), np.abs(function.weights)
-            values[index] = function.weights @ values[read]
-            errors[index] = sizes @ (errors[read] + np.sqrt(len(read)) * EPS * np.abs(values[read])) + TINY
+            if operands is not layer:  # the rows of a matrix share them
+                layer, read = operands, values[list(operands)]
+                read_errors = errors[list(operands)] + np.sqrt(len(operands)) * EPS * np.abs(read)
+            values[index], errors[index] = function.weights @ read, np.abs(function.weights) @ read_errors + TINY
         elif function is not None and (used or solves):
             values[index], errors[index] = _step(function, [values[i] for i in operands], [errors[i] for i in operands])
         for solve in solves.get(index, ()):

@@ -12,6 +12,7 @@ from pwa_reach.reading.numpy_code.tracers import (
     Tracer,
     as_entry,
     as_numbers,
+    as_traced_array,
     find_tracer,
     index_of,
     standing,
@@ -22,15 +23,30 @@ from pwa_reach.reading.numpy_code.tracers import (
 _LEAST_WEIGHTS = 64  # fewer are as quick one by one
 
 
+class DispatchingMatrix(np.ndarray[Any, Any]):
+    """A view of a constant matrix. NumPy's own method ``dot`` would work on the tracers one by one."""
+
+    def dot(self, b: Any, out: Any = None) -> Any:
+        other = b if find_tracer(b) is None else as_traced_array(b)
+        return np.dot(np.asarray(self), other) if out is None else np.dot(np.asarray(self), other, out)
+
+
+def as_dispatching(value: Any) -> Any:
+    is_layer = type(value) is np.ndarray and value.ndim == 2 and value.size >= _LEAST_WEIGHTS
+    return value.view(DispatchingMatrix) if is_layer and value.dtype.kind == "f" else value
+
+
 def matrix_product(left: Any, right: Any) -> Any:
     """``left @ right`` for vectors and matrices, if one side is such a matrix. Otherwise None."""
     sides = [np.asanyarray(undispatched(side)) for side in (left, right)]
-    if any(type(side) is not np.ndarray or side.ndim not in (1, 2) for side in sides):
+    if any(type(side) not in (np.ndarray, DispatchingMatrix) or side.ndim not in (1, 2) for side in sides):
         return None
     if sides[0].shape[-1] != sides[1].shape[0]:
         return None
     for constant, varying, turn in ((0, 1, np.asarray), (1, 0, np.transpose)):
-        if (weights := _as_weights(sides[constant])) is not None and find_tracer(sides[varying]) is not None:
+        if (weights := _as_weights(np.asarray(sides[constant]))) is not None and find_tracer(
+            sides[varying]
+        ) is not None:
             result = turn(_times(turn(weights), turn(sides[varying])))
             return traced(np.ascontiguousarray(result)) if result.ndim else result[()]
     return None

@@ -18,6 +18,7 @@ import numpy as np
 
 from pwa_reach.reading.numpy_code.dispatch import blank, call_function
 from pwa_reach.reading.numpy_code.extrema import BUILTINS
+from pwa_reach.reading.numpy_code.matrix_products import as_dispatching
 from pwa_reach.reading.numpy_code.tracers import (
     TracedArray,
     as_numbers,
@@ -129,17 +130,18 @@ def _tracing_version(original: Any, fills: bool) -> Any:
 class Copies(dict[int, Any]):
     """What has been rebound, by its id. With ``fills``, new arrays of constants can hold tracers too.
 
-    ``foreign(value, rebind)`` gives a stand-in for another package's model, and None for anything else.
+    ``foreign(value, rebind)`` gives a stand-in for another package's model, and None for anything else. With
+    ``layers``, large matrices get one too.
     """
 
-    def __init__(self, fills: bool, foreign: Callable[[Any, Callable[[Any], Any]], Any]) -> None:
-        self.fills, self._foreign = fills, foreign
+    def __init__(self, fills: bool, foreign: Callable[[Any, Callable[[Any], Any]], Any], layers: bool) -> None:
+        self.fills, self._foreign, self._layers = fills, foreign, layers
 
     def with_models(self, value: Any, depth: int = _DEEPEST_HOLDER) -> Any:
         """With stand-ins for the models that ``value`` is or holds; itself if there are none."""
         kind = type(value)
         if issubclass(kind, float | int | str | np.ndarray):
-            return value
+            return as_dispatching(value) if self._layers else value
         if kind in (list, tuple, dict):
             held = value.values() if kind is dict else value
             if not depth or len(held) > _MOST_HELD or set(map(type, held)) <= {float, int}:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from pwa_reach.reading.foreign.onnx_graphs.activations import ACTIVATIONS, leaky
 from pwa_reach.reading.foreign.onnx_graphs.reshaping import RESHAPING, flatten, require_inference, wholes
 from pwa_reach.reading.foreign.onnx_graphs.tensors import check_size
 from pwa_reach.reading.foreign.wrapping import exactly_beside
+from pwa_reach.reading.numpy_code.tracers import call_named
 
 _EPSILON = float(np.float32(1e-5))  # ONNX's default, in a normalisation
 
@@ -51,6 +52,23 @@ def _divide(a: Any, b: Any) -> Any:
         with np.errstate(divide="raise", invalid="raise"):
             return (a - np.fmod(a, b)) // b
     return a / b
+
+
+def _comparison(name: str) -> Callable[..., Any]:
+    """A truth is the number 0 or 1."""
+
+    def compare(a: Any, b: Any) -> Any:
+        if a.dtype != object and b.dtype != object:
+            return getattr(np, name)(a, b).astype(np.int64)
+        return np.frompyfunc(partial(call_named, name), 2, 1)(np.asarray(a), np.asarray(b))
+
+    return _binary(compare)
+
+
+def _where(condition: Any, taken: Any, other: Any, /) -> Any:
+    check_size(np.broadcast_shapes(condition.shape, taken.shape, other.shape))
+    arrays = map(np.asarray, [condition, *exactly_beside([taken, other], taken, other)])
+    return (np.frompyfunc(partial(call_named, "where"), 3, 1) if condition.dtype == object else np.where)(*arrays)
 
 
 def _matmul(a: Any, b: Any, /) -> Any:
@@ -156,10 +174,19 @@ def _linear_regressor(
 
 
 PRODUCTS = {"MatMul", "Gemm", "Conv"}
-ON_INTEGERS = {*RESHAPING, "Add", "Sub", "Mul", "Div", "Neg", "Abs", "Min", "Max", "ReduceSum"}  # as for shapes
+_COMPARISONS = {
+    "Greater": "greater",
+    "GreaterOrEqual": "greater_equal",
+    "Less": "less",
+    "LessOrEqual": "less_equal",
+    "Equal": "equal",
+}
+ON_INTEGERS = {*RESHAPING, *_COMPARISONS, "Where", "Add", "Sub", "Mul", "Div", "Neg", "Abs", "Min", "Max", "ReduceSum"}
 OPERATORS: dict[str, Callable[..., Any]] = {
     **ACTIVATIONS,
     **RESHAPING,
+    **{operator: _comparison(name) for operator, name in _COMPARISONS.items()},
+    "Where": _where,
     "Add": _binary(np.add),
     "Sub": _binary(np.subtract),
     "Mul": _binary(np.multiply),
