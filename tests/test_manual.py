@@ -72,7 +72,7 @@ flint.ctx.prec = 71
 before = state()
 import pwa_reach as pr
 assert not {"cvxpy", "matplotlib", "pypolycontain", "zonoopt", "sympy", "scipy"} & set(sys.modules)
-assert not {"casadi", "control", "polytope", "pyomo", "shapely", "sklearn"} & set(sys.modules)
+assert not {"casadi", "control", "onnx", "polytope", "pyomo", "shapely", "sklearn"} & set(sys.modules)
 import matplotlib.pyplot as plt
 style = dict(plt.rcParams)
 approx = pr.approximate("erf(x) * sin(y)", {"x": (0, 1), "y": (0, 1)}, tol=0.01)

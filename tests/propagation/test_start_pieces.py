@@ -10,7 +10,7 @@ import pytest
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.geometry.cells import Cells
-from pwa_reach.propagation.start_pieces import polynomial_forms
+from pwa_reach.propagation.start_pieces import evaluation
 from pwa_reach.propagation.start_pieces.basis import basis_for
 from pwa_reach.propagation.start_pieces.evaluation import evaluate
 from pwa_reach.propagation.start_pieces.form_ranges import form_range
@@ -76,7 +76,7 @@ SIZES = {
 @pytest.mark.parametrize("node", NODES)
 @pytest.mark.parametrize(("count", "named"), [(1, 200), (4, 1), (18, 0)])
 def test_forms_hold_the_exact_value(monkeypatch, count, named, node, sizes):
-    monkeypatch.setattr(polynomial_forms, "MOST_NODE_SYMBOLS", named)
+    monkeypatch.setattr(evaluation, "MOST_NODE_SYMBOLS", named)
     random, basis, (f, truth) = np.random.default_rng(count), basis_for(count), NODES[node]
     circuit = Circuit(read_function(f, [Variable.of("x", 2)], Interval(np.full(2, 0.1), np.full(2, 3.0))))
     given = random_forms(random, basis, *SIZES[sizes])
