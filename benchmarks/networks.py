@@ -3,6 +3,7 @@
 import resource
 import tempfile
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,7 @@ def loop(name, status, seconds, simulation, memory):
 
 def read_and_enclose(kind):
     random, helper = np.random.default_rng(0), onnx.helper
-    layers = [(random.normal(size=(b, a)) / np.sqrt(a), random.normal(size=b) / 3) for a, b in zip(SIZES, SIZES[1:])]
+    layers = [(random.normal(size=(b, a)) / np.sqrt(a), random.normal(size=b) / 3) for a, b in pairwise(SIZES)]
     nodes, tensors = [], []
     for k, parts in enumerate(layers):
         tensors += [onnx.numpy_helper.from_array(part, f"{letter}{k}") for letter, part in zip("wb", parts)]

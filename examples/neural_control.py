@@ -7,11 +7,11 @@ import numpy as np
 
 import pwa_reach as pr
 
-# The network imitates a driver who swerves at 2 m along the road: random features, and a fitted last layer.
+# The network imitates a driver who swerves: random features, and a fitted last layer.
 random = np.random.default_rng(0)
 seen = random.uniform([-0.5, -0.7, -1.2], [5, 1.7, 1.2], (4000, 3))
 along, across, heading = seen.T
-steering = 3 * (np.arctan(2 * (1.1 * np.exp(-((along - 1.4) ** 2)) - across)) - heading)
+steering = 2.5 * (np.arctan(1.5 * np.exp(-((along - 1.1) ** 2)) - across) - heading)
 W1 = random.normal(size=(96, 3))
 b1 = -(W1 * seen[:96]).sum(axis=1)
 features = np.tanh(seen @ W1.T + b1)
@@ -26,10 +26,10 @@ def car(x, u):
     return [np.cos(x[2]), np.sin(x[2]), u]
 
 
-loop, start = pr.flow(car, 0.2, controller=network), [(0, 0.2), (-0.15, 0.15), (-0.05, 0.05)]
-figure, panels = plt.subplots(1, 2, figsize=(12, 3.4), layout="constrained", sharey=True)
-for ax, berth in zip(panels, (0.6, 0.8)):
-    verdict = pr.verify(loop, start, 26, avoid=lambda x, r=berth: (x[0] - 2) ** 2 + x[1] ** 2 - r**2)
+loop, start = pr.flow(car, 0.2, controller=network), [(0, 0.2), (-0.25, 0.25), (-0.05, 0.05)]
+figure, panels = plt.subplots(1, 2, figsize=(12, 2.8), layout="constrained", sharey=True)
+for ax, berth in zip(panels, (0.7, 0.9)):
+    verdict = pr.verify(loop, start, 22, avoid=lambda x, r=berth: (x[0] - 2) ** 2 + x[1] ** 2 - r**2)
     print(f"Does it keep {berth} m away? {verdict}")
     if verdict.status == "safe":
         run = verdict.run

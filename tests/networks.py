@@ -1,6 +1,7 @@
 """Small networks for the tests: as ONNX models, as NumPy functions, and over the reals."""
 
 from fractions import Fraction
+from itertools import pairwise
 
 import mpmath
 import numpy as np
@@ -34,7 +35,7 @@ def random_layers(sizes, seed=0, gain=1.0):
     random = np.random.default_rng(seed)
     return [
         (gain * random.normal(size=(rows, columns)) / np.sqrt(columns), 0.3 * random.normal(size=rows))
-        for columns, rows in zip(sizes, sizes[1:])
+        for columns, rows in pairwise(sizes)
     ]
 
 

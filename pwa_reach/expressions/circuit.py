@@ -22,7 +22,7 @@ from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.primitives import Primitive
 
 STAGE_SIZE = 256  # keeps the dense blocks small when many operations read different slots
-_LEAST_LAYER = 16  # like nodes that one form reads; with so many, the circuit counts as a network
+_LEAST_LAYER = 16  # like nodes, from which on a circuit may count as a network
 _CHUNK_ENTRIES = 2_000_000  # slots times points at once: bounds the memory
 
 
@@ -132,13 +132,15 @@ class Circuit:
                 self.stages.append(Stage(operations[0].primitive, np.array(slots), maps))
         self.outputs = AffineMap(expression.outputs)
         self._blocks: dict[AffineMap, dict[int, Array]] = {}
-        wide = [
-            stage.slots for stage in self.stages if stage.primitive is not None and len(stage.slots) >= _LEAST_LAYER
-        ]
-        self.has_layers = any(
-            np.count_nonzero(form.matrix[:, np.isin(form.columns, slots)], axis=1).max(initial=0) >= _LEAST_LAYER
+        self.has_layers = self._has_layers()
+
+    def _has_layers(self) -> bool:
+        """Whether it applies some function other than a power to many values, and sums many like nodes."""
+        wide = [stage for stage in self.stages if len(stage.slots) >= _LEAST_LAYER]
+        return any(stage.primitive is not None and stage.primitive.name != "power" for stage in wide) and any(
+            np.count_nonzero(form.matrix[:, np.isin(form.columns, stage.slots)], axis=1).max(initial=0) >= _LEAST_LAYER
             for form in (self.outputs, *(form for stage in self.stages for form in stage.arguments))
-            for slots in (wide if len(form.columns) >= _LEAST_LAYER else ())
+            for stage in (wide if len(form.columns) >= _LEAST_LAYER else ())
         )
 
     def by_stage(self, form: AffineMap) -> dict[int, Array]:

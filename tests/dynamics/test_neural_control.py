@@ -76,8 +76,9 @@ def test_a_witness_that_starts_on_the_edge_ends_where_it_first_leaves():
     assert (verdict.status, verdict.step) == ("violated", 1)
 
 
-def cubic_decay(x):
-    return [-x[0] - x[0] ** 3, np.sin(3 * x[0]) - 2 * x[1]]
+def swirl(x):
+    turn = 7 * x[0] ** 2
+    return [turn * x[1] - 2 * x[0], -turn * x[0] - 2 * x[1]]
 
 
 @pytest.fixture
@@ -91,16 +92,16 @@ def shortcuts_taken(monkeypatch):
 
 
 def test_pieces_that_are_dropped_or_merged_leave_a_run_that_holds_every_state(shortcuts_taken):
-    start, steps = [(-1.5, 1.5), (-1, 1)], 24
-    asked = {"stay": [(-1.6, 1.6), (-1.15, 1.15)], "goal": [(-0.01, 0.01)] * 2}
-    verdict = pr.verify(pr.flow(cubic_decay, 0.3), start, steps, **asked)
+    start, steps = [(-1, 1), (-1, 1)], 14
+    asked = {"stay": [(-1.3, 1.3)] * 2, "goal": [(-0.02, 0.02)] * 2}
+    verdict = pr.verify(pr.flow(swirl, 0.2), start, steps, **asked)
     assert verdict.status == "safe"
     assert shortcuts_taken["merged"]
     assert shortcuts_taken["kept"]
-    starts = np.stack(np.meshgrid(np.linspace(-1.5, 1.5, 13), [-1, 0.1, 1])).reshape(2, -1)
-    times = 0.3 * np.arange(steps + 1)
+    starts = np.stack(np.meshgrid(*[np.linspace(-1, 1, 7)] * 2)).reshape(2, -1)
+    times = 0.2 * np.arange(steps + 1)
     found = solve_ivp(
-        lambda _, x: np.ravel(cubic_decay(x.reshape(2, -1))),
+        lambda _, x: np.ravel(swirl(x.reshape(2, -1))),
         times[[0, -1]],
         starts.ravel(),
         t_eval=times,

@@ -224,7 +224,7 @@ MUTATIONS = {
         "tests/solvers/test_proved_answers.py",
     ),
     "a sum of forms does not round": (
-        "propagation/start_pieces/polynomial_forms.py",
+        "propagation/start_pieces/evaluation.py",
         " + form.error @ self.sizes[columns] + form.offset_error[:, None]",
         "",
         "tests/propagation/test_start_pieces.py -k sum",
@@ -236,9 +236,9 @@ MUTATIONS = {
         "tests/propagation/test_start_pieces.py -k product",
     ),
     "terms of too high a degree count half": (
-        "propagation/start_pieces/polynomial_forms.py",
-        "> basis.degree) * 1.0",
-        "> basis.degree) * 0.5",
+        "propagation/start_pieces/basis.py",
+        "> self.degree) * 1.0",
+        "> self.degree) * 0.5",
         "tests/propagation/test_start_pieces.py -k product",
     ),
     "a product forgets the rest of a factor": (
@@ -261,12 +261,12 @@ MUTATIONS = {
     ),
     "a function forgets the errors of its powers": (
         "propagation/start_pieces/polynomial_forms.py",
-        "error + np.abs(coefficient) * power.rest",
-        "error",
+        "total.error[where] += np.abs(coefficient) * power.rest",
+        "pass",
         "tests/propagation/test_start_pieces.py -k exp",
     ),
     "a node past the last symbol loses its error": (
-        "propagation/start_pieces/polynomial_forms.py",
+        "propagation/start_pieces/evaluation.py",
         "error * ~named[:, None], size",
         "0.0, size",
         "tests/propagation/test_start_pieces.py -k chain",

@@ -77,6 +77,19 @@ def test_forms_hold_the_exact_value(count, name):
             assert abs(left_over(random, basis, given, found, truth, piece)[0]) <= allowed
 
 
+def test_a_sum_that_cancels_keeps_its_rounding():
+    """At a point, with weights so large that the first sum's rounding is far more than any other."""
+    random, basis, layers = np.random.default_rng(0), basis_for(1), random_layers([2, 16, 1])
+    layers[0] = (np.outer(random.uniform(1e8, 2e8, 16), [1, -1]), np.ones(16))
+    given = random_forms(random, basis, 0, 0, 0, 0.0)
+    given.constant[1] = given.constant[0] + 1e-9
+    given.range = Interval.around(given.constant, 1.0)
+    found = evaluated(circuit_of(numpy_network(layers, relu)), given, basis).outputs
+    for piece in range(PIECES):
+        allowed = np.abs(found.terms[0, piece, basis.end + ERRORS :]).sum() + found.rest[0, piece]
+        assert abs(left_over(random, basis, given, found, over_the_reals(layers, relu), piece)[0]) <= allowed
+
+
 def test_outputs_share_their_new_symbols_rightly():
     random, basis, layers = np.random.default_rng(0), basis_for(2), random_layers([2, 16, 16, 3])
     layers[-1][0][1:] = np.outer([-1, 0.5], layers[-1][0][0]) + 0.01 * layers[-1][0][1:]
@@ -89,22 +102,20 @@ def test_outputs_share_their_new_symbols_rightly():
         assert np.abs(symbols[0] + symbols[1]).sum() < 0.1 * np.abs(symbols[0]).sum()
 
 
-def only_the_first_layer_errs(second_weights):
-    """Each first neuron is |t| / 2 off its middle, so the errors are attained together at t = 0 and at the ends."""
-    gains = np.linspace(1, 2, 16)
-    layers = [(np.outer(gains, [1, 0]), 0 * gains), (second_weights, np.full(16, 100.0)), (np.ones((1, 16)), [0.0])]
-    terms = np.zeros((2, 1, basis_for(1).end))
-    terms[0, 0, 0] = 1
-    given = Forms(np.zeros((2, 1)), terms, np.zeros((2, 1)), Interval(-np.ones((2, 1)), np.ones((2, 1))))
-    found = evaluated(circuit_of(numpy_network(layers, relu)), given, basis_for(1)).outputs
-    return np.abs(found.terms[0, 0, basis_for(1).end :]).sum(), np.abs(second_weights.sum(axis=0)) @ gains / 4
+@pytest.mark.parametrize(("least_weight", "skip"), [(0, 0), (-1, 0), (0, 3), (-1, 3)])
+def test_an_early_error_counts_in_full_and_cancels_along_different_paths(least_weight, skip):
+    """Only the first layer errs, each neuron by a quarter of its gain, and the second stays on."""
+    gains, weights = np.linspace(1, 2, 16), np.random.default_rng(0).uniform(least_weight, 1, (16, 16))
 
+    def network(x):
+        hidden = relu(gains * x[0])
+        return relu(weights @ hidden + 100).sum() + skip * hidden.sum()
 
-def test_an_early_error_counts_in_full_and_cancels_along_different_paths():
-    random = np.random.default_rng(0)
-    for weights in (random.uniform(0, 1, (16, 16)), random.normal(size=(16, 16))):
-        found, attained = only_the_first_layer_errs(weights)
-        assert attained <= found <= attained * (1 + 1e-9)
+    basis, ones = basis_for(1), np.ones((2, 1))
+    given = Forms(0 * ones, np.eye(2, basis.end)[:, None], 0 * ones, Interval(-ones, ones))
+    found = np.abs(evaluated(circuit_of(network), given, basis).outputs.terms[0, 0, basis.end :]).sum()
+    expected = np.abs(weights.sum(axis=0) + skip) @ gains / 4
+    assert expected <= found <= expected * (1 + 1e-9)
 
 
 def test_an_early_error_widens_the_range_of_a_later_neuron():

@@ -80,7 +80,7 @@ def graph_in_bytes(data: bytes, folder: Path | None = None) -> Graph:
 
 def _check_length(length: int) -> None:
     if length > MAX_NETWORK_BYTES:
-        raise LimitError(f"it is over the limit of {MAX_NETWORK_BYTES // 2**20} MB. Use a smaller network.")
+        raise LimitError(f"it is over the limit of {MAX_NETWORK_BYTES // 2**20} MiB. Use a smaller network.")
 
 
 def _domain(name: str) -> str:

@@ -76,7 +76,7 @@ def test_what_is_no_network_file(saved):
     with pytest.raises(pr.TraceError, match=r"ends in \.onnx"):
         pr.as_function("controller.pt")
     os.truncate(saved, MAX_NETWORK_BYTES + 1)
-    with pytest.raises(pr.LimitError, match="over the limit of 64 MB"):
+    with pytest.raises(pr.LimitError, match="over the limit of 64 MiB"):
         pr.as_function(saved)
 
 
@@ -102,7 +102,7 @@ REFUSED = {
     "1 to 10,000 input": ([("Relu", "x", "y")], {}, [1, 2**40]),
     "reads 'q' before": ([("Add", "x q", "y"), ("Relu", "y", "q")], {}, [1, 2]),
     "'x' a value twice": ([("Relu", "x", "x"), ("Relu", "x", "y")], {}, [1, 2]),
-    r"MatMul that gives 'y' fails on the shapes \(1, 2\), \(3, 3\)": ([("MatMul", "x w", "y")], {"w": np.eye(3)}, [1, 2]),
+    r"MatMul that gives 'y' fails on the shapes \(1, 2\)": ([("MatMul", "x w", "y")], {"w": np.eye(3)}, [1, 2]),
     r"shape \(1000000, 1000000\) is over": ([("Expand", "x s", "y")], {"s": [10**6, 10**6]}, [1, 1]),
     r"shape \(3000, 3000\) is over": ([("Add", "x a", "y")], {"a": WIDE}, [1, 3000]),
     r"\(3000, 3000\) is over the limit": ([("MatMul", "a x", "y")], {"a": WIDE}, [1, 3000]),

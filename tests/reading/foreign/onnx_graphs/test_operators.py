@@ -1,6 +1,7 @@
 """Each operator against onnxruntime: on numbers, and as it is traced."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -111,12 +112,15 @@ GRAPHS = {
     ),
     "reshaping, old": (
         [("Unsqueeze", "x", "p", {"axes": [0, 3]}), ("Squeeze", "p", "q", {"axes": [0]}),
-         ("Slice", "q", "r", {"starts": [1], "ends": [99], "axes": [1]}), ("Split", "r", "t y", {"split": [1, 2], "axis": 1})],
+         ("Slice", "q", "r", {"starts": [1], "ends": [99], "axes": [1]}),
+         ("Split", "r", "t y", {"split": [1, 2], "axis": 1})],
         {},
         [1, 4],
         9,
     ),
-    "Slice, backwards": ([("Slice", "x s e a t", "y")], {"s": [-1, -9], "e": [-99, -99], "a": [1, 0], "t": [-2, -1]}, [2, 5]),
+    "Slice, backwards": (
+        [("Slice", "x s e a t", "y")], {"s": [-1, -9], "e": [-99, -99], "a": [1, 0], "t": [-2, -1]}, [2, 5]
+    ),
     "Split, uneven": ([("Split", "x", "p q y", {"axis": 1, "num_outputs": 3})], {}, [1, 5], 18),
     "Gather and Concat": (
         [("Gather", "x i", "p", {"axis": 1}), ("Concat", "c p x", "q", {"axis": -1}), ("Sin", "q", "y")],
@@ -124,9 +128,9 @@ GRAPHS = {
         [1, 3],
     ),
     "shapes as values": (
-        [("Shape", "x", "s"), ("Constant", "", "two", {"value_ints": [1, -2]}), ("Div", "s two", "h"), ("Abs", "h", "a"),
-         ("ConstantOfShape", "a", "z"), ("CastLike", "a x", "f"), ("Add", "z f", "g"), ("Expand", "g a", "e"),
-         ("Concat", "e x", "y", {"axis": 1})],
+        [("Shape", "x", "s"), ("Constant", "", "two", {"value_ints": [1, -2]}), ("Div", "s two", "h"),
+         ("Abs", "h", "a"), ("ConstantOfShape", "a", "z"), ("CastLike", "a x", "f"), ("Add", "z f", "g"),
+         ("Expand", "g a", "e"), ("Concat", "e x", "y", {"axis": 1})],
         {},
         [1, 5],
     ),
@@ -173,11 +177,12 @@ def test_what_scikit_learn_exports():
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
+    network = partial(MLPRegressor, max_iter=3, random_state=0)
     rows = RANDOM.normal(size=(20, 3)).astype(np.float32) * [1, 2, 3]
     for model, targets in [
-        (MLPRegressor((9, 9), max_iter=3, random_state=0), rows[:, 0]),
+        (network(hidden_layer_sizes=(9, 9)), rows[:, 0]),
         (
-            make_pipeline(StandardScaler(), MLPRegressor((5,), activation="tanh", max_iter=3, random_state=0)),
+            make_pipeline(StandardScaler(), network(hidden_layer_sizes=(5,), activation="tanh")),
             rows[:, :2],
         ),
         (make_pipeline(MinMaxScaler(), Ridge()), rows[:, :2] ** 2),

@@ -1,0 +1,136 @@
+"""Faults in the proofs about networks, and in the shortcuts of `verify`."""
+
+MUTATIONS = {
+    "the tabled tanh has one term less": (
+        "unary/activation_bands.py",
+        "square * (2 / 15) - 1 / 3",
+        "-1 / 3",
+        "tests/unary/test_activation_bands.py -k stated",
+    ),
+    "tanh's interpolant counts as exact": (
+        "unary/activation_bands.py",
+        "64) + noise",
+        "64) * 0 + noise",
+        "tests/unary/test_activation_bands.py",
+    ),
+    "tanh's band is too thin by some roundings": (
+        "unary/activation_bands.py",
+        "64) + noise",
+        "64) - 1e-14",
+        "tests/unary/test_activation_bands.py -k holds",
+    ),
+    "the dropped terms of tanh's series count for less": (
+        "unary/activation_bands.py",
+        "sizes[4:].sum(axis=0) + remainder",
+        "0.9 * sizes[4:].sum(axis=0) + remainder",
+        "tests/unary/test_activation_bands.py -k holds",
+    ),
+    "a chord of tanh has no bulge": (
+        "unary/activation_bands.py",
+        "np.where(upper > 0, tangent, -np.inf)",
+        "np.where(upper > 0, tangent - 0.01, -np.inf)",
+        "tests/unary/test_activation_bands.py -k holds",
+    ),
+    "a ReLU's kink is missed": (
+        "unary/activation_bands.py",
+        "np.clip(0.0, t.lo, t.hi)",
+        "middle",
+        "tests/unary/test_activation_bands.py -k relu",
+    ),
+    "a ReLU's band is rounded inward": (
+        "unary/activation_bands.py",
+        "rounding(3 * slope * t.magnitude + value.hi, 1)",
+        "-rounding(value.hi, 0)",
+        "tests/unary/test_activation_bands.py -k relu",
+    ),
+    "a layer's sum does not round": (
+        "propagation/start_pieces/layered_forms.py",
+        "form.error @ self.sizes[columns] + form.offset_error[:, None]",
+        "0.0",
+        "tests/propagation/test_layered_forms.py -k sum",
+    ),
+    "an early error does not widen a later argument": (
+        "propagation/start_pieces/layered_forms.py",
+        "self.circuit.n_inputs) + drift",
+        "self.circuit.n_inputs)",
+        "tests/propagation/test_layered_forms.py",
+    ),
+    "the inputs' tails do not widen an argument": (
+        "propagation/start_pieces/layered_forms.py",
+        "(tails @ np.ones(tails.shape[2])).T",
+        "0.5 * (tails @ np.ones(tails.shape[2])).T",
+        "tests/propagation/test_layered_forms.py",
+    ),
+    "errors go back through 99% of a slope": (
+        "propagation/start_pieces/layered_forms.py",
+        "sloped = weights * slope",
+        "sloped = 0.99 * weights * slope",
+        "tests/propagation/test_layered_forms.py",
+    ),
+    "errors go back along one path only": (
+        "propagation/start_pieces/layered_forms.py",
+        "waiting[source] + passed if source in waiting else passed",
+        "passed",
+        "tests/propagation/test_layered_forms.py",
+    ),
+    "a network forgets the rest of its inputs": (
+        "propagation/start_pieces/layered_forms.py",
+        "total.rest + np.abs(tails[..., given - self.end :]).sum(-1)",
+        "total.rest",
+        "tests/propagation/test_layered_forms.py -k exact",
+    ),
+    "a row's factor does not reach its constant": (
+        "expressions/layers.py",
+        ", factor * self.constant)",
+        ", self.constant)",
+        "tests/expressions/test_layers.py",
+    ),
+    "a row is renamed onto slots that meet": (
+        "expressions/layers.py",
+        " or len(set(slots)) < len(slots)",
+        "",
+        "tests/expressions/test_layers.py",
+    ),
+    "a layer reads one slot twice": (
+        "reading/vocabulary.py",
+        "len(set(slots)) == len(arguments)",
+        "len(slots) == len(arguments)",
+        "tests/reading/numpy_code/test_matrix_products.py -k repeated",
+    ),
+    "any product with a condition is a kink": (
+        "expressions/switches/branching_builder.py",
+        " and value.normalised()[1] == border.normalised()[1]",
+        "",
+        "tests/reading/numpy_code/test_matrix_products.py -k condition",
+    ),
+    "a network's constants are folded in floats": (
+        "reading/foreign/onnx_graphs/onnx_networks.py",
+        "arguments[:1] if is_weights else",
+        "arguments[:1] if True else",
+        "tests/reading/foreign/onnx_graphs/test_operators.py -k round",
+    ),
+    "a link may lead out of the folder": (
+        "reading/foreign/onnx_graphs/tensors.py",
+        "os.path.realpath(self._folder",
+        "os.path.abspath(self._folder",
+        "tests/reading/foreign/onnx_graphs/test_graph_files.py -k elsewhere",
+    ),
+    "a merged cell is only one of the pieces": (
+        "propagation/flows/shortcuts.py",
+        "cells.hulls(np.zeros(len(cells), dtype=int), 0)",
+        "cells[:1].hulls(np.zeros(1, dtype=int), 0)",
+        "tests/dynamics/test_neural_control.py -k merged",
+    ),
+    "a piece that is given up counts as proved": (
+        "dynamics/safety/deciding.py",
+        "np.asarray(lost | ~entry.holds(self._values(entry)))",
+        "np.asarray(~entry.holds(self._values(entry)) & ~self.covering.leaves.given_up[:, None])",
+        "tests/dynamics/test_neural_control.py -k merged",
+    ),
+    "dropped pieces come back in the wrong places": (
+        "propagation/start_pieces/tracks.py",
+        "part[places] = own",
+        "part[places[::-1]] = own",
+        "tests/dynamics/test_neural_control.py -k dropped",
+    ),
+}
