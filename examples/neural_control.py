@@ -28,7 +28,7 @@ def car(x, u):
 
 loop, start = pr.flow(car, 0.2, controller=network), [(0, 0.2), (-0.25, 0.25), (-0.05, 0.05)]
 figure, panels = plt.subplots(1, 2, figsize=(12, 2.8), layout="constrained", sharey=True)
-for ax, berth in zip(panels, (0.7, 0.9)):
+for ax, berth in zip(panels, (0.9, 1.0)):
     verdict = pr.verify(loop, start, 22, avoid=lambda x, r=berth: (x[0] - 2) ** 2 + x[1] ** 2 - r**2)
     print(f"Does it keep {berth} m away? {verdict}")
     if verdict.status == "safe":

@@ -229,7 +229,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, Mapping[str, _Parser]]:
     split = command("decompose", _decompose, "list a function's affine and unary nodes with their intervals")
     show = command("show", _show, "describe or convert a saved approximation, set or run")
     for each in (fit, split):
-        quoted = 'in quotes: "x.^2 + ln(y)", or "[x*y, x+y]"'
+        quoted = 'in quotes: "x.^2 + ln(y)", "[x*y, x+y]"; or a file.onnx'
         each.add_argument("expression", nargs="*", type=_word, metavar="EXPR", help=quoted)
         each.add_argument(
             "--domain", required=True, nargs="+", action="extend", type=_word, metavar="x=LO:HI",

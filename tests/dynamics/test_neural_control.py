@@ -145,6 +145,17 @@ def test_a_large_network_as_the_step(dim):
     assert (np.diff(last.bounding_box(), axis=0) < 1.3 * np.ptp(states, axis=0)).all()
 
 
+def test_a_saved_run_keeps_its_network_unless_that_is_too_large(tmp_path, monkeypatch):
+    layers, start, path = regulator(relu, 40), [(0.6, 1.0), (-0.2, 0.2)], tmp_path / "run.json"
+    run = pr.reach(pr.flow(pendulum, 0.2, controller=numpy_network(layers, relu)), start, 2, cells=4)
+    pr.save(run, path)
+    monkeypatch.setattr("pwa_reach.storage.json_format.expression_entries.MOST_VALUES", 200)
+    with pytest.raises(pr.LimitError, match="weights are over the limit"):
+        pr.save(run, path)
+    slowest = simulated(layers, relu, start, 0.2, 2)[:, 1].min()
+    assert pr.load(path).check_safety([FREE, (-np.inf, slowest + 1e-3)]).status == "violated"
+
+
 def test_the_graph_of_a_relu_network_is_exact_and_can_be_saved(tmp_path):
     layers, domain = random_layers([2, 8, 8, 1]), [(-1, 1), (-1, 1)]
     approx = pr.approximate(onnx_network(layers), domain, tol=0.01)

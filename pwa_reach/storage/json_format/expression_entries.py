@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from pwa_reach.errors import LimitError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.operations import Expression, Operation
 from pwa_reach.expressions.primitives import ELEMENTARY, Primitive, polyline, power
 from pwa_reach.expressions.splines import HIGHEST_DEGREE, spline_in, spline_of, within
 from pwa_reach.expressions.switches.jumps import NAMED, threshold
 from pwa_reach.limits import MAX_MAGNITUDE, MAX_OPERATIONS
+from pwa_reach.storage.json_format.document import MOST_VALUES
 from pwa_reach.storage.json_format.fields import Field, write_fraction, write_number, write_numbers
 
 _LARGEST_WHOLE = 2**53  # up to here, floats hold every whole number
@@ -19,6 +21,11 @@ _LATER_TYPES = ("threshold", "spline", "within", *NAMED)
 
 
 def write_expression(expression: Expression) -> dict[str, Any]:
+    forms = [*expression.outputs, *(form for operation in expression.operations for form in operation.arguments)]
+    if 2 * sum(len(form.terms) for form in forms) > MOST_VALUES:  # a slot and a weight each
+        raise LimitError(
+            f"its function's weights are over the limit of {MOST_VALUES:,} JSON values. Save the run's sets one by one."
+        )
     # An interpolation table is stored once, however often it is applied.
     primitives = [operation.primitive for operation in expression.operations]
     identities = [None if primitive is None else primitive.identity for primitive in primitives]

@@ -1,5 +1,6 @@
 """Files that must be refused, and the ways to hand a network over."""
 
+import json
 import os
 import pickle
 import sys
@@ -9,6 +10,7 @@ import onnx
 import pytest
 
 import pwa_reach as pr
+from pwa_reach.cli.command import main
 from pwa_reach.limits import MAX_NETWORK_BYTES
 from tests.networks import numpy_network, onnx_model, onnx_network, random_layers, relu
 
@@ -32,6 +34,11 @@ def test_a_path_a_model_and_their_functions_all_serve_as_f(saved):
     saved.unlink()
     np.testing.assert_allclose(function([0.3, 0.4]), numpy_network(LAYERS, relu)([0.3, 0.4]))
     assert repr(function) == "<ONNX network of 2 input(s) and 3 node(s)>"
+
+
+def test_the_command_takes_a_file(saved, capsys):
+    assert not main(["approximate", str(saved), "--domain", "a=-1:1", "b=0:1", "--tol", "0.1", "--json"])
+    assert max(json.loads(capsys.readouterr().out)["error_bound"]) < 1e-12
 
 
 def test_a_model_that_changes_is_read_again():
