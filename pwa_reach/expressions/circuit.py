@@ -146,11 +146,12 @@ class Circuit:
     def by_stage(self, form: AffineMap) -> dict[int, Array]:
         """The form's matrix in blocks: for each stage that it reads, a column for each of that stage's nodes."""
         if form not in self._blocks:
-            self._blocks[form] = blocks = {}
+            blocks = {}
             for index, stage in enumerate(self.stages):
                 if (own := np.isin(form.columns, stage.slots)).any():
                     blocks[index] = np.zeros((len(form.matrix), len(stage.slots)))
                     blocks[index][:, np.searchsorted(stage.slots, form.columns[own])] = form.matrix[:, own]
+            self._blocks[form] = blocks  # only once it is whole, as threads share a circuit
         return self._blocks[form]
 
     def __call__(self, inputs: Array) -> Array:

@@ -104,7 +104,7 @@ MUTATIONS = {
         "tests/reading/numpy_code/test_matrix_products.py -k condition",
     ),
     "a network's constants are folded in floats": (
-        "reading/foreign/onnx_graphs/onnx_networks.py",
+        "reading/foreign/onnx_graphs/running.py",
         "arguments[:1] if is_weights else",
         "arguments[:1] if True else",
         "tests/reading/foreign/onnx_graphs/test_operators.py -k round",

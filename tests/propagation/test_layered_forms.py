@@ -153,3 +153,16 @@ def test_a_piece_that_overflows_or_leaves_a_domain_is_lost_alone():
     assert result.lost.tolist() == [False, True, True]
     assert (result.doubt >= 0).tolist() == [False, False, True]
     assert np.isfinite(result.outputs.terms).all()
+
+
+def test_another_thread_never_sees_half_of_a_forms_blocks(monkeypatch):
+    """It is played by a call from the middle of the first."""
+    circuit, seen, search = circuit_of(numpy_network(random_layers([2, 32, 1]), relu)), [], np.searchsorted
+
+    def interrupted(*arguments):
+        monkeypatch.setattr(np, "searchsorted", search)
+        seen.append(list(circuit.by_stage(circuit.outputs)))
+        return search(*arguments)
+
+    monkeypatch.setattr(np, "searchsorted", interrupted)
+    assert [list(circuit.by_stage(circuit.outputs))] == seen == [[0]]

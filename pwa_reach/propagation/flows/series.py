@@ -48,15 +48,12 @@ class Series:
                 values[slot] += offset + builder.product(slope, operation.arguments[0].substituted(values.__getitem__))
         self._smooth = builder.finish([form.substituted(values.__getitem__) for form in rate.outputs])
         self._expansions: dict[int, tuple[Expression, Circuit] | None] = {}
+        self._idle: dict[str, _Expander] = {}
         self._polynomials: dict[tuple[int, int], Circuit] = {}
 
     @cached_property
     def rate(self) -> Circuit:
         return Circuit(self._smooth)
-
-    @cached_property
-    def _expander(self) -> _Expander:
-        return _Expander(self._smooth)
 
     def coefficients(self, order: int) -> Circuit | None:
         """Those of ``t`` to ``t ** order``, one below the other. None if they are unknown, or too much work."""
@@ -79,11 +76,18 @@ class Series:
         if order not in self._expansions:
             affordable = order <= _HIGHEST_ORDER and self.nodes * order * (order + 1) <= 2 * _MOST_NODES
             try:
-                expression = self._expander.up_to(order) if affordable else None
+                expression = self._expanded(order) if affordable else None
                 self._expansions[order] = None if expression is None else (expression, Circuit(expression))
             except (LimitError, _UnknownSlopeError):
                 self._expansions[order] = None
         return self._expansions[order]
+
+    def _expanded(self, order: int) -> Expression:
+        """The expander is taken out while it works, so that no other thread gets it, and an interrupt discards it."""
+        expander = self._idle.pop("expander", None) or _Expander(self._smooth)
+        expression = expander.up_to(order)
+        self._idle["expander"] = expander
+        return expression
 
 
 def _rough_part(operation: Operation) -> Primitive | None:

@@ -61,7 +61,12 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: d
         return result
     context = [inputs, list(options.values())]
     if holds_condition(context):
-        result = symbolic_ufunc(ufunc, inputs) if method == "__call__" and not options else None
+        in_place = list(options) == ["out"] and options["out"][0] is inputs[0] and type(inputs[0]) is TracedArray
+        result = symbolic_ufunc(ufunc, inputs) if method == "__call__" and (in_place or not options) else None
+        if result is not None and in_place and np.shape(result) == inputs[0].shape:
+            inputs[0][...] = result
+            return inputs[0]
+        result = None if in_place else result
         options = options if result is not None else {key: settled(value) for key, value in options.items()}
         return getattr(ufunc, method)(*settled(inputs), **options) if result is None else result
     tracer = find_tracer(context)

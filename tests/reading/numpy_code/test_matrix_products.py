@@ -1,5 +1,6 @@
 """Networks in plain NumPy are read by layers, and mean what they do on floats."""
 
+import operator
 from fractions import Fraction
 
 import numpy as np
@@ -42,6 +43,7 @@ WAYS = {
     "leaky": numpy_network(LAYERS, lambda z: np.maximum(z, 0.1 * z)),
     "where": numpy_network(LAYERS, lambda z: np.where(z > 0, z, 0.1 * z)),
     "a mask": numpy_network(LAYERS, lambda z: z * (z > 0)),
+    "a mask in place": numpy_network(LAYERS, lambda z: operator.imul(z, z > 0)),
     "an object": Policy(),
     "residual": residual,
 }

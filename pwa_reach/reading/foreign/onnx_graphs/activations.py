@@ -13,7 +13,7 @@ def _single(value: float) -> float:
 
 
 _LEAK, _HARD_SLOPE = _single(0.01), _single(0.2)
-_SELU_ALPHA, _SELU_GAMMA = _single(1.6732632423543772), _single(1.0507009873554805)
+_SELU, _OLD_SELU = (1.6732632423543772, 1.0507009873554805), (1.6732, 1.0507)  # from operator set 6 on, and before
 
 
 def _plain(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -40,8 +40,9 @@ def _elu(x: Any, /, *, alpha: Any = 1.0) -> Any:
     return _relu(x) + np.expm1(-_relu(-x)) * alpha
 
 
-def _selu(x: Any, /, *, alpha: Any = _SELU_ALPHA, gamma: Any = _SELU_GAMMA) -> Any:
-    return _elu(x, alpha=alpha) * gamma
+def _selu(x: Any, /, *, alpha: Any = None, gamma: Any = None, opset: int) -> Any:
+    usual_alpha, usual_gamma = map(_single, _OLD_SELU if opset < 6 else _SELU)
+    return _elu(x, alpha=usual_alpha if alpha is None else alpha) * (usual_gamma if gamma is None else gamma)
 
 
 def _celu(x: Any, /, *, alpha: Any = 1.0) -> Any:

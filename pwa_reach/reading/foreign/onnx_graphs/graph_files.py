@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from pwa_reach.errors import InputError, LimitError, MissingExtraError, TraceErr
 from pwa_reach.files import as_path, file_status, naming
 from pwa_reach.limits import MAX_INPUTS, MAX_NETWORK_BYTES, MAX_NETWORK_NODES
 from pwa_reach.reading.foreign.onnx_graphs.operators import OPERATORS
-from pwa_reach.reading.foreign.onnx_graphs.tensors import FLOATS, Tensors, damaged
+from pwa_reach.reading.foreign.onnx_graphs.tensors import FLOATS, MOST_AXES, Tensors, damaged
 
 _HINTS = {"consumed_inputs"}  # attributes that do not bear on values
 _ELSEWHERE = "docs/networks.md lists those that are"
@@ -34,6 +35,10 @@ class Graph:
     outputs: tuple[str, ...]
     constants: dict[str, Array]
     nodes: tuple[Node, ...]
+
+    @property
+    def size(self) -> int:
+        return sum(map(math.prod, self.inputs.values()))
 
 
 def graph_in_file(given: Any) -> Graph:
@@ -63,17 +68,18 @@ def graph_in_bytes(data: bytes, folder: Path | None = None) -> Graph:
     if graph.sparse_initializer:
         raise TraceError("the network has sparse tensors, which are not supported. Export it with dense ones.")
     protos = _needed(graph)
-    if unknown := sorted({_operator(node) for node in protos} - OPERATORS.keys()):
+    known = OPERATORS.keys() - {_operator(function.domain, function.name) for function in model.functions}
+    if unknown := sorted({_operator(node.domain, node.op_type) for node in protos} - known):
         raise TraceError(
             f"the network uses the ONNX operator(s) {', '.join(unknown)}, which are not supported; {_ELSEWHERE}. "
             "Export the dense part alone, and write the rest in NumPy."
         )
     constants = {tensor.name: tensors.read(tensor) for tensor in graph.initializer}
     inputs = {entry.name: _shape(entry) for entry in graph.input if entry.name not in constants}
-    if not 0 < sum(np.prod(shape, dtype=float) for shape in inputs.values()) <= MAX_INPUTS:
-        raise LimitError(f"it must have from 1 to {MAX_INPUTS:,} input values. Use another network.")
     nodes = tuple(_node(proto, versions, tensors) for proto in protos)
     result = Graph(inputs, tuple(entry.name for entry in graph.output), constants, nodes)
+    if not 0 < result.size <= MAX_INPUTS:
+        raise LimitError(f"it must have from 1 to {MAX_INPUTS:,} input values. Use another network.")
     _check_order(result)
     return result
 
@@ -87,8 +93,8 @@ def _domain(name: str) -> str:
     return "" if name == "ai.onnx" else name
 
 
-def _operator(node: Any) -> str:
-    return f"{node.domain}.{node.op_type}" if _domain(node.domain) else str(node.op_type)
+def _operator(domain: str, name: str) -> str:
+    return f"{domain}.{name}" if _domain(domain) else str(name)
 
 
 def _needed(graph: Any) -> list[Any]:
@@ -106,6 +112,8 @@ def _shape(entry: Any) -> tuple[int, ...]:
     tensor = entry.type.tensor_type
     if tensor.elem_type not in FLOATS:
         raise TraceError(f"the network's input {entry.name!r} is not a tensor of floats. Export it with float inputs.")
+    if len(tensor.shape.dim) > MOST_AXES:
+        raise damaged(f"its input {entry.name!r} has {len(tensor.shape.dim)} axes")
     lengths = [max(length.dim_value, 0) for length in tensor.shape.dim]
     if not tensor.HasField("shape") or 0 in lengths[1:] or lengths == [0]:
         raise TraceError(
@@ -116,7 +124,7 @@ def _shape(entry: Any) -> tuple[int, ...]:
 
 
 def _node(proto: Any, versions: dict[str, int], tensors: Tensors) -> Node:
-    name = _operator(proto)
+    name = _operator(proto.domain, proto.op_type)
     if (version := versions.get(_domain(proto.domain), 0)) < 1:
         raise damaged(f"it names no operator set for {name}")
     attributes = {entry.name: _attribute(entry, name, tensors) for entry in proto.attribute if entry.name not in _HINTS}
@@ -138,7 +146,10 @@ def _attribute(entry: Any, operator: str, tensors: Tensors) -> Any:
     if entry.type == entry.STRING:
         return entry.s.decode(errors="replace")
     if entry.type in (entry.FLOAT, entry.FLOATS):
-        return np.array(entry.f if entry.type == entry.FLOAT else entry.floats, dtype=float)
+        floats = np.array(entry.f if entry.type == entry.FLOAT else entry.floats, dtype=float)
+        if np.isnan(floats).any():
+            raise InputError(f"the attribute {entry.name} of its {operator} holds a NaN. Export it again.")
+        return floats
     if entry.type in (entry.INT, entry.INTS):
         return entry.i if entry.type == entry.INT else list(entry.ints)
     raise TraceError(f"the network gives {operator} an attribute {entry.name} of a kind that is not supported.")

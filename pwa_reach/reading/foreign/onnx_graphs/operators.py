@@ -21,6 +21,7 @@ from pwa_reach.reading.foreign.onnx_graphs.tensors import check_size
 from pwa_reach.reading.foreign.wrapping import exactly_beside
 from pwa_reach.reading.numpy_code.tracers import call_named
 
+_ZERO, _ONE = np.float64(0), np.float64(1)
 _EPSILON = float(np.float32(1e-5))  # ONNX's default, in a normalisation
 
 
@@ -48,18 +49,18 @@ def _variadic(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
 
 
 def _divide(a: Any, b: Any) -> Any:
-    if a.dtype.kind == b.dtype.kind == "i":  # of shapes; ONNX rounds towards zero
+    if a.dtype.kind in "iu":  # of shapes; ONNX rounds towards zero
         with np.errstate(divide="raise", invalid="raise"):
             return (a - np.fmod(a, b)) // b
     return a / b
 
 
 def _comparison(name: str) -> Callable[..., Any]:
-    """A truth is the number 0 or 1."""
+    """Traced, a truth is the number 0 or 1."""
 
     def compare(a: Any, b: Any) -> Any:
         if a.dtype != object and b.dtype != object:
-            return getattr(np, name)(a, b).astype(np.int64)
+            return getattr(np, name)(a, b)
         return np.frompyfunc(partial(call_named, name), 2, 1)(np.asarray(a), np.asarray(b))
 
     return _binary(compare)
@@ -72,9 +73,8 @@ def _where(condition: Any, taken: Any, other: Any, /) -> Any:
 
 
 def _matmul(a: Any, b: Any, /) -> Any:
-    if a.size * b.size > MAX_WEIGHTS:
-        batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
-        check_size([*batch, *a.shape[-2:-1], *b.shape[-1:][: b.ndim - 1]])
+    if a.size * b.size > MAX_WEIGHTS:  # each multiplication counts
+        check_size([*np.broadcast_shapes(a.shape[:-2], b.shape[:-2]), *a.shape[-2:], *b.shape[-1:][: b.ndim - 1]])
     if b.ndim == 2 < a.ndim:  # as one matrix of rows, which is traced as a layer
         return (a.reshape(-1, a.shape[-1]) @ b).reshape(*a.shape[:-1], -1)
     return a @ b
@@ -131,7 +131,9 @@ def _batch_normalization(
     require_inference("BatchNormalization", training_mode or parts > 1, is_test, opset)
     others = exactly_beside([x], scale, bias, mean, variance)
     scale, bias, mean, variance = (_per_channel(part, x) if spatial else part for part in others)
-    return (x - mean) * (scale / np.sqrt(variance + epsilon)) + bias
+    if {part.size for part in others} != {x.shape[1] if spatial else x[0].size}:
+        raise ValueError("it needs one value of each kind for each channel")
+    return _pairwise(np.subtract, x, mean) * (scale / np.sqrt(variance + epsilon)) + bias
 
 
 def _layer_normalization(
@@ -166,11 +168,18 @@ def _clip(x: Any, /, min: Any = None, max: Any = None) -> Any:
 
 
 def _linear_regressor(
-    x: Any, /, *, coefficients: Any, intercepts: Any = 0.0, post_transform: str = "NONE", targets: int = 1
+    x: Any, /, *, coefficients: Any, intercepts: Any = None, post_transform: str = "NONE", targets: int = 1
 ) -> Any:
     if post_transform != "NONE":
         raise TraceError(f"the network uses LinearRegressor with {post_transform}, which is not supported.")
-    return _matmul(x.reshape(-1, x.shape[-1]), coefficients.reshape(targets, -1).T) + intercepts
+    product = _matmul(x.reshape(-1, x.shape[-1]), coefficients.reshape(targets, -1).T)
+    return product if intercepts is None else product + intercepts.reshape(targets)
+
+
+def _scaler(x: Any, /, *, offset: Any = _ZERO, scale: Any = _ONE) -> Any:
+    if not {offset.size, scale.size} <= {1, x.shape[-1]} or x.ndim > 2:
+        raise ValueError("it needs one offset and one scale, or one of each for each feature")
+    return (x - offset) * scale
 
 
 PRODUCTS = {"MatMul", "Gemm", "Conv"}
@@ -181,7 +190,7 @@ _COMPARISONS = {
     "LessOrEqual": "less_equal",
     "Equal": "equal",
 }
-ON_INTEGERS = {*RESHAPING, *_COMPARISONS, "Where", "Add", "Sub", "Mul", "Div", "Neg", "Abs", "Min", "Max", "ReduceSum"}
+ON_INTEGERS = {*RESHAPING, *_COMPARISONS, "Where", "Add", "Sub", "Mul", "Div", "Neg", "Abs", "Min", "Max"}
 OPERATORS: dict[str, Callable[..., Any]] = {
     **ACTIVATIONS,
     **RESHAPING,
@@ -206,6 +215,6 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "Softmax": _softmax,
     "ReduceSum": _reduction(mean=False),
     "ReduceMean": _reduction(mean=True),
-    "ai.onnx.ml.Scaler": lambda x, /, *, offset=0.0, scale=1.0: (x - offset) * scale,
+    "ai.onnx.ml.Scaler": _scaler,
     "ai.onnx.ml.LinearRegressor": _linear_regressor,
 }

@@ -12,10 +12,12 @@ from pwa_reach.errors import TraceError
 from pwa_reach.reading.foreign.onnx_graphs.tensors import FLOATS, WHOLES, check_size
 from pwa_reach.reading.foreign.wrapping import exactly_beside
 
+_ENDLESS = 2**31 - 1  # the least end of a slice that stands for none
+
 
 def wholes(values: Any) -> list[int]:
     array = np.asarray(values)
-    if array.size and array.dtype.kind != "i":
+    if array.size and array.dtype.kind not in "iu":
         raise ValueError("a shape, an axis or an index is not a constant integer")
     return [int(entry) for entry in array.flat]
 
@@ -33,12 +35,16 @@ def _constant(
 
 
 def _cast(x: Any, /, *, to: int, saturate: int = 1, round_mode: str = "up") -> Any:
+    return _cast_like(x, np.zeros(0, float if to in FLOATS else WHOLES.get(to, str)))
+
+
+def _cast_like(x: Any, like: Any, /, *, saturate: int = 1, round_mode: str = "up") -> Any:
     """Over the reals, all kinds of float are the same."""
-    if to in FLOATS:
-        return x.astype(float) if x.dtype.kind == "i" else x
-    if to not in WHOLES or x.dtype == object or (x.astype(WHOLES[to]) != x).any():
+    if like.dtype.kind in "fO":
+        return x if x.dtype == object else x.astype(float)
+    if like.dtype.kind not in "iub" or x.dtype == object or (x.astype(like.dtype) != x).any():
         raise TraceError("the network uses Cast to round or to quantise, which is not supported. Export it in floats.")
-    return x.astype(np.int64)
+    return x.astype(like.dtype)
 
 
 def _dropout(x: Any, ratio: Any = None, training_mode: Any = 0, *, seed: int = 0, is_test: int = 0, opset: int) -> Any:
@@ -56,7 +62,15 @@ def _reshape(x: Any, /, shape: Any, *, allowzero: int = 0) -> Any:
 
 
 def flatten(x: Any, /, *, axis: int = 1) -> Any:
+    if abs(axis) > x.ndim:
+        raise ValueError(f"there is no axis {axis}")
     return x.reshape(math.prod(x.shape[:axis]), math.prod(x.shape[axis:]))
+
+
+def _squeeze(x: Any, /, axes: Any = None) -> Any:
+    if axes is not None and not wholes(axes):
+        raise ValueError("runtimes disagree on an empty list of axes")
+    return x.squeeze(None if axes is None else tuple(wholes(axes)))
 
 
 def _expand(x: Any, shape: Any, /) -> Any:
@@ -73,6 +87,8 @@ def _slice(x: Any, /, starts: Any, ends: Any, axes: Any = None, steps: Any = Non
     index, count = [slice(None)] * x.ndim, len(wholes(starts))
     axes, steps = range(count) if axes is None else wholes(axes), [1] * count if steps is None else wholes(steps)
     for axis, start, end, step in zip(axes, wholes(starts), wholes(ends), steps, strict=True):
+        if step < 0 and end >= _ENDLESS:
+            raise ValueError("runtimes disagree on a backward slice to the far end")
         index[axis] = slice(max(start, -x.shape[axis]), end, step)  # ONNX moves an early start to the first entry
     return x[tuple(index)]
 
@@ -94,13 +110,13 @@ RESHAPING: dict[str, Callable[..., Any]] = {
     "Identity": lambda x, /: x,
     "Dropout": _dropout,
     "Cast": _cast,
-    "CastLike": lambda x, like, /, *, saturate=1: _cast(x, to=7 if like.dtype.kind == "i" else 11),
+    "CastLike": _cast_like,
     "Constant": _constant,
     "ConstantOfShape": lambda shape, /, *, value=0.0: _expand(np.reshape(value, ()), shape),
     "Shape": lambda x, /, *, start=0, end=None: np.array(x.shape[start:end], dtype=np.int64),
     "Reshape": _reshape,
     "Flatten": flatten,
-    "Squeeze": lambda x, /, axes=None: x.squeeze(None if axes is None else tuple(wholes(axes))),
+    "Squeeze": _squeeze,
     "Unsqueeze": lambda x, /, axes: np.expand_dims(np.asarray(x), tuple(wholes(axes))),
     "Transpose": lambda x, /, *, perm=None: x.transpose(perm),
     "Expand": _expand,

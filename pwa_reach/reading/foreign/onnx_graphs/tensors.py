@@ -15,7 +15,8 @@ from pwa_reach.files import as_path, file_status, naming
 from pwa_reach.limits import MAX_WEIGHTS
 
 FLOATS = {1: "<f4", 10: "<f2", 11: "<f8", 16: "<u2"}  # by ONNX's number for the type; the last is bfloat16
-WHOLES = {2: "u1", 3: "i1", 4: "<u2", 5: "<i2", 6: "<i4", 7: "<i8", 9: "?", 12: "<u4"}
+WHOLES = {2: "u1", 3: "i1", 4: "<u2", 5: "<i2", 6: "<i4", 7: "<i8", 9: "?", 12: "<u4", 13: "<u8"}
+MOST_AXES = 32  # of a tensor; NumPy broadcasts no more
 
 _EXTERNAL = 1  # a data_location
 
@@ -36,14 +37,14 @@ class Tensors:
         self._folder, self._entries = folder, 0
 
     def read(self, tensor: Any) -> Array:
-        """Floats as doubles, and the others as 64-bit integers."""
+        """Floats as doubles. The others keep their types, which decide where they wrap."""
         import onnx
 
         if tensor.data_type not in FLOATS | WHOLES:
             raise TraceError(f"the tensor {tensor.name!r} holds neither plain floats nor integers. Export in float32.")
+        if len(tensor.dims) > MOST_AXES or min(tensor.dims, default=0) < 0:
+            raise damaged(f"the tensor {tensor.name!r} has a shape that cannot be")
         check_size(tensor.dims)
-        if min(tensor.dims, default=0) < 0:
-            raise damaged(f"the tensor {tensor.name!r} has a negative length")
         self._entries += math.prod(tensor.dims)
         if self._entries > MAX_WEIGHTS:
             raise LimitError(f"it has more than the limit of {MAX_WEIGHTS:,} weights. Use a smaller network.")
@@ -55,7 +56,7 @@ class Tensors:
         except (TypeError, ValueError) as error:
             raise damaged(f"the data of the tensor {tensor.name!r} do not fit its shape") from error
         if tensor.data_type in WHOLES:
-            return array.astype(np.int64)
+            return array
         if array.dtype.names is not None or array.dtype.kind in "iu":  # an old onnx gives the bits of a bfloat16
             raise TraceError(f"the tensor {tensor.name!r} is in bfloat16. Upgrade onnx, or export in float32.")
         with np.errstate(invalid="ignore"):

@@ -103,7 +103,7 @@ REFUSED = {
     "Conv .* without padding": ([("Conv", "x w", "y", {"pads": [1, 0]})], {"w": np.ones((1, 1, 2))}, [1, 1, 2]),
     "Dropout in training": ([("Dropout", "x r t", "y")], {"r": 0.5, "t": True}, [1, 2]),
     "a further output": ([("Dropout", "x", "p y")], {}, [1, 2]),
-    "Cast to round": ([("Cast", "x", "p", {"to": 7}), ("Cast", "p", "y", {"to": 1})], {}, [1, 2]),
+    "Cast to make integers": ([("Cast", "x", "p", {"to": 7}), ("Cast", "p", "y", {"to": 1})], {}, [1, 2]),
     "holds a NaN": ([("Add", "x a", "y")], {"a": np.nan}, [1, 2]),
     "size of its input 'x' open": ([("Relu", "x", "y")], {}, ["batch", "features"]),
     "1 to 10,000 input": ([("Relu", "x", "y")], {}, [1, 2**40]),
@@ -112,7 +112,20 @@ REFUSED = {
     r"MatMul that gives 'y' fails on the shapes \(1, 2\)": ([("MatMul", "x w", "y")], {"w": np.eye(3)}, [1, 2]),
     r"shape \(1000000, 1000000\) is over": ([("Expand", "x s", "y")], {"s": [10**6, 10**6]}, [1, 1]),
     r"shape \(3000, 3000\) is over": ([("Add", "x a", "y")], {"a": WIDE}, [1, 3000]),
-    r"\(3000, 3000\) is over the limit": ([("MatMul", "a x", "y")], {"a": WIDE}, [1, 3000]),
+    r"\(3000, 1, 3000\) is over": ([("MatMul", "a x", "y")], {"a": WIDE}, [1, 3000]),
+    "200,000 values": ([("Expand", "x s", "p"), ("ReduceSum", "p", "y")], {"s": [500, 500]}, [1, 1]),
+    "32,000,000 values": ([("Expand", "a s", "p"), ("Sum", "p " * 9, "y")], {"a": 1.0, "s": [2000, 2000]}, [1, 1]),
+    "Where to make integers": ([("Less", "x a", "c"), ("Where", "c i i", "y")], {"a": 0.5, "i": 7}, [1, 2]),
+    "Where to make integers of": ([("Less", "a a", "c"), ("Where", "c i i", "y")], {"a": 0.5, "i": 7}, [1, 2]),
+    "CastLike to make Booleans": ([("Less", "x a", "c"), ("CastLike", "a c", "y")], {"a": 1.0}, [1, 2]),
+    "uses Cast to round or": ([("CastLike", "i u", "y")], {"i": 300, "u": np.uint8(1)}, [1, 2]),
+    "an empty list of axes": ([("Squeeze", "x a", "y")], {"a": np.zeros(0, int)}, [1, 2]),
+    "a backward slice": ([("Slice", "x m e m m", "y")], {"m": [-1], "e": [2**63 - 1]}, [1, 2]),
+    "for each channel": ([("BatchNormalization", "x a a a a", "y")], {"a": np.ones(3)}, [2, 1]),
+    "alpha of its LeakyRelu holds a NaN": ([("LeakyRelu", "x", "y", {"alpha": np.nan})], {}, [1, 2]),
+    "gives no numbers": ([("Constant", "", "y", {"value_float": "abc"})], {}, [1, 2]),
+    "no axis 9": ([("Flatten", "x", "y", {"axis": 9})], {}, [1, 2]),
+    "has 65 axes": ([("Relu", "x", "y")], {}, [1] * 65),
 }  # fmt: skip
 
 
@@ -120,6 +133,13 @@ REFUSED = {
 def test_a_network_is_refused_by_name(words):
     with pytest.raises(pr.PwaError, match=words):
         pr.approximate(onnx_model(*REFUSED[words]), BOX, tol=0.1)
+
+
+def test_an_operator_that_the_model_defines_anew_is_refused():
+    model = onnx_network(LAYERS)
+    model.functions.add(name="Relu")
+    with pytest.raises(pr.TraceError, match="Relu"):
+        pr.as_function(model)
 
 
 def test_a_tensor_that_only_claims_to_be_vast():

@@ -99,6 +99,11 @@ GRAPHS = {
         {"a": 0.3},
         [1, 3],
     ),
+    "integers that wrap": (
+        [("Sub", "i j", "p"), ("Cast", "p", "q", {"to": 1}), ("Mul", "x q", "y")],
+        {"i": np.uint8(3), "j": np.uint8(5)},
+        [1, 2],
+    ),
     "BatchNormalization": ([("BatchNormalization", "x s b m v", "y", {"epsilon": 0.1})], NORM, [1, 3, 2]),
     "LayerNormalization": ([("LayerNormalization", "x s b", "y", {"epsilon": 0.1})], NORM, [2, 3]),
     "Softmax": ([("Softmax", "x", "y", {"axis": 1})], {}, [1, 2, 2]),
@@ -203,6 +208,11 @@ def test_untidy_files_that_onnxruntime_refuses():
     model, point = onnx_model(nodes, constants, [1, 1, 2, 2], 6, float, inputs=["w", "x", "c"]), weights(4)
     linear = constants["w"] @ (point - np.repeat(constants["m"], 2)) + constants["c"]
     np.testing.assert_allclose(pr.as_function(model)(point), np.where(linear > 0, 1, constants["a"]) * linear)
+
+
+def test_the_defaults_of_an_old_selu():
+    network = pr.as_function(onnx_model([("Selu", "x", "y")], {}, [1], 5))
+    assert network([-2.0])[0] == pytest.approx(1.6732 * 1.0507 * np.expm1(-2), rel=2e-7)
 
 
 def test_arithmetic_on_constants_does_not_round():
