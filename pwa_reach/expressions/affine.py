@@ -57,8 +57,10 @@ class Affine:
         return isinstance(other, Affine) and len(self.terms) == len(other.terms) and self.key == other.key
 
     def __hash__(self) -> int:
-        if len(self.terms) <= _MOST_HASHED:
-            return hash(self.key)
+        return hash(self.key) if len(self.terms) <= _MOST_HASHED else self._long_hash
+
+    @cached_property
+    def _long_hash(self) -> int:
         slots = sorted(self.terms)
         return hash((self.constant, self.coefficient(slots[0]), self.coefficient(slots[-1]), *slots))
 

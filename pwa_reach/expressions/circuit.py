@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -228,6 +229,16 @@ class Circuit:
         """Over ``boxes`` ``(n_inputs, N)``: the outputs ``(m, N)`` and their gradients ``(m, N, n_inputs)``."""
         value, gradient = self.enclose(boxes[..., None], 1, np.eye(self.n_inputs)[:, None, :])
         return value[..., 0], gradient
+
+
+_CIRCUITS: WeakKeyDictionary[Expression, Circuit] = WeakKeyDictionary()
+
+
+def circuit_of(expression: Expression) -> Circuit:
+    """Built once, as that takes a while for a network. It is shared, so copy it before a change."""
+    if (circuit := _CIRCUITS.get(expression)) is None:
+        circuit = _CIRCUITS[expression] = Circuit(expression)
+    return circuit
 
 
 def _product_rule(a: list[Interval], b: list[Interval]) -> list[Interval]:

@@ -12,7 +12,7 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import WHOLE_LINE, Interval
 from pwa_reach.errors import DomainError, LimitError, PwaError
 from pwa_reach.expressions.affine import Affine
-from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.expressions.circuit import Circuit, circuit_of
 from pwa_reach.expressions.logarithms import absorb_logarithms
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.ranges import Ranges
@@ -32,7 +32,7 @@ class StateMap:
 
     def __init__(self, expression: Expression, case: Case | None = None) -> None:
         self.expression = expression
-        self.circuit = Circuit(expression)
+        self.circuit = circuit_of(expression)
         self.case = case or Case(expression)
         self._derived: dict[object, StateMap] = {}
 

@@ -22,6 +22,7 @@ from pwa_reach.reading.checking.mentions import mentioned_numbers
 from pwa_reach.reading.compiling import Compiler
 from pwa_reach.reading.foreign.advice import advising
 from pwa_reach.reading.foreign.models import readable, stand_in_for
+from pwa_reach.reading.foreign.onnx_graphs.onnx_networks import OnnxNetwork
 from pwa_reach.reading.numpy_code.calling import Layout, flattened, layouts, takes_only_two
 from pwa_reach.reading.numpy_code.calling import Variable as Variable
 from pwa_reach.reading.numpy_code.paths import TooManyPathsError, record_paths
@@ -230,7 +231,7 @@ def _either_way(first: Call, box: Interval, purpose: Purpose) -> Transcript | Ex
     # closer to NumPy, and gets at least as far, so that one's trace or complaint is preferred.
     plain = first, _attempt(first.watched)
     second = replace(first, rebinds=True, fills=not isinstance(plain[1], Tape))
-    closer = second, _attempt(second.watched)
+    closer = plain if isinstance(first.f, OnnxNetwork) else (second, _attempt(second.watched))  # nothing to rebind
     final = closer[1] if isinstance(closer[1], PwaError) else None
     if isinstance(plain[1], Tape) and isinstance(closer[1], Tape):  # only the copy sees NumPy add up constants
         plain[1].folded = max(plain[1].folded, closer[1].folded)

@@ -16,7 +16,7 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import EPS, Array, Interval
 from pwa_reach.errors import PwaError, TraceError
-from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.expressions.circuit import Circuit, circuit_of
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.reading.checking import probes
 from pwa_reach.reading.checking.replay import replay
@@ -24,7 +24,7 @@ from pwa_reach.reading.tape import Tape
 
 _CLOSE = 16 * EPS  # values that agree this well need no estimate of the rounding
 _MOST_WORK = 1_500_000  # points times steps of the tape, in one check
-_WEIGHTS_PER_STEP = 8  # of a matrix, that count as one step
+_WEIGHTS_PER_STEP = 4  # of a matrix, that count as one step
 _MOST_AT_VALUES = 192  # points at mentioned numbers, in one check; the rest wait for the next
 _LEAST_POINTS = 8  # however long the tape
 _MOST_COMPARED = 1_000_000  # outputs times slots; beyond, only every so many outputs are compared
@@ -70,7 +70,7 @@ class CrossCheck:
 
     @cached_property
     def _circuit(self) -> Circuit:
-        return Circuit(self._expression)
+        return circuit_of(self._expression)
 
     def _check(self, points: Array, boxes: Interval) -> None:
         special, covered = probes.at_values(boxes, self._values, self._untried, min(self._most, _MOST_AT_VALUES))
@@ -82,7 +82,12 @@ class CrossCheck:
         circuit, traced = self._circuit, np.full(actual.shape, np.nan)
         with suppress(PwaError):  # a declared function may object to a point; the enclosure below copes
             traced = circuit(points.T)
-        apart = ~(np.abs(actual - traced) <= _CLOSE * np.abs(traced)).all(axis=0)
+        sizes = np.abs(traced)
+        if self._tape.weights:  # long sums round by more, also where they cancel
+            sizes = sizes + np.sqrt(self._tape.weights) * np.median(
+                np.nan_to_num(sizes, posinf=0), axis=1, keepdims=True
+            )
+        apart = ~(np.abs(actual - traced) <= _CLOSE * sizes).all(axis=0)
         apart[[row for row, failure in failures.items() if _NO_VERDICT.search(str(failure))]] = False
         if not apart.any():
             return
