@@ -180,6 +180,8 @@ class _Verifier:
             is_due = doubts.give_a_lead() or rounds.bit_count() <= 1
             if is_due and (verdict := self._witness(doubts.worst_starts(), doubts.suspect())) is not None:
                 return verdict, ""
+            if course is not self.course and rounds == _FIRST_GENERATIONS - 2 and self.search.has_failed:
+                self._enclose(self.effort)  # as above, now that the other first generations have run
             if jumps and rounds >= _ROUNDS_ACROSS_JUMPS:
                 return None, "jumps"
             if obstacle := doubts.split():

@@ -77,9 +77,8 @@ class _DecidingFollower(FlowFollower):
         relevant = np.ones(self.dim, dtype=bool) if course.relevant is None else course.relevant
         errors = np.minimum(self.tracks.bands[:, moment], self.state.range.width.T)[:, relevant]
         limits = _OVERGROWN * course.extent[relevant]
-        loose = ((errors > limits).sum(axis=1) > _MOST_STATES * len(limits)) | (errors > limits.max(initial=0.0)).any(
-            axis=1
-        )
+        mostly = (errors > limits).sum(axis=1) > _MOST_STATES * len(limits)
+        loose = mostly | (errors > limits.max(initial=0.0)).any(axis=1)
         doubted = self.doubted(range(max(moment - 1, self._first_moment), moment + 1))
         hopeless = (loose | doubted) & self.dispensable & ~is_driven(self.tracks.scores)
         self._lose(hopeless, moment + 1, np.where(doubted, IN_DOUBT, TOO_LOOSE))

@@ -19,7 +19,6 @@ from pwa_reach.reading.foreign.onnx_graphs.operators import OPERATORS
 from pwa_reach.reading.foreign.onnx_graphs.tensors import FLOATS, MOST_AXES, Tensors, damaged
 
 _HINTS = {"consumed_inputs"}  # attributes that do not bear on values
-_ELSEWHERE = "docs/networks.md lists those that are"
 
 
 class Node(NamedTuple):
@@ -71,8 +70,8 @@ def graph_in_bytes(data: bytes, folder: Path | None = None) -> Graph:
     known = OPERATORS.keys() - {_operator(function.domain, function.name) for function in model.functions}
     if unknown := sorted({_operator(node.domain, node.op_type) for node in protos} - known):
         raise TraceError(
-            f"the network uses the ONNX operator(s) {', '.join(unknown)}, which are not supported; {_ELSEWHERE}. "
-            "Export the dense part alone, and write the rest in NumPy."
+            f"the network uses the ONNX operator(s) {', '.join(unknown)}, which are not supported. "
+            "Export the dense part alone, and write the rest in NumPy; docs/networks.md lists the operators."
         )
     constants = {tensor.name: tensors.read(tensor) for tensor in graph.initializer}
     inputs = {entry.name: _shape(entry) for entry in graph.input if entry.name not in constants}
