@@ -178,8 +178,8 @@ def read_system(
 
 def _refuse_misread_sequence(expression: Expression, steps: int) -> None:
     """A table of known two-vectors, one per step, looks just like a box."""
-    forms = [*expression.outputs, *(form for operation in expression.operations for form in operation.arguments)]
-    if not any(expression.n_inputs - steps + 2 <= slot < expression.n_inputs for form in forms for slot in form.terms):
+    further = range(expression.n_inputs - steps + 2, expression.n_inputs)
+    if not any(slot in further for form in expression.forms for slot in form.terms):
         raise InputError(
             f"inputs is read as a box of {steps} coordinates, but f uses two at most. "
             "Pass one known input per step as known_inputs=."

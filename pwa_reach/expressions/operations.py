@@ -64,6 +64,11 @@ class Expression:
         return len(self.names)
 
     @property
+    def forms(self) -> list[Affine]:
+        """The outputs, and every operation's arguments."""
+        return [*self.outputs, *(form for operation in self.operations for form in operation.arguments)]
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
         stated = (op.primitive.assumption for op in self.operations if op.primitive is not None)
         return tuple(dict.fromkeys(text for text in stated if text))

@@ -102,8 +102,7 @@ def read_requirements(
     for name, union in unions.items():
         values: dict[Affine, int] = {}
         table, own = _table(union, builder, values), builder.finish(list(values))
-        forms = [*own.outputs, *(form for operation in own.operations for form in operation.arguments)]
-        read = tuple(sorted({slot for form in forms for slot in form.terms if slot < start.dim}))
+        read = tuple(sorted({slot for form in own.forms for slot in form.terms if slot < start.dim}))
         requirements.append(Requirement(name, given[name][1], StateMap(own), read, *table, regions.get(name)))
     return tuple(requirements), transcripts
 

@@ -106,7 +106,7 @@ class _DecidingFollower(FlowFollower):
             return False
         self._merges_at *= _SHRINKING
         sheet = Sheet.of(self.state, self.basis.count, self.dim + self.driven, live, turned=True)
-        cells = Sheet(*(part[live] for part in sheet)).cells(tracks.factors[live], ranges.T)
+        cells = sheet.only(live).cells(tracks.factors[live], ranges.T)
         hull = first_pieces(cells.hulls(np.zeros(len(cells), dtype=int), 0).cells())
         settings, later = self.settings._replace(with_cells=False), course.stride * step + 1
         if len(hull) != 1:

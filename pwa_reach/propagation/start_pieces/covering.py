@@ -108,7 +108,7 @@ class StoredCells:
             endless, flat = np.full(box.lo.shape, np.inf), np.zeros((*box.lo.shape, factors.n_variables))
             return [Sheet(box.mid, flat, endless, box.lo, box.hi).cells(factors, box)]
         sheets, self.sheets[moment] = self.sheets[moment], []
-        return [Sheet(*(part[chosen] for part in sheet)).cells(factors, box) for sheet in sheets]
+        return [sheet.only(chosen).cells(factors, box) for sheet in sheets]
 
 
 class Covering:

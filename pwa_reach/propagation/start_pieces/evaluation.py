@@ -52,11 +52,7 @@ class _Evaluator:
         arithmetic = self.arithmetic
         for stage in self.circuit.stages:
             operands, spans = zip(*(self._argument(form) for form in stage.arguments))
-            if stage.primitive is None:
-                outcome, span = arithmetic.product(*operands), spans[0] * spans[1]
-            else:
-                outcome, span = arithmetic.unary(stage.slots, stage.primitive, operands[0], spans[0])
-            self._store(stage.slots, *arithmetic.settled(outcome, span)[:2], operands)
+            self._store(stage.slots, *arithmetic.applied(stage, operands, spans)[:2], operands)
         outputs = self._affine(self.circuit.outputs)
         return Evaluation(outputs, arithmetic.doubt, arithmetic.lost | (arithmetic.doubt >= 0), self.shares)
 

@@ -52,6 +52,7 @@ class _Sum(NamedTuple):
     rest: Array
     range: Interval
     drifts: Array  # the sum of the sizes of the drifts in it
+    carried: Array  # and that of its multiples of the tails
 
 
 class _Network:
@@ -83,7 +84,7 @@ class _Network:
         form, inputs, (n, _, given) = self.circuit.outputs, self.inputs, self.inputs.terms.shape
         total = self._sum(form)
         tails = (total.terms[..., self.end :].transpose(1, 0, 2) @ self.tails).transpose(1, 0, 2)
-        rest = total.rest + np.abs(tails[..., given - self.end :]).sum(-1) + rounding(self._carried(total), n)
+        rest = total.rest + np.abs(tails[..., given - self.end :]).sum(-1) + rounding(total.carried, n)
         reads_nodes = np.count_nonzero(form.matrix[:, form.columns >= n], axis=1) > 0
         symbols, residual, shares = self._symbols(form, reads_nodes, np.abs(total.terms).sum(-1))
         terms = np.concatenate([total.terms[..., : self.end], tails[..., : given - self.end], symbols], 2)
@@ -101,17 +102,15 @@ class _Network:
         arithmetic, end, slots = self.arithmetic, self.end, stage.slots
         sums = [self._sum(form) for form in stage.arguments]
         operands, spans, drifts = zip(*(self._operand(stage, sums, place) for place in range(len(sums))))
-        if stage.primitive is None:
-            outcome, span = arithmetic.product(*operands), spans[0] * spans[1]
-        else:
-            outcome, span = arithmetic.unary(slots, stage.primitive, operands[0], spans[0], in_layer=True)
-        (constant, terms, error, size), self.range[slots], flat = arithmetic.settled(outcome, span)
+        (constant, terms, error, size), self.range[slots], flat = arithmetic.applied(
+            stage, operands, spans, in_layer=True
+        )
         multiples, drift = np.zeros((*flat.shape, self.circuit.n_inputs)), np.zeros(flat.shape)
         self.slopes.append([])
         for place, (total, operand) in enumerate(zip(sums, operands)):
             loose = np.where(flat, 1.0, operand.terms[..., end + place])
             self.slopes[-1].append(slope := terms[..., end + place] / loose)
-            carried, passed = np.where(flat, 0.0, np.abs(slope) * [self._carried(total), total.drifts])
+            carried, passed = np.where(flat, 0.0, np.abs(slope) * [total.carried, total.drifts])
             multiples += np.where(flat[..., None], 0.0, slope[..., None] * total.terms[..., end:])
             error = error + rounding(size + carried, 4) + TINY * loose
             self.slips[slots] += rounding(passed, self.operations)
@@ -125,20 +124,18 @@ class _Network:
     def _sum(self, form: AffineMap) -> _Sum:
         columns = form.columns
         terms = form.matrix @ self.terms[columns].reshape(len(columns), self.terms[0].size)
+        terms = terms.reshape(len(terms), *self.terms.shape[1:])
         drifts = inflate(form.magnitudes @ self.drifts[columns], len(columns))
         self.underflow = self.underflow + TINY * (drifts.sum(axis=0) + self.drifts[columns].sum(axis=0))
         rest = form.error @ self.sizes[columns] + form.offset_error[:, None] + rounding(drifts, self.operations)
         return _Sum(
             form(self.constant),
-            terms.reshape(len(terms), *self.terms.shape[1:]),
+            terms,
             inflate(rest + self.underflow, 2 * len(columns) + self.inputs.terms.shape[2]),
             form.enclose(self.range),
             drifts,
+            np.einsum("kpi,pi->kp", np.abs(terms[..., self.end :]), self.tail_sizes),
         )
-
-    def _carried(self, total: _Sum) -> Array:
-        """The sum of the sizes of its multiples of the tails."""
-        return np.asarray(np.einsum("kpi,pi->kp", np.abs(total.terms[..., self.end :]), self.tail_sizes))
 
     def _operand(self, stage: Stage, sums: list[_Sum], place: int) -> tuple[Operand, Interval, Array]:
         """Also its range, and a bound on its drift."""
@@ -148,7 +145,7 @@ class _Network:
             drift += _weighted(weights, self.errors[slots] + self.slips[slots])
         drift = inflate(drift + rounding(total.drifts, self.operations) + self.underflow, self.circuit.n_slots)
         tails = np.abs(total.terms[..., end:].transpose(1, 0, 2) @ self.tails)
-        loose = (tails @ np.ones(tails.shape[2])).T + rounding(self._carried(total), self.circuit.n_inputs) + drift
+        loose = (tails @ np.ones(tails.shape[2])).T + rounding(total.carried, self.circuit.n_inputs) + drift
         terms = np.zeros((*drift.shape, end + len(sums)))
         terms[..., :end], terms[..., end + place] = total.terms[..., :end], inflate(loose, tails.shape[2] + 2)
         operand = self.arithmetic.sized(total.constant, terms, total.rest)

@@ -14,7 +14,7 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, inflate, rounding
 from pwa_reach.arithmetic.tolerances import NONZERO
-from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.expressions.circuit import Circuit, Stage
 from pwa_reach.expressions.primitives import SQUARE, Primitive
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.propagation.secant_band import secant_band
@@ -131,7 +131,15 @@ class Arithmetic:
         span = known.meet(Interval.around(operand.constant, inflate(operand.sizes.sum(-1), self.basis.degree)))
         return span.where(span.lo <= span.hi, known)  # an empty piece may keep any range
 
-    def product(self, a: Operand, b: Operand) -> Outcome:
+    def applied(
+        self, stage: Stage, operands: Sequence[Operand], spans: Sequence[Interval], in_layer: bool = False
+    ) -> tuple[Outcome, Interval, Array]:
+        """The stage's nodes, their ranges, and which of them are no more than that range."""
+        if stage.primitive is None:
+            return self._settled(self._product(*operands), spans[0] * spans[1])
+        return self._settled(*self._unary(stage.slots, stage.primitive, operands[0], spans[0], in_layer))
+
+    def _product(self, a: Operand, b: Operand) -> Outcome:
         """Pairs of too high a degree go to the error."""
         basis = self.basis
         pairs = a.terms.take(basis.left, -1) * b.terms.take(basis.right, -1)
@@ -149,13 +157,13 @@ class Arithmetic:
         error = inflate(error + rounding(size, len(basis.left) + 8), 2 * basis.degree + 6)
         return Outcome(constant, terms, error, size)
 
-    def unary(
-        self, slots: Array, primitive: Primitive, a: Operand, t: Interval, in_layer: bool = False
+    def _unary(
+        self, slots: Array, primitive: Primitive, a: Operand, t: Interval, in_layer: bool
     ) -> tuple[Outcome, Interval]:
         """Put the operand into a polynomial that is proved to enclose the primitive on its range ``t``."""
         t = self._within_domain(slots, primitive, t)
         if primitive is SQUARE:
-            return self.product(a, a), t.square()
+            return self._product(a, a), t.square()
         if in_layer and (band := ACTIVATION_BANDS.get(primitive.identity)) is not None:
             offset, coefficients, value = band(t, a.sizes[..., -1])
         else:
@@ -171,12 +179,12 @@ class Arithmetic:
             where = ... if curved.mean() > _MOSTLY_CURVED else curved
             power = first = Operand(*(part[where] for part in first))
             for coefficient in coefficients[1:]:
-                power = self.sized(*self.product(power, first)[:3])
+                power = self.sized(*self._product(power, first)[:3])
                 _add(total, where, coefficient[where], power)
         return total._replace(error=inflate(total.error + rounding(total.size, 6), 8)), value
 
-    def settled(self, outcome: Outcome, span: Interval) -> tuple[Outcome, Interval, Array]:
-        """With a bare range wherever that says more. The last result tells where."""
+    def _settled(self, outcome: Outcome, span: Interval) -> tuple[Outcome, Interval, Array]:
+        """With a bare range wherever that says more."""
         (middle, radius), (constant, terms, error, size) = span.mid_radius(), outcome
         flat = ~((error < radius) & (size <= MAX_MAGNITUDE))
         if flat.any():

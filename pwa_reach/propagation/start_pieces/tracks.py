@@ -46,6 +46,9 @@ class Sheet(NamedTuple):
             np.where(live, forms.range.hi.T, np.inf),
         )
 
+    def only(self, chosen: Array) -> Sheet:
+        return Sheet(*(part[chosen] for part in self))
+
     def cells(self, factors: Polyhedra, whole: Interval) -> Zonotopes:
         """With the variables in ``factors``, and cut to the boxes ``whole``. An unbounded one is just that box."""
         box = Interval(self.lower, self.upper).clip(whole.lo, whole.hi)

@@ -17,6 +17,7 @@ from pwa_reach.reading.numpy_code.tracers import (
     Tracer,
     as_numbers,
     as_traced_array,
+    as_tracers,
     call_named,
     find_tracer,
     index_of,
@@ -150,10 +151,7 @@ def lifted(values: Any) -> Array:
 def exactly_beside(context: Sequence[Any], *arrays: Array) -> list[Any]:
     """If ``context`` holds a tracer, the arrays with tracers for their constants. Otherwise, as they are."""
     tracer = find_tracer(context)
-    if tracer is None:
-        return list(arrays)
-    lift = np.frompyfunc(lambda entry: Tracer(tracer.tape, index_of(entry, tracer.tape)), 1, 1)
-    return [as_traced_array(lift(np.asarray(array, dtype=object))) for array in arrays]
+    return [array if tracer is None else as_traced_array(as_tracers(array, tracer.tape)) for array in arrays]
 
 
 def beyond_table(t: Any, knots: Sequence[float]) -> Any:

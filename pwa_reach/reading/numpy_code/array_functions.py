@@ -25,6 +25,7 @@ from pwa_reach.reading.numpy_code.tracers import (
     as_entry,
     as_numbers,
     as_traced_array,
+    as_tracers,
     call_named,
     find_tracer,
     index_of,
@@ -107,11 +108,6 @@ def _square_matrix(a: Any, context: Any) -> tuple[Array, Tape]:
     return matrix, tracer.tape
 
 
-def _lifted(values: Any, tape: Tape) -> Array:
-    """The entries as tracers, so that arithmetic on the constant ones is exact too."""
-    return np.asarray(np.frompyfunc(lambda value: Tracer(tape, index_of(value, tape)), 1, 1)(undispatched(values)))
-
-
 def _eliminated(result: Any, matrix: Array, tape: Tape) -> Any:
     def indices(values: Any) -> tuple[int, ...]:
         return tuple(index_of(value, tape) for value in as_traced_array(values).flat)
@@ -123,7 +119,7 @@ def _eliminated(result: Any, matrix: Array, tape: Tape) -> Any:
 
 def _determinant(a: Any) -> Any:
     matrix, tape = _square_matrix(a, [a])
-    return _eliminated(_cofactor_sum(_lifted(matrix, tape)), matrix, tape)
+    return _eliminated(_cofactor_sum(as_tracers(matrix, tape)), matrix, tape)
 
 
 def _solve(a: Any, b: Any) -> Any:
@@ -131,8 +127,8 @@ def _solve(a: Any, b: Any) -> Any:
     given, tape = _square_matrix(a, [a, b])
     size, right = len(given), np.asarray(as_traced_array(b))
     if find_tracer(given) is None:
-        return _eliminated(_lifted(_exact_inverse(given), tape) @ right, given, tape)
-    matrix = _lifted(given, tape)
+        return _eliminated(as_tracers(_exact_inverse(given), tape) @ right, given, tape)
+    matrix = as_tracers(given, tape)
     signed_minors = np.ones((1, 1), dtype=object) if size == 1 else np.array([
         [(-1) ** (i + j) * _cofactor_sum(np.delete(np.delete(matrix, j, 0), i, 1)) for j in range(size)]
         for i in range(size)

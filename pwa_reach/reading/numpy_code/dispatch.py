@@ -61,14 +61,7 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: d
         return result
     context = [inputs, list(options.values())]
     if holds_condition(context):
-        in_place = list(options) == ["out"] and options["out"][0] is inputs[0] and type(inputs[0]) is TracedArray
-        result = symbolic_ufunc(ufunc, inputs) if method == "__call__" and (in_place or not options) else None
-        if result is not None and in_place and np.shape(result) == inputs[0].shape:
-            inputs[0][...] = result
-            return inputs[0]
-        result = None if in_place else result
-        options = options if result is not None else {key: settled(value) for key, value in options.items()}
-        return getattr(ufunc, method)(*settled(inputs), **options) if result is None else result
+        return _with_conditions(ufunc, method, inputs, options)
     tracer = find_tracer(context)
     if tracer is None:
         return _on_constants(getattr(ufunc, method), inputs, options)
@@ -84,6 +77,19 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: d
         refuse("stores in an array of floats", context, "Write a = a + b in place of a += b.")
     traced(out[0])[...] = result
     return out[0]
+
+
+def _with_conditions(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """They are decided only where the call cannot be recorded as it is."""
+    in_place = list(options) == ["out"] and options["out"][0] is inputs[0] and type(inputs[0]) is TracedArray
+    if method == "__call__" and (in_place or not options) and (result := symbolic_ufunc(ufunc, inputs)) is not None:
+        if not in_place:
+            return result
+        if np.shape(result) == inputs[0].shape:
+            inputs[0][...] = result
+            return inputs[0]
+    options = {key: settled(value) for key, value in options.items()}
+    return getattr(ufunc, method)(*settled(inputs), **options)
 
 
 def _several_steps(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:

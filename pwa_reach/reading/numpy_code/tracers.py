@@ -324,6 +324,12 @@ def index_of(value: Any, tape: Tape) -> int:
     return value.index
 
 
+def as_tracers(values: Any, tape: Tape) -> Any:
+    """A plain array with tracers for the constants too, so that arithmetic on them is exact."""
+    lift = np.frompyfunc(lambda value: Tracer(tape, index_of(value, tape)), 1, 1)
+    return np.asarray(lift(np.asarray(undispatched(values), dtype=object)))
+
+
 def call_named(function: str | Primitive, *values: Any) -> Any:
     """Record one operation on numbers, of which at least one is a tracer."""
     tracer = values[0] if type(values[0]) is Tracer else find_tracer(values)

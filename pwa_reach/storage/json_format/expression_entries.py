@@ -21,8 +21,7 @@ _LATER_TYPES = ("threshold", "spline", "within", *NAMED)
 
 
 def write_expression(expression: Expression) -> dict[str, Any]:
-    forms = [*expression.outputs, *(form for operation in expression.operations for form in operation.arguments)]
-    if 2 * sum(len(form.terms) for form in forms) > MOST_VALUES:  # a slot and a weight each
+    if 2 * sum(len(form.terms) for form in expression.forms) > MOST_VALUES:  # a slot and a weight each
         raise LimitError(
             f"its function's weights are over the limit of {MOST_VALUES:,} JSON values. Save the run's sets one by one."
         )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from pwa_reach.reading.foreign.wrapping import as_array, exactly_beside
 from pwa_reach.reading.numpy_code.tracers import Tracer
 
 _MOST_READ = 8 * MAX_WEIGHTS  # entries, by all nodes together: weights may be cast, turned and cut on their way
+_INPUTS_READ = {"Shape": 0, "CastLike": 1}  # for their values; of the others, only the shape or the type counts
 
 
 def outputs_at(graph: Graph, point: Any) -> Any:
@@ -44,7 +44,7 @@ def vet(graph: Graph) -> None:
         values.update(zip(node.outputs, results))
         if node.operator == "CastLike" and node.inputs[1] in traced and results[0].dtype != float:
             raise TraceError("the network uses CastLike to make Booleans, which is not supported. Use Cast.")
-        if traced.isdisjoint(_read_for_values(node)) and not _is_arithmetic(node, arguments):
+        if traced.isdisjoint(node.inputs[: _INPUTS_READ.get(node.operator)]) and not _is_arithmetic(node, arguments):
             continue
         if any(result.dtype.kind in "iu" for result in results):
             raise TraceError(
@@ -60,10 +60,6 @@ def vet(graph: Graph) -> None:
 def _is_arithmetic(node: Node, arguments: list[Any]) -> bool:
     """On floats. That is traced even if they are constants, so that it does not round."""
     return node.operator not in RESHAPING and arguments[0].dtype == float
-
-
-def _read_for_values(node: Node) -> Iterator[str]:
-    return iter(node.inputs[: {"Shape": 0, "CastLike": 1}.get(node.operator)])
 
 
 def _check_work(count: int, most: int) -> None:
