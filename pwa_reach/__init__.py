@@ -21,6 +21,7 @@ from pwa_reach.errors import (
     InputError,
     LimitError,
     PwaError,
+    PwaWarning,
     ReachError,
     TraceError,
 )
@@ -47,6 +48,7 @@ __all__ = [
     "LimitError",
     "Polytope",
     "PwaError",
+    "PwaWarning",
     "ReachError",
     "Run",
     "Set",

@@ -15,7 +15,7 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import Array, Interval, down, frozen, up
 from pwa_reach.corners import Bounds as Bounds
 from pwa_reach.corners import are_corners, is_marked
-from pwa_reach.errors import InputError, LimitError
+from pwa_reach.errors import InputError, LimitError, PwaWarning
 from pwa_reach.limits import MAX_INPUTS, MAX_MAGNITUDE
 
 _BETWEEN = ("pwa_reach", "numpy", "functools")  # the packages whose frames lie between a user's call and a warning
@@ -30,11 +30,11 @@ class BoxLike:
 
 
 def warn(message: str) -> None:
-    """A `UserWarning` at the line that called the package."""
+    """A `PwaWarning` at the line that called the package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in _BETWEEN:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, PwaWarning, stacklevel=level)
 
 
 def as_floats(value: Any, name: str, expected: str = "real numbers") -> Array:

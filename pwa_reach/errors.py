@@ -1,9 +1,13 @@
-"""The errors that the package raises for what it was given."""
+"""The errors and the warning that the package raises for what it was given."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any
+
+
+class PwaWarning(UserWarning):
+    """An argument could be read in two ways, or an answer is weaker than was asked. The message says how."""
 
 
 class PwaError(Exception):
