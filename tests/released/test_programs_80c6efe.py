@@ -3,8 +3,6 @@
 import json
 import math
 import pickle
-import runpy
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -232,21 +230,6 @@ def test_plot(parabola):
     assert pr.plot([TRIANGLE] * 2, third, kind="time", dims=[1]).get_ylabel() == "x[1]"
     pr.plot([TRIANGLE] * 2, fourth, kind="plane", trajectories=[[0, 0], [0.5, 0.25]])
     assert fourth.lines[-1].get_ydata()[:2] == near([0, 0.25])
-
-
-@pytest.fixture
-def command(monkeypatch, tmp_path, capsys):
-    """``python -m pwa_reach``, in this process."""
-
-    def run(words, code=0):
-        monkeypatch.setattr(sys, "argv", ["pwa-reach", *words.split()])
-        with pytest.raises(SystemExit) as caught:
-            runpy.run_module("pwa_reach", run_name="__main__")
-        assert caught.value.code == code
-        return capsys.readouterr().out
-
-    monkeypatch.chdir(tmp_path)
-    return run
 
 
 def test_the_command(command):
