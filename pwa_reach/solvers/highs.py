@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,7 +52,7 @@ class Solver:
         if integral is not None and self._loaded:
             kinds = np.full(len(integral), highspy.HighsVarType.kInteger)
             self._loaded = self._took(highs.changeColsIntegrality(len(integral), integral.astype(np.int32), kinds))
-        self._aimed = True
+        self._aimed, self._is_integral = True, integral is not None
 
     def set_objective(self, objective: Array) -> None:
         usable = self._loaded and bool((np.abs(objective) < _FARTHEST).all())
@@ -63,10 +64,34 @@ class Solver:
             self._loaded = self._took(status)
 
     def solve(self, seconds: float) -> Guess:
-        highs, zeros = self._highs, np.zeros(self._n_rows)
+        """Leaves HiGHS's scheduler as it was.
+
+        The first solve on a thread starts one, which outlives it. HiGHS then refuses any other number of threads
+        there, and in a forked child a MILP waits for ever for the scheduler's workers.
+        """
+        highs = self._highs
         limit = highs.getRunTime() + seconds
-        ready = self._loaded and self._aimed and self._took(highs.setOptionValue("time_limit", limit))
-        if not ready or not self._took(highs.run()):
+        if not (self._loaded and self._aimed and self._took(highs.setOptionValue("time_limit", limit))):
+            return Guess(None, np.zeros(self._n_rows), False)
+        if hasattr(highs, "getThreadSchedulerNumThreads"):  # from highspy 1.16.1
+            users_threads = highs.getThreadSchedulerNumThreads()
+            if users_threads <= 1 or not self._is_integral:  # else we may be in such a child
+                return self._guess(users_threads)
+        with ThreadPoolExecutor(1) as apart:
+            return apart.submit(self._guess, 0).result()
+
+    def _guess(self, users_threads: int) -> Guess:
+        """On the user's scheduler, or else on one of a single thread, which takes microseconds to start and end."""
+        self._highs.setOptionValue("threads", users_threads or 1)
+        try:
+            return self._run()
+        finally:
+            if not users_threads:
+                self._highs.resetGlobalScheduler(True)  # only this thread's
+
+    def _run(self) -> Guess:
+        highs, zeros = self._highs, np.zeros(self._n_rows)
+        if not self._took(highs.run()):
             return Guess(None, zeros, False)
         outcome = highs.getModelStatus()
         if outcome == self._statuses.kInfeasible:
