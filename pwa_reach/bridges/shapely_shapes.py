@@ -29,7 +29,14 @@ def read_shapely(value: Any) -> Set:
         raise InputError("this Shapely geometry has z coordinates, which Shapely ignores. Use shapely.force_2d on it.")
     if shapely.get_num_coordinates(value) > _MOST_CORNERS:
         raise LimitError(f"this Shapely geometry has more than the limit of {_MOST_CORNERS:,} corners. Simplify it.")
-    if not shapely.is_valid(value):
+    try:
+        valid = shapely.is_valid(value)
+    except shapely.errors.GEOSException as error:  # a collection can hold curves, which Shapely has no class for
+        raise InputError(
+            f"Shapely cannot handle this geometry ({str(error).rstrip('.')}). Replace any curve, such as a "
+            "CIRCULARSTRING, by straight segments, or give a disc as Ball(centre, radius)."
+        ) from None
+    if not valid:
         raise InputError(
             f"this Shapely geometry is not valid ({shapely.is_valid_reason(value)}), so its inside is unclear. "
             "Repair it with shapely.make_valid."

@@ -71,3 +71,19 @@ def test_the_polytope_packages_sets_are_the_same():
 def test_what_is_unclear_is_refused(given, words):
     with pytest.raises(pr.PwaError, match=words):
         PLANE.intersect(given)
+
+
+@pytest.mark.parametrize(
+    "curve",
+    [
+        "CIRCULARSTRING(0 0, 1 1, 2 0)",
+        "CURVEPOLYGON(CIRCULARSTRING(0 0, 2 0, 0 0))",
+        "MULTICURVE((0 0, 1 1))",
+        "COMPOUNDCURVE((0 0, 1 1))",
+        "MULTISURFACE(((0 0, 1 0, 1 1, 0 0)))",
+        "GEOMETRYCOLLECTION(CIRCULARSTRING(0 0, 1 1, 2 0))",
+    ],
+)
+def test_a_curve_in_a_collection_is_refused(curve):
+    with pytest.raises(pr.InputError, match="straight segments"):
+        pr.Box(-9, [9, 9]).intersect(shapely.from_wkt(f"GEOMETRYCOLLECTION(POINT(0 0), {curve})"))
