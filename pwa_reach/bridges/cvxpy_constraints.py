@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import reprlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from pwa_reach.arguments import as_choice, as_finite
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
-from pwa_reach.bridges.outgoing import as_outgoing
-from pwa_reach.bridges.rescaling import link_weights, normalised, option_steps
+from pwa_reach.bridges.outgoing import as_outgoing, listed, solver_form, warn_if_misplaced
+from pwa_reach.bridges.rescaling import link_weights, normalised, option_steps, plain_rows
 from pwa_reach.errors import InputError
+from pwa_reach.sets.names import Names
 from pwa_reach.solvers.mixed_integer import empty_form
 
 ENCODINGS = ("incremental", "logarithmic")
@@ -22,7 +24,8 @@ ENCODINGS = ("incremental", "logarithmic")
 def to_cvxpy(S: Any, z: Any, *, encoding: str = "incremental") -> list[Any]:
     """A few vectorised constraints that say ``z`` is in ``S``. An approximation stands for its graph set.
 
-    ``z`` is an affine expression with ``S.dim`` entries, or a list of expressions and numbers to be joined.
+    ``z`` is an affine expression with ``S.dim`` entries, a list of expressions and numbers to be joined, or a mapping
+    from the set's names to such.
     A choice among n pieces or cells takes n - 1 binaries with ``encoding="incremental"``, and ceil(log2 n)
     with ``"logarithmic"``. The constraints hold all of ``S``; a solver's answer is as good as its tolerances.
     """
@@ -30,12 +33,12 @@ def to_cvxpy(S: Any, z: Any, *, encoding: str = "incremental") -> list[Any]:
     from scipy.sparse import eye_array
 
     source, encoding = as_outgoing(S), as_choice(encoding, "encoding", ENCODINGS)
-    point, form = _as_vector(z, source.dim), source.representation.form
+    point, form = _as_vector(z, source.names), solver_form(source)
     if form.box.empty.any():
         form = empty_form(source.dim)
-    if not form.choices and len(form.box.lo) == source.dim:
-        ordered, axes = point[np.argsort(form.visible)], eye_array(source.dim, format="csr")
-        return _within(axes, ordered, form.box) + _within(form.matrix, ordered, form.bounds)
+    if plain := plain_rows(form):
+        axes = eye_array(source.dim, format="csr")
+        return _within(axes, point, form.box[form.visible]) + _within(plain[0], point, plain[1])
 
     centre, exponent, box, matrix, bounds = normalised(form)
     variables = cvxpy.Variable(len(centre), bounds=[box.lo, box.hi])
@@ -50,10 +53,10 @@ def to_cvxpy(S: Any, z: Any, *, encoding: str = "incremental") -> list[Any]:
     return constraints
 
 
-def _as_vector(z: Any, dim: int) -> Any:
+def _as_vector(given: Any, names: Names) -> Any:
     import cvxpy
 
-    parts = []
+    z, dim, parts, labels = listed(given, names, "z"), len(names), [], list[list[str]]()
     for part in z if isinstance(z, list | tuple) or getattr(z, "dtype", None) == np.dtype(object) else [z]:
         if not isinstance(part, cvxpy.Expression):
             part = cvxpy.Constant(as_finite(part, "an entry of z that is not a cvxpy expression"))
@@ -62,12 +65,15 @@ def _as_vector(z: Any, dim: int) -> Any:
         if sum(length > 1 for length in part.shape) > 1:
             raise InputError(f"z must be a vector; got the shape {part.shape}. Call to_cvxpy for each point.")
         parts.append(cvxpy.reshape(part, (part.size,), order="F"))
+        labels += [[variable.name() for variable in part.variables()]] * part.size
     size = sum(part.size for part in parts)
     if size != dim:
         raise InputError(
             f"z has {size} entries, and the set has {dim} coordinate(s). Give one for each; "
             "a graph set takes its inputs and then its outputs, as in [x, y]."
         )
+    if not isinstance(given, Mapping):
+        warn_if_misplaced(labels, names, "z")
     return cvxpy.hstack(parts)
 
 

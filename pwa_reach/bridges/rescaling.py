@@ -18,6 +18,9 @@ from pwa_reach.solvers.mixed_integer import MixedIntegerForm
 
 _NEGLIGIBLE = 2.0**-29  # HiGHS drops entries up to 1e-9 without widening their rows
 _LEAST_POWER, _MOST_POWER = -40, 500  # of two: for a divisor, and for any scale, so that products stay finite
+_MOST_DIVISOR_POWER = 26  # of two: a smaller weight would be dropped
+_MOST_LIFT = 20  # the power of two by which a row may exceed unit size, to save an entry from being dropped
+_PLAIN_SIZES = (2.0**-10, 2.0**12)  # of a polytope's coordinates, for its rows to serve in the user's own variables
 
 
 @quietly
@@ -34,9 +37,19 @@ def normalised(form: MixedIntegerForm) -> tuple[Array, Array, Interval, Any, Int
     return centre, exponent, box, *rescaled_rows(form, centre, radius, box, _NEGLIGIBLE)
 
 
+def plain_rows(form: MixedIntegerForm) -> tuple[Any, Interval] | None:
+    """Rows of unit size over the point itself, if the form needs no variable beside it."""
+    dim, sizes = len(form.visible), form.box.magnitude
+    extreme = form.box.finite & (sizes > 0) & ((sizes < _PLAIN_SIZES[0]) | (sizes > _PLAIN_SIZES[1]))
+    if form.choices or len(sizes) > dim or extreme[form.matrix.tocoo().col].any():
+        return None
+    matrix, bounds = rescaled_rows(form, np.zeros(dim), np.ones(dim), form.box, _NEGLIGIBLE)
+    return matrix[:, form.visible], bounds
+
+
 def link_weights(powers: Array) -> tuple[Array, Array]:
     """``z - centre = 2^power * t`` as ``a (z - centre) = b t``, with neither weight small enough to be dropped."""
-    outer = np.ldexp(1.0, -np.where(powers > 0, powers // 2, np.maximum(powers, _LEAST_POWER)))
+    outer = np.ldexp(1.0, -np.where(powers > 0, powers // 2, powers).clip(_LEAST_POWER, _MOST_DIVISOR_POWER))
     return outer, np.ldexp(outer, powers)
 
 
@@ -57,7 +70,7 @@ def rescaled_rows(
     """A sparse matrix and its bounds that hold ``t`` in ``box`` whenever ``centre + radius * t`` meets the form.
 
     Each row's largest entry lies in [1, 2). Entries below ``negligible`` are left out, unless their variable is
-    unbounded: that would free the whole row.
+    unbounded: that would free the whole row, which is made larger instead.
     """
     from scipy.sparse import csr_array
 
@@ -72,6 +85,10 @@ def rescaled_rows(
     largest = np.zeros(count)
     np.maximum.at(largest, row, np.abs(weights))
     exponent = np.where(largest > 0, 1 - np.frexp(largest)[1], 0)
+    shortfall = np.frexp(negligible)[1] - np.frexp(weights)[1] - exponent[row]
+    saved, lift = ~box.finite[column] & (weights != 0) & (shortfall <= _MOST_LIFT), np.zeros(count, dtype=int)
+    np.maximum.at(lift, row[saved], shortfall[saved])
+    exponent = exponent + lift
     scaled = np.ldexp(weights, exponent[row])
     kept = np.abs(scaled) >= np.where(box.finite[column], negligible, TINY)
     lost = weight_errors + np.where(kept, 0.0, np.abs(weights))

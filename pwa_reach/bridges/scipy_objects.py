@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arithmetic.float_state import quietly
-from pwa_reach.bridges.outgoing import as_outgoing
+from pwa_reach.bridges.outgoing import as_outgoing, solver_form
 from pwa_reach.bridges.solver_rows import solver_rows
 from pwa_reach.errors import InputError
 from pwa_reach.sets.public import Polytope, Set
@@ -23,7 +23,7 @@ def to_milp(S: Any) -> dict[str, Any]:
     from scipy.optimize import Bounds, LinearConstraint
     from scipy.sparse import csr_array
 
-    matrix, bounds, box, n_binaries = solver_rows(as_outgoing(S).representation.form)
+    matrix, bounds, box, n_binaries = solver_rows(solver_form(as_outgoing(S)))
     # Some releases of milp take only 32-bit indices.
     matrix = csr_array((matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)), matrix.shape)
     return {

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, down, up
-from pwa_reach.bridges.rescaling import directed_scaling, link_weights, normalised, option_steps
+from pwa_reach.bridges.rescaling import directed_scaling, link_weights, normalised, option_steps, plain_rows
 from pwa_reach.solvers.mixed_integer import FormBuilder, MixedIntegerForm, empty_form
 
 
@@ -25,8 +25,8 @@ def solver_rows(form: MixedIntegerForm) -> SolverRows:
     dim = len(form.visible)
     if form.box.empty.any() or form.bounds.empty.any():
         form = empty_form(dim)
-    if not form.choices and len(form.box.lo) == dim:
-        return _without_idle_rows(form.matrix[:, form.visible], form.bounds, form.box[form.visible], 0, dim)
+    if plain := plain_rows(form):
+        return _without_idle_rows(*plain, form.box[form.visible], 0, dim)
     centre, exponent, box, matrix, bounds = normalised(form)
     builder = FormBuilder()
     point = builder.add_variables(form.box.lo[form.visible], form.box.hi[form.visible])

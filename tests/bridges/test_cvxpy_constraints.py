@@ -42,6 +42,7 @@ def test_points_and_supports_agree(sample, encoding):
         (np.sqrt, (0, 4)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* of this set has a size of")
 def test_badly_scaled_graphs_keep_their_sections(f, domain, encoding):
     approx = pr.approximate(f, domain, breakpoints=12)
     (_, low), (_, high) = approx.graph().bounding_box()
