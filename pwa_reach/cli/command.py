@@ -17,12 +17,13 @@ from pwa_reach.approximation.fitting import approximate
 from pwa_reach.approximation.goal import METHODS, SIDES
 from pwa_reach.approximation.graph.graph_set import THICKNESSES
 from pwa_reach.approximation.result import Approximation
+from pwa_reach.arguments import warn
 from pwa_reach.cli.near_misses import check_spelling
 from pwa_reach.cli.summaries import Result, summary_json, summary_text
 from pwa_reach.cli.text_domains import read_domain, read_point
 from pwa_reach.decomposition.named_nodes import decompose
 from pwa_reach.dynamics.run import Run
-from pwa_reach.errors import InputError, PwaError
+from pwa_reach.errors import InputError, PwaError, PwaWarning
 from pwa_reach.files import as_path, check_writable, naming
 from pwa_reach.plotting.figures import PICTURES, save_picture
 from pwa_reach.storage.saving import ENDINGS, load, save
@@ -53,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _report("warning", message)
         print(end="", flush=True)  # meet a closed pipe here, not while Python shuts down
         return code
-    except PwaError as error:
+    except (PwaError, PwaWarning) as error:  # the second where warnings are made errors
         _report("error", _in_flags(str(error)))
         return BAD_INPUT
     except KeyboardInterrupt:
@@ -76,6 +77,8 @@ def _run(argv: Sequence[str]) -> int:
     try:
         options = parser.parse_args(shielded)
     except SystemExit:  # --help and --version; errors raise InputError
+        if "-h" in argv and re.search(r"(?<!\w)h\s*=", " ".join(argv)):
+            warn('-h is read as --help. For the negative of the variable h, write "(-h)".')
         return 0
     text = options.command(options)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
@@ -106,8 +109,11 @@ def _show(options: argparse.Namespace) -> str:
     if options.step is not None:
         if not isinstance(result, Run):
             raise InputError(f"--step applies to a run, and {options.file} holds none. Leave it out.")
-        if not options.step.is_integer() or not -len(result) <= options.step < len(result):
+        if not float(options.step).is_integer() or not -len(result) <= options.step < len(result):
             raise InputError(f"--step must be a whole number from 0 to {len(result) - 1}, or -1 for the last.")
+        if isinstance(options.step, float) and options.step > 0 and result.dt != 1:
+            step, time = int(options.step), options.step * result.dt
+            warn(f"--step counts steps, so this is the set at time {time:g}. If that is meant, write --step {step}.")
         result = result[int(options.step)]
     if isinstance(result, Run) and files.for_other_tools:
         raise InputError("a .mat or .csv file holds one set, and this is a run. Choose one, as with --step -1.")
@@ -178,10 +184,20 @@ def _number(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{_word(text)!r} is not a number such as 0.01 or 1e-3") from None
 
 
+def _count(text: str) -> float:
+    """An int if it is typed as one, and otherwise a float, which may be a time."""
+    value = _number(text)
+    if re.fullmatch(r"[1-9]\d{0,2}\.000", text):
+        warn(f"{text} is read as {value:g}. Write a whole number without a point.")
+    return int(value) if value.is_integer() and _word(text).lstrip("+-").isdecimal() else value
+
+
 def _tolerances(text: str) -> float | list[float]:
     values = [_number(part) for part in _word(text).strip("[] ").replace(",", " ").split() or [text]]
     if len(values) > 1 and values[0] == 0:
         raise argparse.ArgumentTypeError("a decimal takes a point, as in 0.01")
+    if re.fullmatch(r"\d+,\d+([eE][-+]?\d+)?", text.strip()):
+        warn(f"{text} is read as one tolerance for each of two outputs. A decimal takes a point; a list, [1, 5].")
     return values[0] if len(values) == 1 else values
 
 
@@ -189,6 +205,8 @@ def _node_tolerances(text: str) -> float | dict[str, float]:
     if "=" not in text:
         return _number(text)
     pairs = [part.partition("=") for part in re.sub(r"\s*=\s*", "=", text).replace(",", " ").split()]
+    if len({name for name, _, _ in pairs}) < len(pairs):
+        warn(f"--node-tol {text[:60]} names a node twice, and the last value counts. Keep one.")
     return {name: _number(value or name) for name, _, value in pairs}
 
 
@@ -199,11 +217,21 @@ def _sides(text: str) -> list[str | None]:
     return [None if word == "none" else word for word in words]
 
 
+class _Last(argparse.Action):
+    """Some options add up when they are repeated, so the others say that they do not."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        if vars(namespace).setdefault("given", {}).setdefault(self.dest, values) != values:
+            warn(f"{option_string} is given more than once, and only the last counts. Give it once.")
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # Without abbreviations, a later option can never change what an old script means.
         verbatim = argparse.RawDescriptionHelpFormatter
         super().__init__(**settings, epilog=_EXAMPLES, formatter_class=verbatim, allow_abbrev=False)
+        self.register("action", None, _Last)
 
     @property
     def long_options(self) -> list[str]:
@@ -237,7 +265,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, Mapping[str, _Parser]]:
         )  # fmt: skip
     goal = fit.add_mutually_exclusive_group().add_argument
     goal("--tol", type=_tolerances, help="the largest error allowed; one number, or one per output: 0.1,0.01")
-    goal("--breakpoints", type=_number, metavar="N", help="the total to spend, for the least error")
+    goal("--breakpoints", type=_count, metavar="N", help="the total to spend, for the least error")
     goal("--node-tol", type=_node_tolerances, metavar="TOL", help="each node's own error: 0.01, or w2=0.1,w3=0.01")
     fit.add_argument("--method", choices=METHODS, default="best", help="default: best; the others follow the paper")
     fit.add_argument("--rtol", type=_tolerances, help="allow an error of TOL + RTOL*|f|; alone, or with --tol")
@@ -247,7 +275,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, Mapping[str, _Parser]]:
         help="make the fit exact there: 0, or x=1,y=pi/2; may be repeated",
     )  # fmt: skip
     show.add_argument("file", type=_word, metavar="FILE", help="a .json file written by -o or by pwa_reach.save")
-    show.add_argument("--step", type=_number, metavar="K", help="take one set of a run; -1 is the last")
+    show.add_argument("--step", type=_count, metavar="K", help="take one set of a run; -1 is the last")
     for each in (fit, show):
         each.add_argument("--thickness", choices=THICKNESSES, help="of the graph set written or drawn; default: local")
         each.add_argument(

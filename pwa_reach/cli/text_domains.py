@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from pwa_reach.arguments import warn
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.errors import InputError, PwaError
@@ -15,6 +16,8 @@ from pwa_reach.reading.tape import Tape
 from pwa_reach.reading.text import parse
 
 _NAME = re.compile(r"(?<![^\s,;])([^\W\d]\w*(?:\[[0-9]+\])?)\s*=")
+_LOOSE_SIGN = re.compile(r"[\w.)]\s+[-+][^\s]")  # the shell's words "1" and "-2" may be two values
+_DASHED_DECIMALS = re.compile(r"-?\d+(,\d+)?\s*-\s*-?\d+(,\d+)?")  # 0,5-1 may run from 0.5 to 1
 
 
 def read_domain(text: str) -> dict[str, tuple[float, float]]:
@@ -28,7 +31,8 @@ def read_domain(text: str) -> dict[str, tuple[float, float]]:
             raise InputError(f"the domain gives {name} twice. Keep one range for it.")
         given = given.strip().rstrip(",;").strip()
         ends = _ends(given)
-        if len(ends) != 2:
+        # -1...1 may end at .1, and 1 +-0.1 may be a centre and a radius.
+        if len(ends) != 2 or "..." in given or ends[1].strip().startswith("+-"):
             raise InputError(
                 f"cannot read {given[:60]!r} as the range of {name}. Give two ends, as {name}=1:3 or {name}=[-pi,pi]."
             )
@@ -39,6 +43,10 @@ def read_domain(text: str) -> dict[str, tuple[float, float]]:
             raise InputError(
                 f"the ends of {name}={given[:60]} must be finite constants{cause}. Write them like -1.5 or 2*pi."
             ) from None
+        reading = f"{name}={given[:60]} is read as the range from {domain[name][0]:g} to {domain[name][1]:g}"
+        if _DASHED_DECIMALS.fullmatch(given.strip("[]() ")) and "," in given:
+            warn(f"{reading}. A decimal takes a point, and a range a colon, as in {name}=0.5:1.")
+        _warn_of_doubts(ends, pairs[::2], reading)
     return domain
 
 
@@ -50,7 +58,7 @@ def read_point(text: str, names: Sequence[str]) -> list[float]:
         complete = not before.strip() and sorted(pairs[::2]) == sorted(names)
         parts = [given[name] for name in names] if complete else []
     else:
-        parts = ["0"] * len(names) if text.strip() == "0" else _ends(text) if ":" not in text else []
+        parts = ["0"] * len(names) if text.strip() == "0" else [] if re.search(r":|\.\.", text) else _ends(text)
     if len(parts) != len(names):
         example = ",".join(f"{name}=0.5" for name in names[:20])
         raise InputError(
@@ -58,9 +66,19 @@ def read_point(text: str, names: Sequence[str]) -> list[float]:
             "and repeat the option for another point."
         )
     try:
-        return [_nearest_float(part) for part in parts]
+        point = [_nearest_float(part) for part in parts]
     except PwaError:
         raise InputError(f"the point {text[:60]!r} must hold finite constants. Write them like -1.5 or 2*pi.") from None
+    _warn_of_doubts(parts, names, f"{text[:60]!r} is read as the point ({', '.join(f'{x:g}' for x in point[:20])})")
+    return point
+
+
+def _warn_of_doubts(constants: Sequence[str], names: Sequence[str], reading: str) -> None:
+    for text in constants:
+        if _LOOSE_SIGN.search(text) and len(_split_outside_brackets(text.strip(), r"\s+(?=[-+]\S)")) > 1:
+            warn(f"{reading}, with {text.strip()[:60]!r} as one value. If that is meant, leave out the space.")
+        for word in (word for word in re.findall(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()", text) if word in names):
+            warn(f"{reading}, with {word} as the constant and not the variable. Give the variable another name.")
 
 
 def _ends(text: str) -> list[str]:
@@ -97,6 +115,8 @@ def _nearest_float(text: str) -> float:
 
 def _constant(text: str) -> Expression:
     """Constants mean what they do in the expression, so ``sqrt(x - 0.1)`` is defined on ``x=0.1:1``."""
+    if re.search(r"(?<![<>=!~])=(?!=)", text):  # the expression's reader would drop "y=" as a label
+        raise InputError("a name is out of place")
     tape = Tape([])
     outputs, scalar = parse(text, tape)
     if not scalar:
