@@ -18,6 +18,7 @@ from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.limits import MAX_MAGNITUDE
 
 _LONGEST_CHAIN = 8  # products that hand their forms on before one gets a node, which keeps the rows short
+_LEAST_MIDDLE = 2.0**-950  # a circuit takes no coefficient that is much smaller, but for 0
 _LEAST_RADIUS = 1e-200  # a narrower factor cannot be scaled up within the floats; widening keeps the enclosure
 
 
@@ -33,6 +34,7 @@ class InexactAffine:
         if lower == upper:
             return InexactAffine(Affine(constant=lower))
         middle = Fraction(float((lower + upper) / 2))
+        middle = middle if abs(middle) >= _LEAST_MIDDLE else ZERO
         return InexactAffine(Affine(constant=middle), max(upper - middle, middle - lower))
 
     @staticmethod

@@ -103,7 +103,8 @@ class Compiler:
 
     def hidden_gap(self) -> str | None:
         """The name of a function that gives a number where its argument may be undefined, if there is one."""
-        return next((name for name, form in self._nan_guards if _may_be_nan(self._vocabulary.finish([form]))), None)
+        guards = [*self._nan_guards, *self._vocabulary.skipped]
+        return next((name for name, form in guards if _may_be_nan(self._vocabulary.finish([form]))), None)
 
     def _only_in_arms(self, outputs: Sequence[int]) -> set[int]:
         """The steps that matter only where some branch is taken."""

@@ -13,7 +13,7 @@ from functools import partial, reduce
 
 from pwa_reach.arithmetic.intervals import Array, Interval, float_below
 from pwa_reach.errors import DomainError, InputError, LimitError, PwaError
-from pwa_reach.expressions.affine import ONE, Affine
+from pwa_reach.expressions.affine import ONE, ZERO, Affine
 from pwa_reach.expressions.layers import Row
 from pwa_reach.expressions.operations import Operation
 from pwa_reach.expressions.primitives import ABS, ELEMENTARY, RECIPROCAL, RELU, SQUARE, polyline, power
@@ -26,6 +26,7 @@ _LARGEST_EXPONENT = 2**40  # forty squarings
 _MOST_FRACTIONS = 20_000  # that layers are multiplied out into, at some microseconds each
 _LONGEST_COMBINED = 32  # weights of a row that reads nodes
 _MOST_STEERING = 3000  # operations whose range may be looked up, since each look-up starts from the inputs
+_FAR_BELOW = 1000  # a term of logaddexp that is shifted down by more is as good as masked
 
 
 def constant(value: float | Fraction) -> Affine:
@@ -54,6 +55,7 @@ class Vocabulary(BranchingBuilder):
         self._work = 0.0
         self._steering = self._fractions = 0
         self.subdivides = True  # for a tighter `range`
+        self.skipped: list[tuple[str, Affine]] = []  # by which function: logarithms that need no value beside a zero
 
     def call(self, name: str, arguments: Sequence[Affine]) -> Affine:
         count, function = FUNCTIONS[name]
@@ -135,6 +137,28 @@ class Vocabulary(BranchingBuilder):
             return self.minimum(self.maximum(value, lower), upper)
         kinks = (float(ends[0]), float(ends[1]))
         return self.unary(polyline("clip", kinks, kinks, 0, 0), value)
+
+    def logaddexp(self, left: Affine, right: Affine) -> Affine:
+        # Outside, a masked term would have to cancel against the softplus, and take all the digits with it.
+        left, right = (right, left) if left.constant < min(right.constant, ZERO) - _FAR_BELOW else (left, right)
+        return left + self.elementary("softplus", right - left)
+
+    def xlogy(self, x: Affine, y: Affine, name: str = "xlogy") -> Affine:
+        """SciPy gives 0 at x = 0 for any y. The product has that value only as a limit, where x cancels the pole."""
+        logarithm = self.elementary("log", y)
+        if x.terms and not (y.terms and x.normalised()[1] == y.normalised()[1]):
+            self.skipped.append((name, logarithm))
+        return self.product(x, logarithm)
+
+    def rel_entr(self, x: Affine, y: Affine, name: str = "rel_entr") -> Affine:
+        if x == Affine() and self.range(y)[0] < 0:  # it is 0, but only for y >= 0
+            return self.product(self.own_slot(x), self.elementary("sqrt", y))
+        return self.xlogy(x, x) - self.xlogy(x, y, name)
+
+    def ndtr(self, x: Affine) -> Affine:
+        half = Fraction(1, 2)
+        scaled = self.product(x, self.elementary("sqrt", constant(half)))
+        return self.elementary("erf", scaled).shifted(ONE).scaled(half)
 
     def remainder(self, top: Affine, bottom: Affine, whole: Callable[[Vocabulary, Affine], Affine]) -> Affine:
         return top - self.product(bottom, whole(self, self.divide(top, bottom)))
@@ -252,10 +276,17 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Affine]]] = {
     "log2": (1, _in_base(2)),
     "log10": (1, _in_base(10)),
     "exp2": (1, lambda ops, x: ops.power(constant(2), x)),
-    "logaddexp": (2, lambda ops, a, b: a + ops.elementary("softplus", b - a)),
+    "logaddexp": (2, Vocabulary.logaddexp),
     "logit": (1, lambda ops, x: ops.elementary("log", x) - ops.elementary("log", constant(1) - x)),
     "log_expit": (1, lambda ops, x: ops.elementary("softplus", x.scaled(-ONE)).scaled(-ONE)),
     "erfc": (1, lambda ops, x: constant(1) - ops.elementary("erf", x)),
+    "ndtr": (1, Vocabulary.ndtr),
+    "log_ndtr": (1, lambda ops, x: ops.elementary("log", ops.ndtr(x))),
+    "xlogy": (2, Vocabulary.xlogy),
+    "xlog1py": (2, lambda ops, x, y: ops.xlogy(x, y.shifted(ONE), "xlog1py")),
+    "entr": (1, lambda ops, x: ops.xlogy(x, x).scaled(-ONE)),
+    "rel_entr": (2, Vocabulary.rel_entr),
+    "kl_div": (2, lambda ops, x, y: ops.rel_entr(x, y, "kl_div") - x + y),
     **dict.fromkeys(("deg2rad", "radians"), (1, lambda ops, x: x.scaled(Fraction(math.pi) / 180))),
     **dict.fromkeys(("rad2deg", "degrees"), (1, lambda ops, x: x.scaled(180 / Fraction(math.pi)))),
     "less": (2, lambda ops, a, b: ops.positive(b - a, 0)),

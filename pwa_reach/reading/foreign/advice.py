@@ -10,8 +10,23 @@ from pwa_reach.errors import TraceError
 from pwa_reach.reading.foreign.models import READERS, model_of
 from pwa_reach.reading.numpy_code.tracers import find_tracer
 
-_PACKAGES = tuple(f"{package}." for package, _, _ in READERS)
-_ON_THE_WAY = ("pwa_reach.reading.numpy_code.", "numpy.", "scipy.", "contextlib.", *_PACKAGES)  # from there to a tracer
+_IN_SIGHT = "named by f, or held in an attribute, a default argument or a small list or dictionary"
+_REMEDIES = {
+    "scipy.sparse.linalg.": "Write it with dense arrays, as in np.linalg.solve(A.toarray(), x).",
+    "scipy.sparse.": f"Sparse matrices are read if they are of SciPy's own classes and {_IN_SIGHT}. Otherwise, "
+    "use A.toarray().",
+    "scipy.special.": "Use the functions in docs/functions.md, and import them outside f.",
+}
+_PACKAGES = (*(f"{package}." for package, _, _ in READERS), *_REMEDIES)
+# The modules from there to a tracer.
+_ON_THE_WAY = (
+    "pwa_reach.reading.numpy_code.",
+    "pwa_reach.reading.tape.",
+    "numpy.",
+    "scipy.",
+    "contextlib.",
+    *_PACKAGES,
+)
 
 
 @contextmanager
@@ -47,6 +62,11 @@ def _module(frame: FrameType) -> str:
 
 def _advice(frame: FrameType) -> TraceError:
     model, name = model_of(frame.f_locals.get("self")), frame.f_code.co_name
+    for package, remedy in _REMEDIES.items():
+        if _module(frame).startswith(package):
+            return TraceError(
+                f"f calls {name} of {package[:-1]} on a traced value, where that cannot be read. {remedy}"
+            )
     if model is None:
         return TraceError(
             f"f calls {name} of {_module(frame).partition('.')[0]} on a traced value, which cannot be read. Use "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import reprlib
+import sys
 import types
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,6 +16,8 @@ from pwa_reach.reading.foreign.control_systems import ControlSystem
 from pwa_reach.reading.foreign.onnx_graphs.onnx_networks import OnnxNetwork, names_onnx_file
 from pwa_reach.reading.foreign.scipy_curves import ScipyCurve
 from pwa_reach.reading.foreign.scipy_grids import ScipyGrid
+from pwa_reach.reading.foreign.scipy_sparse import SparseMaker, SparseStandIn, is_sparse, makes_matrices
+from pwa_reach.reading.foreign.scipy_special import SPECIAL_VERSIONS
 from pwa_reach.reading.foreign.sklearn_regressors import SklearnRegressor
 from pwa_reach.reading.foreign.wrapping import ByCoordinate, Model, Rebind, is_from, is_overridden, recorded
 from pwa_reach.reading.numpy_code.tracers import as_numbers, find_tracer
@@ -28,6 +31,7 @@ READERS: list[tuple[str, str | None, type[Model]]] = [
     ("sklearn", "BaseEstimator", SklearnRegressor),
     ("onnx", "ModelProto", OnnxNetwork),
 ]
+_SCIPY_MODULES = ("scipy", "scipy.sparse", "scipy.special")
 
 
 def as_function(model: Any) -> Callable[..., Any]:
@@ -70,6 +74,16 @@ def stand_in_for(value: Any, rebind: Rebind) -> Any:
         return replace(value, function=value.function.rebound(rebind))
     if issubclass(kind, Model):
         return value.rebound(rebind)
+    if kind is types.ModuleType:
+        return _Module(value, rebind) if value.__name__ in _SCIPY_MODULES else None
+    if kind is types.FunctionType and _is_in(value, "scipy.special") and value.__name__ in SPECIAL_VERSIONS:
+        return partial(_on_either, SPECIAL_VERSIONS[value.__name__], value)
+    if kind is partial and _is_in(value.func, "scipy.special"):
+        return partial(rebind(value.func), *value.args, **value.keywords)
+    if (kind is types.FunctionType or issubclass(kind, type)) and _is_in(value, "scipy.sparse"):
+        return SparseMaker(value) if makes_matrices(value) else None
+    if is_sparse(value):
+        return SparseStandIn(value)
     reader = _reader_of(kind)
     if reader is None or not reader(value).traced_methods():
         return None
@@ -95,6 +109,20 @@ def _reader_of(kind: type) -> type[Model] | None:
         if any(is_from(base, package) and name in (None, base.__name__) for base in kind.__mro__):
             return reader
     return None
+
+
+def _is_in(definition: Any, module: str) -> bool:
+    return getattr(sys.modules.get(module), "__dict__", {}).get(getattr(definition, "__name__", None)) is definition
+
+
+class _Module:
+    """One of SciPy's, inside ``f``."""
+
+    def __init__(self, module: types.ModuleType, rebind: Rebind) -> None:
+        self.before_rebinding, self._rebind = module, rebind
+
+    def __getattr__(self, name: str) -> Any:
+        return self._rebind(getattr(self.before_rebinding, name))
 
 
 class _StandIn:

@@ -37,7 +37,7 @@ _BLANKS = (np.zeros, np.ones, np.empty, np.eye, np.identity, np.zeros_like, np.e
 _CONVERSIONS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.asfortranarray)
 _DISPATCHED = (np.ufunc, type(np.sum))
 _CACHED = type(cache(abs))
-_MODULES = {"numpy", "numpy.linalg", "scipy", "scipy.special"}
+_MODULES = {"numpy", "numpy.linalg"}
 _LIBRARIES = {"numpy", "scipy", "pwa_reach", *sys.stdlib_module_names}
 _DEEPEST_HOLDER, _MOST_HELD = 3, 100  # how far containers are searched for other packages' models, at every trace
 # An object whose class has other special methods cannot be stood in for.

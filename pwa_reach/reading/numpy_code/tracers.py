@@ -49,6 +49,10 @@ class Undecided(Traced):
         raise NotImplementedError
 
 
+class OwnArithmetic:
+    """An operand, such as a sparse matrix, to which a traced number leaves the operator."""
+
+
 class Tracer(Traced):
     """A float that depends on the inputs."""
 
@@ -160,7 +164,7 @@ def _add_operator(method: str, name: str) -> None:
     def operate(left: Any, right: Any) -> Any:
         if isinstance(left, _DISPATCHED) or isinstance(right, _DISPATCHED):
             return getattr(np, name)(left, right)
-        return call_named(name, left, right)
+        return NotImplemented if isinstance(right, OwnArithmetic) else call_named(name, left, right)
 
     setattr(Tracer, f"__{method}__", operate)
     setattr(Tracer, f"__r{method}__", lambda self, other: operate(other, self))
