@@ -12,6 +12,7 @@ import numpy as np
 
 from pwa_reach.errors import InputError, TraceError
 from pwa_reach.limits import MAX_TRACED_WORK
+from pwa_reach.reading.foreign.casadi_switches import expands_otherwise, without_switches
 from pwa_reach.reading.foreign.wrapping import Model, as_array, is_a, lifted, recorded, unreadable
 from pwa_reach.reading.numpy_code.tracers import Tracer, as_traced_array, call_named, find_tracer
 from pwa_reach.reading.tape import Tape
@@ -190,6 +191,8 @@ def _instructions(function: Any) -> list[_Instruction]:
     except RuntimeError as error:
         found = re.search(r"eval_sx'? not defined for (?:class )?(?:N6casadi\d+(\w+)E|(?:casadi::)?(\w+))", str(error))
         raise _refusal(function, found[1] or found[2] if found else function.class_name()) from None
+    if expands_otherwise(function):
+        expanded = without_switches(function).expand()
     if expanded.n_instructions() > 2 * MAX_TRACED_WORK:
         raise too_much_work()
     names = {code: name[3:].lower() for name, code in vars(casadi).items() if name.startswith("OP_")}

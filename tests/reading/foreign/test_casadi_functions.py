@@ -129,3 +129,42 @@ def test_wrong_sizes_and_direct_calls_get_advice():
         pr.reach(lambda x: step(x, [1, 2, 3]).full().ravel(), [(0, 1)] * 2, 1)
     with pytest.raises(pr.TraceError, match=r"sin of casadi.*as_function"):
         pr.approximate(lambda t: ca.sin(t), (0, 1), tol=0.1)
+
+
+def test_a_switch_cuts_the_fraction_off_its_index():
+    x = ca.MX.sym("x")
+    narrow = ca.Function("f", [x], [ca.conditional(1000 * x - 371, [x + 100], x, True)])
+    assert traced_values(narrow, (0, 1), [0.3715, 0.3705, 0.3725]).ravel() == pytest.approx(
+        [100.3715, 100.3705, 0.3725]
+    )
+    assert pr.reach(narrow, (0, 1), 1)[1].contains([100.3715])
+
+
+def switches():
+    x, y, s = ca.MX.sym("x"), ca.MX.sym("y"), ca.SX.sym("s", 2)
+    three = ca.conditional(x, [y + 10, ca.sin(y), x * y], -y, True)
+    plain, both = ca.Function("plain", [x, y], [three]), ca.vertcat(x, y)
+    arms = [ca.Function("arm", [y], [y + k, ca.diag(ca.vertcat(y, k))]) for k in (1, 2)]
+    unexpanded = ca.Function("kept", [x, y], [three], {"never_inline": True})
+    return {
+        "three cases": plain,
+        "if_else": ca.Function("f", [both], [ca.if_else(x, y + 10, y, True), ca.MX(2, 1), ca.horzcat(x, 3, y)]),
+        "as an index": ca.Function("f", [x, y], [ca.conditional(three, [x, y], 7, True)]),
+        "in an arm": ca.Function("f", [x, y], [ca.if_else(y > 0, three, 5, True)]),
+        "mapped": ca.Function("f", [x, y], [plain.map(2)(both.T, y), plain.mapaccum(2)(x, y)]),
+        "bare": ca.Function.conditional("f", arms, arms[0]),
+        "called from SX": ca.Function("f", [s], [unexpanded(s[0], s[1])]),
+    }
+
+
+@pytest.mark.parametrize("name", switches())
+def test_switches_wherever_they_stand(name):
+    assert_same(switches()[name], [(-2, 4)] * 2, [(a, b) for a in np.arange(-2, 4, 0.5) for b in (-0.5, 1.5)])
+
+
+def test_a_switch_that_cannot_be_rewritten_is_refused_unless_its_index_is_whole():
+    x = ca.MX.sym("x")
+    loose, whole = (ca.Function("f", [x], [ca.conditional(k, [x + 1], x, True)]) for k in (x, ca.floor(x)))
+    assert_same(whole.map(2, [False], [True]), [(-2, 2)] * 2)
+    with pytest.raises(pr.TraceError, match=r"inside MapSum.*floor"):
+        pr.as_function(loose.map(2, [False], [True]))
