@@ -10,10 +10,11 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
-from pwa_reach.errors import TraceError
+from pwa_reach.errors import InputError, TraceError
 from pwa_reach.reading.foreign.casadi_functions import CasadiFunction
 from pwa_reach.reading.foreign.control_systems import ControlSystem
 from pwa_reach.reading.foreign.onnx_graphs.onnx_networks import OnnxNetwork, names_onnx_file
+from pwa_reach.reading.foreign.onnx_graphs.selection import as_output_names
 from pwa_reach.reading.foreign.scipy_curves import ScipyCurve
 from pwa_reach.reading.foreign.scipy_grids import ScipyGrid
 from pwa_reach.reading.foreign.scipy_sparse import SparseMaker, SparseStandIn, is_sparse, makes_matrices
@@ -34,14 +35,24 @@ READERS: list[tuple[str, str | None, type[Model]]] = [
 _SCIPY_MODULES = ("scipy", "scipy.sparse", "scipy.special")
 
 
-def as_function(model: Any) -> Callable[..., Any]:
+def as_function(model: Any, *, outputs: str | Sequence[str] | None = None) -> Callable[..., Any]:
     """A plain function, for numbers and for use inside ``f``, from another package's model.
 
     It takes an ONNX file or model, SciPy's interpolants, CasADi's functions, python-control's systems and
     scikit-learn's regressors; see docs/models.md. It follows a model that is changed or fitted again, but reads a file
     once. A function is returned as it is.
+
+    ``outputs`` names the outputs of an ONNX network to give, in that order. The function then takes only the inputs
+    that those need.
     """
     found = OnnxNetwork(model) if names_onnx_file(model) else model_of(model)
+    if outputs is not None:
+        if not isinstance(found, OnnxNetwork):
+            raise InputError(
+                f"outputs is for ONNX networks, and {reprlib.repr(model)} is none. Name a file that ends in .onnx, or "
+                "leave outputs out and index the result, as in lambda x: function(x)[0]."
+            )
+        found = OnnxNetwork(found.source, as_output_names(outputs))
     if found is not None:
         found.check()
         return found

@@ -11,6 +11,7 @@ from typing import Any
 from pwa_reach.errors import InputError
 from pwa_reach.reading.foreign.onnx_graphs.graph_files import Graph, graph_in_bytes, graph_in_file
 from pwa_reach.reading.foreign.onnx_graphs.running import outputs_at, vet
+from pwa_reach.reading.foreign.onnx_graphs.selection import listed
 from pwa_reach.reading.foreign.wrapping import Model, as_array, exactly_beside, joined, recorded
 from pwa_reach.reading.numpy_code.tracers import find_tracer
 
@@ -24,6 +25,7 @@ def names_onnx_file(value: Any) -> bool:
 class OnnxNetwork(Model):
     """``source`` is a path, whose file is read once, or a model, which is read again if it changes."""
 
+    outputs: tuple[str, ...] | None = None  # or all of them
     _read: dict[bytes, Graph] = field(default_factory=dict)
 
     package = "onnx"
@@ -40,8 +42,8 @@ class OnnxNetwork(Model):
         is_batch = points.ndim == 2 and points.shape[1] == size and len(points) > 0
         if not is_batch and points.size != size:
             raise InputError(
-                f"the network takes {size} value(s), and was given shape {points.shape}. "
-                "Give one number for each; in a system, the states and then the inputs."
+                f"the network takes {size} value(s), and was given shape {points.shape}. Give one number for each "
+                f"entry of {listed(graph.inputs)}; in a system, the states and then the inputs."
             )
         outputs = partial(outputs_at, graph) if find_tracer(points) is None else partial(recorded, outputs_at, graph)
         results = [outputs(row) for row in exactly_beside([points], points)[0].reshape(-1, size)]
@@ -57,7 +59,7 @@ class OnnxNetwork(Model):
         is_file = isinstance(self.source, str | os.PathLike)
         data = b"" if is_file else self.source.SerializeToString()
         if (graph := self._read.get(data)) is None:
-            vet(graph := graph_in_file(self.source) if is_file else graph_in_bytes(data))
+            vet(graph := graph_in_file(self.source, self.outputs) if is_file else graph_in_bytes(data, self.outputs))
             self._read.clear()
             self._read[data] = graph
         return graph

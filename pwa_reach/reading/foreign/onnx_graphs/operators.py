@@ -18,8 +18,12 @@ from pwa_reach.limits import MAX_WEIGHTS
 from pwa_reach.reading.foreign.onnx_graphs.activations import ACTIVATIONS, leaky
 from pwa_reach.reading.foreign.onnx_graphs.reshaping import RESHAPING, flatten, require_inference, wholes
 from pwa_reach.reading.foreign.onnx_graphs.tensors import check_size
+from pwa_reach.reading.foreign.scipy_special import SPECIAL_VERSIONS
 from pwa_reach.reading.foreign.wrapping import exactly_beside
 from pwa_reach.reading.numpy_code.tracers import call_named
+
+# By domain. Before one is raised, each operator's schemas up to it must be read for changes of meaning.
+NEWEST_SETS = {"": 29, "ai.onnx.ml": 5}
 
 _ZERO, _ONE = np.float64(0), np.float64(1)
 _EPSILON = float(np.float32(1e-5))  # ONNX's default, in a normalisation
@@ -82,17 +86,22 @@ def _matmul(a: Any, b: Any, /) -> Any:
 
 def _gemm(
     a: Any, b: Any, c: Any = None, /, *, alpha: Any = 1.0, beta: Any = 1.0, transA: int = 0, transB: int = 0,
-    broadcast: int = 0,
+    broadcast: int = 0, opset: int,
 ) -> Any:  # fmt: skip
-    """Some exporters give ``a`` more axes than two, and mean it to be flattened."""
-    a = a if a.ndim == 2 else a.reshape(1, -1) if a.ndim < 2 else flatten(a)
+    """From operator set 29 on, ``a`` keeps its leading axes. Before, exporters that give it any mean it flattened."""
+    if opset < 29 and a.ndim != 2:
+        if transA:
+            raise ValueError("before operator set 29, transA needs two axes")
+        a = a.reshape(1, -1) if a.ndim < 2 else flatten(a)
     if b.ndim != 2:
         raise ValueError(f"its weights have the shape {b.shape}")
-    product = _matmul(a.T if transA else a, b.T if transB else b)
+    product = _matmul(a.swapaxes(-1, -2) if transA and a.ndim > 1 else a, b.T if transB else b)
     product = product if alpha == 1 else product * alpha
     if c is None:
         return product
-    return _pairwise(np.add, product, c if beta == 1 else exactly_beside([product], c)[0] * beta)
+    if math.prod(np.broadcast_shapes(product.shape, c.shape)) != product.size:
+        raise ValueError("its bias does not fit the product")
+    return product + (c if beta == 1 else exactly_beside([product], c)[0] * beta)
 
 
 def _conv(
@@ -129,11 +138,12 @@ def _batch_normalization(
     spatial: int = 1, is_test: int = 0, training_mode: int = 0, opset: int, parts: int,
 ) -> Any:  # fmt: skip
     require_inference("BatchNormalization", training_mode or parts > 1, is_test, opset)
+    shape, x = x.shape, x.reshape(-1, 1) if x.ndim == 1 else x  # a vector is a batch with one channel
     others = exactly_beside([x], scale, bias, mean, variance)
     scale, bias, mean, variance = (_per_channel(part, x) if spatial else part for part in others)
     if {part.size for part in others} != {x.shape[1] if spatial else x[0].size}:
         raise ValueError("it needs one value of each kind for each channel")
-    return _pairwise(np.subtract, x, mean) * (scale / np.sqrt(variance + epsilon)) + bias
+    return (_pairwise(np.subtract, x, mean) * (scale / np.sqrt(variance + epsilon)) + bias).reshape(shape)
 
 
 def _layer_normalization(
@@ -146,20 +156,37 @@ def _layer_normalization(
     return result if bias is None else _pairwise(np.add, result, bias)
 
 
-def _softmax(x: Any, /, *, axis: int | None = None, opset: int) -> Any:
-    """Before operator set 13, it runs over all the axes from ``axis`` on."""
-    rows, along = (flatten(x, axis=1 if axis is None else axis), 1) if opset < 13 else (x, -1 if axis is None else axis)
-    powers = np.exp(rows if x.dtype == object else rows - rows.max(along, keepdims=True))
-    return (powers / powers.sum(along, keepdims=True)).reshape(x.shape)
+def _special(name: str, x: Any, **options: Any) -> Any:
+    import scipy.special
+
+    return (SPECIAL_VERSIONS[name] if x.dtype == object else getattr(scipy.special, name))(x, **options)
 
 
-def _reduction(mean: bool) -> Callable[..., Any]:
-    def operator(x: Any, /, axes: Any = None, *, keepdims: int = 1, noop_with_empty_axes: int = 0) -> Any:
-        along = tuple([] if axes is None else wholes(axes)) or (() if noop_with_empty_axes else tuple(range(x.ndim)))
-        total = x.sum(along, keepdims=bool(keepdims))
-        return total / math.prod(x.shape[axis] for axis in along) if mean else total
+def _normalised(name: str) -> Callable[..., Any]:
+    def operator(x: Any, /, *, axis: int | None = None, opset: int) -> Any:
+        """Before operator set 13, it runs over all the axes from ``axis`` on."""
+        axis = axis if axis is not None else 1 if opset < 13 else -1
+        if not -x.ndim <= axis < x.ndim:
+            raise ValueError(f"there is no axis {axis}")
+        return _special(name, x, axis=tuple(range(axis % x.ndim, x.ndim)) if opset < 13 else axis)
 
     return operator
+
+
+def _reduction(function: Callable[..., Any]) -> Callable[..., Any]:
+    def operator(x: Any, /, axes: Any = None, *, keepdims: int = 1, noop_with_empty_axes: int = 0) -> Any:
+        along = tuple([] if axes is None else wholes(axes)) or (() if noop_with_empty_axes else tuple(range(x.ndim)))
+        return function(x, axis=along, keepdims=bool(keepdims)) if along else x
+
+    return operator
+
+
+def _sum(x: Any, axis: tuple[int, ...], keepdims: bool) -> Any:
+    return x.sum(axis, keepdims=keepdims)
+
+
+def _mean(x: Any, axis: tuple[int, ...], keepdims: bool) -> Any:
+    return _sum(x, axis, keepdims) / math.prod(x.shape[each] for each in axis)
 
 
 def _clip(x: Any, /, min: Any = None, max: Any = None) -> Any:
@@ -212,9 +239,11 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "Conv": _conv,
     "BatchNormalization": _batch_normalization,
     "LayerNormalization": _layer_normalization,
-    "Softmax": _softmax,
-    "ReduceSum": _reduction(mean=False),
-    "ReduceMean": _reduction(mean=True),
+    "Softmax": _normalised("softmax"),
+    "LogSoftmax": _normalised("log_softmax"),
+    "ReduceSum": _reduction(_sum),
+    "ReduceMean": _reduction(_mean),
+    "ReduceLogSumExp": _reduction(partial(_special, "logsumexp")),
     "ai.onnx.ml.Scaler": _scaler,
     "ai.onnx.ml.LinearRegressor": _linear_regressor,
 }

@@ -11,6 +11,7 @@ import numpy as np
 from pwa_reach.errors import TraceError
 from pwa_reach.reading.foreign.onnx_graphs.tensors import FLOATS, WHOLES, check_size
 from pwa_reach.reading.foreign.wrapping import exactly_beside
+from pwa_reach.reading.numpy_code.tracers import call_named
 
 _ENDLESS = 2**31 - 1  # the least end of a slice that stands for none
 
@@ -42,7 +43,11 @@ def _cast_like(x: Any, like: Any, /, *, saturate: int = 1, round_mode: str = "up
     """Over the reals, all kinds of float are the same."""
     if like.dtype.kind in "fO":
         return x if x.dtype == object else x.astype(float)
-    if like.dtype.kind not in "iub" or x.dtype == object or (x.astype(like.dtype) != x).any():
+    if like.dtype == bool and x.dtype != object:
+        return x != 0
+    if like.dtype == bool:  # "t and t" is 1 where t is not 0, and costs nothing for a truth
+        return np.frompyfunc(lambda t: call_named("logical_and", t, t), 1, 1)(np.asarray(x))
+    if like.dtype.kind not in "iu" or x.dtype == object or (x.astype(like.dtype) != x).any():
         raise TraceError("the network uses Cast to round or to quantise, which is not supported. Export it in floats.")
     return x.astype(like.dtype)
 

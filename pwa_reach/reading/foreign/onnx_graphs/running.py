@@ -42,7 +42,8 @@ def vet(graph: Graph) -> None:
         with np.errstate(all="ignore"):
             results = _results(node, arguments, point)
         values.update(zip(node.outputs, results))
-        if node.operator == "CastLike" and node.inputs[1] in traced and results[0].dtype != float:
+        is_like_traced = node.operator == "CastLike" and node.inputs[1] in traced
+        if is_like_traced and results[0].dtype not in (float, arguments[0].dtype):
             raise TraceError("the network uses CastLike to make Booleans, which is not supported. Use Cast.")
         if traced.isdisjoint(node.inputs[: _INPUTS_READ.get(node.operator)]) and not _is_arithmetic(node, arguments):
             continue

@@ -125,6 +125,11 @@ REFUSED = {
     "alpha of its LeakyRelu holds a NaN": ([("LeakyRelu", "x", "y", {"alpha": np.nan})], {}, [1, 2]),
     "gives no numbers": ([("Constant", "", "y", {"value_float": "abc"})], {}, [1, 2]),
     "no axis 9": ([("Flatten", "x", "y", {"axis": 9})], {}, [1, 2]),
+    "no axis 1": ([("Softmax", "x", "y")], {}, [2], 11),
+    "transA needs two axes": ([("Gemm", "x w", "y", {"transA": 1})], {"w": np.eye(2)}, [2, 1, 1], 28),
+    "bias does not fit": ([("Gemm", "x w c", "y")], {"w": [[1.0]], "c": np.ones((2, 1))}, [2, 1, 1], 29),
+    "operator set 30 of ai.onnx.*opset 29 or lower": ([("Relu", "x", "y")], {}, [1, 2], 30),
+    "size of its input 'x' open. Export": ([("Relu", "x", "y")], {}, ["n"]),
     "has 65 axes": ([("Relu", "x", "y")], {}, [1] * 65),
 }  # fmt: skip
 
@@ -139,6 +144,24 @@ def test_an_operator_that_the_model_defines_anew_is_refused():
     model = onnx_network(LAYERS)
     model.functions.add(name="Relu")
     with pytest.raises(pr.TraceError, match="Relu"):
+        pr.as_function(model)
+
+
+@pytest.mark.parametrize("domain", ["", "ai.onnx"])
+def test_a_domain_has_one_operator_set(domain):
+    model = onnx_model([("Softmax", "x", "y")], {}, [1, 2, 2], 13)
+    model.opset_import.add(domain=domain, version=13)
+    model.opset_import.add(domain="ai.onnx.ml", version=99)  # no node is of it
+    assert pr.as_function(model)(np.zeros(4)).tolist() == [0.5] * 4
+    model.opset_import.add(domain=domain, version=11)
+    with pytest.raises(pr.InputError, match=r"imports ai\.onnx twice, as the operator sets 11 and 13"):
+        pr.as_function(model)
+
+
+def test_a_newer_set_of_the_other_domain():
+    model = onnx_model([("Scaler", "x", "y", {"domain": "ai.onnx.ml"})], {}, [1, 2])
+    model.opset_import.add(domain="ai.onnx.ml", version=6)
+    with pytest.raises(pr.TraceError, match=r"operator set 6 of ai\.onnx\.ml"):
         pr.as_function(model)
 
 

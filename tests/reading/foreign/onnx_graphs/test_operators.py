@@ -5,16 +5,18 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
 
 import pwa_reach as pr
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.reading.foreign.onnx_graphs.activations import ACTIVATIONS
-from pwa_reach.reading.foreign.onnx_graphs.operators import OPERATORS
+from pwa_reach.reading.foreign.onnx_graphs.operators import NEWEST_SETS, OPERATORS
 from pwa_reach.reading.numpy_code.calling import Variable
 from pwa_reach.reading.transcript import read_function
 from tests.networks import exact, onnx_model
+from tests.oracles import traced_values
 
 ROOT = Path(__file__).parents[4]
 RANDOM = np.random.default_rng(0)
@@ -45,6 +47,7 @@ def compare(model, lowest=-2.0, highest=2.0):
 
 
 DOMAINS = dict.fromkeys(["Log", "Sqrt", "Reciprocal", "Asin", "Acos", "Atanh", "Tan"], (0.1, 0.9)) | {"Acosh": (1.1, 3)}
+ENDLESS = ["Softplus", "Mish", "Sigmoid", "Swish", "Elu", "Selu", "Celu", "Gelu", "Softsign", "Tanh", "Erf"]
 SETTINGS = {
     "LeakyRelu": {"alpha": 0.3},
     "Elu": {"alpha": 0.7},
@@ -108,6 +111,25 @@ GRAPHS = {
     "LayerNormalization": ([("LayerNormalization", "x s b", "y", {"epsilon": 0.1})], NORM, [2, 3]),
     "Softmax": ([("Softmax", "x", "y", {"axis": 1})], {}, [1, 2, 2]),
     "Softmax, old": ([("Softmax", "x", "y")], {}, [1, 2, 2], 11),
+    "LogSoftmax": ([("LogSoftmax", "x", "y", {"axis": 0})], {}, [3, 2]),
+    "LogSoftmax, old": ([("LogSoftmax", "x", "y", {"axis": -2})], {}, [2, 2, 2], 11),
+    "Softmax with a mask": ([("Add", "x m", "p"), ("Softmax", "p", "y")], {"m": [-3e38, 0, 0, -1e9, 0]}, [1, 5]),
+    "ReduceLogSumExp": ([("ReduceLogSumExp", "x", "y", {"axes": [0, -1], "keepdims": 0})], {}, [2, 2, 2]),
+    "BatchNormalization of a vector": (
+        [("BatchNormalization", "x s b m v", "y")], {name: part[:1] for name, part in NORM.items()}, [3]
+    ),
+    "casts to Booleans": (
+        [("Less", "x a", "c"), ("Cast", "c", "d", {"to": 9}), ("CastLike", "d c", "e"), ("Where", "e a x", "p"),
+         ("Relu", "x", "r"), ("Cast", "r", "f", {"to": 9}), ("Where", "f p a", "q"), ("Cast", "i", "g", {"to": 9}),
+         ("Where", "g q x", "y")],
+        {"a": 0.3, "i": [2, 0, -1]},
+        [1, 3],
+    ),
+    "Gemm without its bias": (
+        [("Gemm", "x w c", "p", {"beta": 0.0}), ("Gemm", "p w d", "y", {"beta": 0.0})],
+        {"w": weights(2, 2), "c": [np.inf, -np.inf], "d": [np.nan, 1]},
+        [1, 2],
+    ),
     "reductions": ([("ReduceSum", "x a", "p"), ("ReduceMean", "p", "y", {"axes": [-1]})], {"a": [0]}, [2, 2, 2]),
     "reshaping": (
         [("Reshape", "x s", "p"), ("Unsqueeze", "p a", "q"), ("Transpose", "q", "r", {"perm": [3, 0, 2, 1]}),
@@ -145,6 +167,47 @@ GRAPHS = {
 @pytest.mark.parametrize("name", GRAPHS)
 def test_graphs(name):
     compare(onnx_model(*GRAPHS[name]))
+
+
+@pytest.mark.parametrize("centre", [-800, 800])
+@pytest.mark.parametrize("name", [*ENDLESS, "Softmax", "LogSoftmax", "ReduceLogSumExp"])
+def test_far_out(name, centre):
+    compare(onnx_model([(name, "x", "y")], {}, [1, 3], {"Swish": 24}.get(name, 20)), centre - 1.0, centre + 1.0)
+
+
+def test_a_softmax_far_out_is_bounded_tightly():
+    run = pr.reach(onnx_model([("Softmax", "x", "y")], {}, [2]), [(-800, -800), (-801, -801)], 1)
+    lower, upper = run[1].bounding_box()
+    assert lower == pytest.approx([np.e / (1 + np.e), 1 / (1 + np.e)], abs=1e-12)
+    assert upper == pytest.approx(lower, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("shape", "turned", "expected"),
+    [
+        ([2, 2, 1], 1, [7, -6, 15, -10]),
+        ([1, 2, 2], 1, [10, -10, 14, -12]),
+        ([1, 2, 2], 0, [7, -6, 15, -10]),
+        ([2], 1, [7, -6]),
+    ],
+)
+def test_gemm_keeps_its_leading_axes_from_operator_set_29_on(shape, turned, expected):
+    nodes = [("Gemm", "x w", "p", {"transA": turned}), ("Shape", "p", "s"), ("Cast", "s", "z", {"to": 1})]
+    model = onnx_model(nodes, {"w": [[1.0, 2], [3, -4]]}, shape, 29, outputs=["p", "z"])
+    point = np.arange(1.0, 1 + len(expected))
+    expected = [*expected, *shape[:-2], *shape[-2:][:: -1 if turned else 1][:-1], 2]
+    assert pr.as_function(model)(point).tolist() == expected
+    assert traced_values(model, [(0, 5)] * len(point), point).tolist() == [expected]
+
+
+def test_no_operator_has_a_schema_that_was_not_read():
+    """Raising the newest set fails here for each operator that it redefines."""
+    changed = {
+        schema.name
+        for schema in onnx.defs.get_all_schemas_with_history()
+        if schema.name in OPERATORS and not schema.domain and 25 < schema.since_version <= NEWEST_SETS[""]
+    }
+    assert changed <= {"Cast", "Celu", "Gemm", "ReduceLogSumExp"}
 
 
 def test_several_inputs_and_outputs_are_joined_in_order():
