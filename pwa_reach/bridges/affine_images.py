@@ -43,7 +43,7 @@ def affine_image(
     form = MixedIntegerForm(matrix.tocsr(), Interval.join([Interval(centre), bounds]), ranges, np.arange(dim), ())
     if not n_binaries:
         convex = MixedIntegerSet(form)
-        return Set(CellUnion(convex.cells) if convex.listable else convex)
+        return Set(CellUnion.of(convex) if convex.listable else convex)
     return Set(MixedIntegerSet(_with_binaries(form, n_binaries)))
 
 

@@ -22,7 +22,8 @@ from pwa_reach.dynamics.progress import Meter
 from pwa_reach.dynamics.reachability import boxes_read, checked_executor, finished_run, run_of
 from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.safety.confirming import confirmed
-from pwa_reach.dynamics.safety.deciding import Doubts
+from pwa_reach.dynamics.safety.deciding import Doubts, as_watch
+from pwa_reach.dynamics.safety.edges import past_the_start
 from pwa_reach.dynamics.safety.finished_runs import are_apart
 from pwa_reach.dynamics.safety.requirements import Requirement, read_requirements
 from pwa_reach.dynamics.safety.verdict import Verdict
@@ -46,6 +47,7 @@ _ADVICE = {
     "memory": "Too many pieces are in doubt. Verify parts of that region one by one, or leave more margin.",
     "lost": "",
     "margin": "Trajectories come within rounding of the requirement's edge. Leave some margin.",
+    "cover": "A part of the polytope around x0 fails, but no start in x0 is found to. Leave more margin.",
     "inputs": "The inputs or disturbances make the sets too loose. Narrow them, take fewer steps, or raise cells=.",
     "jumps": "The sets lose too much at the jumps, where both sides count. Leave more margin, or raise cells=.",
 }
@@ -119,11 +121,12 @@ class _Verifier:
     def __init__(self, system: System, start: Set, requirements: tuple[Requirement, ...], effort: Effort) -> None:
         self.system, self.start, self.effort = system, start, effort
         self.assumptions, self.steps = assumptions_of(start, system), max(entry.steps[-1] for entry in requirements)
-        self.requirements = [
+        counted = [
             replace(entry, steps=range(system.stride * entry.steps[0], system.stride * entry.steps[-1] + 1))
             for entry in requirements
         ]  # from here on, they count moments
-        watches = [replace(entry, region=None) for entry in self.requirements]
+        self.requirements, self.to_prove = past_the_start(counted, start, system, effort.meter.deadline)
+        watches = [as_watch(entry) for entry in self.to_prove]
         self.course = system.course(self.steps, watches, self._relevant_states())
         self.search = WitnessSearch(start, system, self.steps, self._depth, effort.meter)
         self.doubts: Doubts | None = None
@@ -135,7 +138,7 @@ class _Verifier:
             if cause in ("inputs", "jumps"):
                 verdict = self._by_cutting()
         except TimeoutError:
-            verdict, cause = None, "time"
+            verdict, cause = None, self._lasting_obstacle() or "time"
         if verdict is not None:
             return self._with_run(verdict)
         advice = _ADVICE[cause]
@@ -162,6 +165,8 @@ class _Verifier:
     def _by_start_pieces(self) -> tuple[Verdict | None, str]:
         """A verdict, or else what stands in its way."""
         course = self.course
+        if not self.requirements:
+            return Verdict("safe"), ""
         for _ in range(_FIRST_GENERATIONS):
             if (verdict := self._witness()) is not None:
                 return verdict, ""
@@ -171,7 +176,7 @@ class _Verifier:
         if self.search.has_failed:  # some trajectory has no value, so only a witness before that could decide
             self._enclose(self.effort)
         covering = cover(course, self.start, self.effort)
-        self.doubts = doubts = Doubts(covering, self.requirements)
+        self.doubts = doubts = Doubts(covering, self.to_prove)
         jumps = self.system.sampling is None and covering.course.state_map.circuit.branches
         for rounds in itertools.count():
             if not doubts.remain():
@@ -187,6 +192,12 @@ class _Verifier:
             if obstacle := doubts.split():
                 return None, "jumps" if jumps and obstacle != "inputs" else obstacle
         return Verdict("safe"), ""
+
+    def _lasting_obstacle(self) -> str:
+        """What more time would not remove, if anything."""
+        if self.search.touches_the_edge():
+            return "margin"
+        return "cover" if self.start.representation.covered and self.doubts and self.doubts.is_broken() else ""
 
     def _by_cutting(self) -> Verdict | None:
         """No split of the start set shrinks what inputs or jumps do, so take ever finer runs of `reach`."""

@@ -17,6 +17,7 @@ _MOST_ENTRIES = 30_000_000  # bounds the memory of the cells, which are dense
 
 
 def enumerate_cells(form: MixedIntegerForm) -> Cells:
+    """They keep all the variables, so nothing rounds."""
     height, width = form.matrix.shape
     deadline = time.monotonic() + _SECONDS
     search = BranchAndBound(form) if form.choices else None
@@ -39,4 +40,4 @@ def enumerate_cells(form: MixedIntegerForm) -> Cells:
     boxes = Interval.join([form.box[None][:0], *leaves])
     rows = np.broadcast_to(form.matrix.toarray(), (len(leaves), height, width))
     bounds = form.bounds.rearranged(lambda ends: np.broadcast_to(ends, (len(leaves), height)))
-    return Cells(Polyhedra(rows, bounds, boxes), width).project(form.visible)
+    return Cells(Polyhedra(rows, bounds, boxes), width).showing(form.visible)

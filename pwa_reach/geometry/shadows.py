@@ -1,10 +1,11 @@
-"""Inequalities for the shadow of an unbounded cell, by Fourier-Motzkin elimination in exact integers."""
+"""Inequalities for the shadow of a cell, by Fourier-Motzkin elimination in exact integers."""
 
 from __future__ import annotations
 
 import itertools
 import math
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from fractions import Fraction
 
@@ -36,19 +37,55 @@ def shadows(polyhedra: Polyhedra, dim: int) -> Polyhedra:
     return Polyhedra.join(parts)
 
 
-def _eliminated(rows: Array, dim: int, deadline: float) -> Array:
+def exact_shadow(cell: Polyhedra, dim: int, deadline: float) -> Array:
+    """Integer rows ``[A | b]`` of just the shadow of one cell. If that is too much work, it raises `TimeoutError`."""
+    rows = integer_rows(inequalities(cell))
     while rows.shape[1] > dim + 1:
-        hidden = rows[:, dim:-1]
-        column = dim + int(((hidden > 0).sum(axis=0) * (hidden < 0).sum(axis=0)).argmin())
-        above, below = rows[rows[:, column] > 0], rows[rows[:, column] < 0]
-        if len(above) * len(below) > _MOST_ROWS:
-            _warn_of_cover()
-        pairs = itertools.islice(itertools.product(above, below), _MOST_ROWS)
-        sums = [_primitive(first * -second[column] + second * first[column]) for first, second in pairs]
-        rows = np.delete(np.vstack([rows[rows[:, column] == 0], *sums]), column, axis=1)
-        if sums:
+        count, column = len(rows), _cheapest(rows, dim)
+        above, below = _sides(rows, column)
+        if len(above) * len(below) > _MOST_ROWS or time.monotonic() > deadline:
+            raise TimeoutError
+        rows = _tightest(_without(column, rows, itertools.product(above, below)))
+        if len(rows) > count:
             rows = _essential(rows, deadline)
     return rows
+
+
+def _eliminated(rows: Array, dim: int, deadline: float) -> Array:
+    while rows.shape[1] > dim + 1:
+        column = _cheapest(rows, dim)
+        above, below = _sides(rows, column)
+        if len(above) * len(below) > _MOST_ROWS:
+            _warn_of_cover()
+        rows = _without(column, rows, itertools.islice(itertools.product(above, below), _MOST_ROWS))
+        if len(above) and len(below):
+            rows = _essential(rows, deadline)
+    return rows
+
+
+def _cheapest(rows: Array, dim: int) -> int:
+    hidden = rows[:, dim:-1]
+    return dim + int(((hidden > 0).sum(axis=0) * (hidden < 0).sum(axis=0)).argmin())
+
+
+def _sides(rows: Array, column: int) -> tuple[Array, Array]:
+    return rows[rows[:, column] > 0], rows[rows[:, column] < 0]
+
+
+def _without(column: int, rows: Array, pairs: Iterable[tuple[Array, Array]]) -> Array:
+    sums = [_primitive(first * -second[column] + second * first[column]) for first, second in pairs]
+    return np.delete(np.vstack([rows[rows[:, column] == 0], *sums]), column, axis=1)
+
+
+def _tightest(rows: Array) -> Array:
+    """One of each group of parallel rows. The first stays ``0 <= 0``, or else shows that there is no point."""
+    best: dict[tuple[int, ...], tuple[Fraction, int]] = {}
+    for index, row in enumerate(rows):
+        *normal, offset = map(int, row)
+        common = math.gcd(*normal) or 1
+        key, entry = tuple(weight // common for weight in normal), (Fraction(offset, common), index)
+        best[key] = min(best.get(key, entry), entry)
+    return rows[[index for _, index in best.values()]]
 
 
 def _primitive(row: Array) -> Array:
@@ -61,6 +98,8 @@ def _essential(rows: Array, deadline: float) -> Array:
     with suppress(TimeoutError):
         # Rows that do not touch the set go first, as one table serves for them all.
         whole = Tableau(rows, deadline)
+        if whole.empty:  # then no row touches it
+            return np.array([[fmpz(0)] * (rows.shape[1] - 1) + [fmpz(-1)]], dtype=object)
         for index in range(1, len(rows)):
             kept[index] = whole.maximum(rows[index, :-1]) >= int(rows[index, -1])
         for index in np.flatnonzero(kept)[1:]:

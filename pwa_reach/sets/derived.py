@@ -8,11 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.errors import LimitError
 from pwa_reach.geometry.cells import Cells
-from pwa_reach.sets.membership import Parts, check_count, seams
+from pwa_reach.sets.membership import Parts, check_count, parts_enclose, with_seams
 from pwa_reach.sets.representation import Representation
 from pwa_reach.sets.stored import AxisBox, CellUnion
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm, form_of_union
@@ -40,6 +41,14 @@ class Projection(Representation):
 
     def list_cells(self) -> Cells:
         return self.source.cells.project(self.dims)
+
+    @cached_property
+    def exact_cells(self) -> Cells | None:
+        exact = self.source.exact_cells
+        return None if exact is None else exact.showing(self.dims)
+
+    def encloses(self, box: Interval) -> bool:
+        return self.listable and super().encloses(box)  # its form may be rounded outward
 
     def build_form(self) -> MixedIntegerForm:
         if not self.source.bounded:
@@ -110,6 +119,17 @@ class Intersection(Representation):
     def list_cells(self) -> Cells:
         return self.source.cells.intersect(self.other.cells, self.dims)
 
+    @cached_property
+    @quietly
+    def exact_cells(self) -> Cells | None:
+        ours, theirs = self.source.exact_cells, self.other.exact_cells
+        if ours is self.source.cells and theirs is self.other.cells:
+            return self.cells
+        return None if ours is None or theirs is None else ours.intersect(theirs, self.dims)
+
+    def encloses(self, box: Interval) -> bool:
+        return self.source.encloses(box) and self.other.encloses(box[self.dims])
+
     def build_form(self) -> MixedIntegerForm:
         source, other, dims = self.source, self.other, self.dims
         if not source.bounded and not other.bounded:
@@ -161,6 +181,17 @@ class Union(Representation):
     def list_cells(self) -> Cells:
         return Cells(Polyhedra.join([part.cells.polyhedra for part in self.parts]), self.dim)
 
+    @cached_property
+    def exact_cells(self) -> Cells | None:
+        if all(part.exact_cells is part.cells for part in self.parts):
+            return self.cells
+        exact = [cells.polyhedra for part in self.parts if (cells := part.exact_cells) is not None]
+        return Cells(Polyhedra.join(exact), self.dim) if len(exact) == len(self.parts) else None
+
+    def encloses(self, box: Interval) -> bool:
+        near = [self.parts[index] for index in np.flatnonzero(~self._boxes.meet(box).empty.any(axis=1))]
+        return any(part.encloses(box) for part in near) or (len(near) > 1 and parts_enclose(Union(near)._parts, box))
+
     def contains(self, points: Array) -> Array:
         inside = np.zeros(len(points), dtype=bool)
         for index, part in enumerate(self.parts):
@@ -173,11 +204,11 @@ class Union(Representation):
 
     def conditions(self) -> Parts:
         parts, owners, count = [], [], 0
-        for index, own in enumerate(part.conditions() for part in self.parts):
+        for index, own in enumerate([] if _is_empty(part) else part.conditions() for part in self.parts):
             parts += own
             owners += [index] * len(own)
             check_count(count := count + sum(map(len, own)))
-        return parts + seams(parts, self._boxes[np.array(owners, dtype=int)])
+        return with_seams(parts, self._boxes[np.array(owners, dtype=int)])
 
     def member_near(self, point: Array) -> Interval | None:
         holders = (self.parts[index] for index in np.flatnonzero(self._boxes.holds(point)))
@@ -223,6 +254,10 @@ def projection(source: Representation, dims: Array) -> Representation:
     return Projection(kept, (dims[:, None] == axes).argmax(axis=1))
 
 
+def _is_empty(source: Representation) -> bool:
+    return bool(source.supports(np.zeros((1, source.dim)))[0] < 0)
+
+
 def _form_within(unbounded: Representation, partner: MixedIntegerForm, dims: Array) -> MixedIntegerForm:
     """The form of the part that ``partner`` can reach, since a choice among cells needs bounds on them."""
     polyhedra = unbounded.cells.polyhedra.with_box(slice(unbounded.dim), partner.box[partner.visible[dims]])
@@ -232,7 +267,7 @@ def _form_within(unbounded: Representation, partner: MixedIntegerForm, dims: Arr
 def _shallow(source: Representation) -> Representation:
     """The same set, worked out once its derivation grows deep enough to strain recursion."""
     if source.depth >= _DEEPEST // 4 and not source.covered and source.listable:
-        return CellUnion(source.cells, source.assumptions)
+        return CellUnion.of(source)
     if source.depth >= _DEEPEST:
         raise LimitError(f"this set is derived through more than {_DEEPEST} operations. Combine its constraints first.")
     return source

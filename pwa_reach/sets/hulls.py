@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from pwa_reach.arithmetic.intervals import Array, Interval, frozen, up
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.hull_facets import Facets, inner_offsets, outer_offsets, propose_facets
-from pwa_reach.sets.membership import Condition, Parts, box_near, check_count, outer_only, row_conditions
+from pwa_reach.sets.membership import Condition, Parts, box_near, check_count, outer_only, parts_enclose, row_conditions
 from pwa_reach.sets.representation import Representation
 from pwa_reach.sets.stored import Inequalities
 from pwa_reach.solvers.polyhedra import Polyhedra
 
 MOST_COORDINATES = 1000  # the frame of a flat hull is a dense square matrix
+
+_FEW_POINTS = 60  # each is a hidden variable of the exact cell
 
 
 class Hull(Inequalities):
@@ -39,6 +42,19 @@ class Hull(Inequalities):
     def list_cells(self) -> Cells:
         slanted = np.count_nonzero(self.H, axis=1) > 1  # the box has the others
         return Cells(Polyhedra.at_most(self.H[None, slanted], self.h[None, slanted], self.box[None]), self.dim)
+
+    @cached_property
+    def exact_cells(self) -> Cells | None:
+        """The hidden variables are the weights of the points."""
+        count = len(self.points)
+        if count > _FEW_POINTS:
+            return None
+        rows = np.block([[np.eye(self.dim), -self.points.T], [np.zeros(self.dim), np.ones(count)]])
+        box = Interval.join([self.box, Interval(np.zeros(count), np.ones(count))])
+        return Cells(Polyhedra(rows[None], Interval(np.eye(self.dim + 1)[-1:]), box[None]), self.dim)
+
+    def encloses(self, box: Interval) -> bool:
+        return parts_enclose(self._parts, box) or super().encloses(box)
 
     def contains(self, points: Array) -> Array:
         inside = self.box.holds(points)

@@ -197,14 +197,21 @@ class Box(Polytope, BoxLike):
 class Ball(Set):
     """The points within ``radius`` of ``centre``.
 
-    ``radius`` is a number, one for each axis, or a matrix: the set is then ``centre + radius @ u`` for ``|u| <= 1``.
-    A number as the centre stands for every coordinate. `polytopes` and the exports give a polytope around it.
+    ``radius`` is a number, one for each axis, or a matrix, which may also be given as ``matrix``: the set is then
+    ``centre + matrix @ u`` for ``|u| <= 1``. A number as the centre stands for every coordinate. `polytopes` and the
+    exports give a polytope around it.
     """
 
     representation: Ellipsoid
 
     @quietly
-    def __init__(self, centre: Any, radius: Any) -> None:
+    def __init__(self, centre: Any, radius: Any = None, *, matrix: Any = None) -> None:
+        if (radius is None) == (matrix is None):
+            raise InputError("a Ball needs either a radius or a matrix. Give just one, as in Ball([0, 0], 1).")
+        if matrix is not None:
+            radius = as_finite(matrix, "matrix")
+            if radius.ndim != 2:
+                raise InputError(f"matrix must have rows and columns; got shape {radius.shape}. Give sizes as radius=.")
         centre, radius = (
             _within_limits(as_finite(*given), given[1]) for given in ((centre, "centre"), (radius, "radius"))
         )
@@ -302,8 +309,8 @@ def _named_box(value: Mapping[Any, Any], name: str, names: Names | None, bounded
 def _union_of(parts: Sequence[Representation]) -> Representation:
     try:
         union = Union(parts)
-        cells = union.cells
-        return union if any(part.covered for part in parts) else CellUnion(cells, union.assumptions)
+        _ = union.cells  # so that too many are refused here
+        return union if any(part.covered for part in parts) else CellUnion.of(union)
     except LimitError:
         raise LimitError(
             "a set in this list has too many regions to join a union. Pass the sets one at a time."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from fractions import Fraction
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +13,18 @@ from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.errors import InputError, LimitError, PwaError
 from pwa_reach.geometry.cells import Cells
+from pwa_reach.geometry.enumeration import enumerate_cells
 from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.printing import format_box
-from pwa_reach.sets.membership import Parts, cell_conditions, outer_only
+from pwa_reach.sets.membership import (
+    Parts,
+    are_few,
+    cell_conditions,
+    cells_enclose,
+    outer_only,
+    parts_enclose,
+    row_conditions,
+)
 from pwa_reach.solvers.branching import BranchAndBound
 from pwa_reach.solvers.exact_points import member_of_cells
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm, form_of_union
@@ -28,7 +37,7 @@ class Representation(ABC):
 
     A subclass gives ``dim`` and `list_cells`, and overrides what it knows better. Queries use the cells while
     there are few enough to list, and a proved branch and bound on the form otherwise. Every answer errs outward,
-    but for `conditions` and `member_near`, which also prove points inside.
+    but for `conditions`, `encloses` and `member_near`, which also prove points inside.
     """
 
     dim: int
@@ -56,6 +65,11 @@ class Representation(ABC):
     @quietly
     def cells(self) -> Cells:
         return self.list_cells()
+
+    @property
+    def exact_cells(self) -> Cells | None:
+        """Cells that are just the set, where ``cells`` may be rounded outward. Hidden variables may be unbounded."""
+        return None if self.covered else self.cells
 
     @cached_property
     @quietly
@@ -99,17 +113,32 @@ class Representation(ABC):
         return None
 
     def conditions(self) -> Parts:
-        parts = cell_conditions(self.cells)
-        return outer_only(parts) if self.covered or self.cells.lifted else parts
+        exact = self.exact_cells
+        if exact is not None and (not self.cells.lifted or are_few(exact)):
+            with suppress(TimeoutError):
+                return cell_conditions(exact)
+        return outer_only([row_conditions(H, h) for H, h in self.cells.inequalities()])
+
+    @quietly
+    def encloses(self, box: Interval) -> bool:
+        """Proves that all of a finite box lies in the set."""
+        with suppress(LimitError):
+            exact = self.exact_cells if self.listable else self._cells_within(box)
+            return parts_enclose(self._parts, box) if exact is None else cells_enclose(exact, box)
+        return False
+
+    def _cells_within(self, box: Interval) -> Cells | None:
+        """For a set with too many cells to list: exact ones for its part within the box, if there are such."""
+        form, limits = self.form, self.form.box.rearranged(np.copy)
+        limits[form.visible] = limits[form.visible].meet(box + Interval(-box.width, box.width) * float(self.dim))
+        return None if limits.empty.any() else enumerate_cells(replace(form, box=limits))
 
     def member_near(self, point: Array) -> Interval | None:
         """A box next to ``point`` that is proved to hold a point of the set."""
-        if not self.covered:
-            return member_of_cells(self.cells.polyhedra, point, self.box)
-        if not self.contains(point[None])[0]:
-            return None
-        exact = [Fraction(value) for value in point.tolist()]
-        return Interval(point) if any(all(c.is_met(exact) for c in part) for part in self._parts) else None
+        exact = None if self.covered else self.exact_cells
+        if exact is not None and exact.bounded and (member := member_of_cells(exact.polyhedra, point, self.box)):
+            return member
+        return Interval(point) if self.contains(point[None])[0] and self.encloses(Interval(point)) else None
 
     @cached_property
     def _parts(self) -> Parts:

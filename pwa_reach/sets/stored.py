@@ -13,7 +13,7 @@ from pwa_reach.arithmetic.tolerances import UNSCALABLE
 from pwa_reach.geometry.bounding import axis_bounds, boxed
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.enumeration import enumerate_cells
-from pwa_reach.sets.membership import Parts, row_conditions
+from pwa_reach.sets.membership import Parts, parts_enclose, row_conditions
 from pwa_reach.sets.representation import Representation
 from pwa_reach.solvers.exact_points import member_near
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm
@@ -31,6 +31,17 @@ class CellUnion(Representation):
 
     def __init__(self, cells: Cells, assumptions: tuple[str, ...] = ()) -> None:
         self._stored, self.dim, self.assumptions = cells, cells.dim, assumptions
+
+    @staticmethod
+    def of(source: Representation) -> CellUnion:
+        """The same set, worked out."""
+        union = CellUnion(source.cells, source.assumptions)
+        union.exact_cells = source.exact_cells
+        return union
+
+    @cached_property
+    def exact_cells(self) -> Cells | None:
+        return self._stored
 
     @staticmethod
     def empty(dim: int) -> CellUnion:
@@ -88,6 +99,10 @@ class MixedIntegerSet(Representation):
         return _CELLS_PER_PART * math.exp(min(sum(math.log(len(c)) for c in choices), 99)) if choices else 1.0
 
     def list_cells(self) -> Cells:
+        return self.exact_cells.project(np.arange(self.dim))
+
+    @cached_property
+    def exact_cells(self) -> Cells:
         return enumerate_cells(self._stored)
 
     def build_form(self) -> MixedIntegerForm:
@@ -107,6 +122,15 @@ class Inequalities(Representation):
     def list_cells(self) -> Cells:
         return Cells(boxed(self.H, self.h), self.dim)
 
+    @cached_property
+    def exact_cells(self) -> Cells | None:
+        """A row such as ``3 x <= 1`` became a rounded side of the cell's box, so it is stated again."""
+        rounded = (np.count_nonzero(self.H, axis=1) == 1) & (np.abs(self.H).max(axis=1) != 1) & (self.h != 0)
+        if not rounded.any() or not len(self.cells):
+            return self.cells
+        ends = Interval(np.full(rounded.sum(), -np.inf), self.h[rounded])
+        return Cells(self.cells.polyhedra.with_rows(self.H[None, rounded], ends[None]), self.dim)
+
     def contains(self, points: Array) -> Array:
         """False only where a row is proved broken."""
         sizes = np.abs(points) @ np.abs(self.H).T
@@ -122,6 +146,9 @@ class Inequalities(Representation):
 
     def conditions(self) -> Parts:
         return [row_conditions(self.H, self.h)]
+
+    def encloses(self, box: Interval) -> bool:
+        return parts_enclose(self._parts, box)
 
     def member_near(self, point: Array) -> Interval | None:
         return member_near(self.H, self.h, point)
@@ -162,6 +189,9 @@ class AxisBox(Representation):
 
     def conditions(self) -> Parts:
         return self.inequalities.conditions()
+
+    def encloses(self, box: Interval) -> bool:
+        return bool(self.box.holds(box.lo) and self.box.holds(box.hi))
 
     def member_near(self, point: Array) -> Interval | None:
         return Interval(point) if self.box.holds(point) else None

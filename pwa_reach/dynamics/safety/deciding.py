@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,11 @@ _MOST_ENTRIES = 20_000_000  # of the pieces in doubt, times steps, times states 
 _CANDIDATES = 16  # pieces whose worst corner is simulated
 _ROUNDING = 1e-14  # of the watched values: no split removes a smaller excess
 _INWARD = 1e-9  # of the way to the middle: more than the rounding of a vertex
+
+
+def as_watch(entry: Requirement) -> Requirement:
+    """For the pieces, whose failures only steer the search: so the cover of a set to avoid may stand for it."""
+    return replace(entry, region=None, bounds=Interval(entry.bounds.hi) if entry.name == "avoid" else entry.bounds)
 
 
 class Doubts:

@@ -1,16 +1,17 @@
-"""Checking a finished run against an unsafe set: a proof from its sets, or a witness from simulation."""
+"""Checking a finished run against an unsafe set: a proof from its sets, or a proved witness."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.assumptions import assumptions_of
-from pwa_reach.dynamics.safety.confirming import confirmed, is_possible
+from pwa_reach.dynamics.safety.confirming import Entering, confirmed, failing
 from pwa_reach.dynamics.safety.requirements import read_requirements
 from pwa_reach.dynamics.safety.verdict import Verdict
 from pwa_reach.dynamics.safety.witnesses import Candidate, WitnessSearch
@@ -45,27 +46,22 @@ def check(sets: Sequence[Set], between: Sequence[Set] | None, system: System | N
             for turn in range(_GENERATIONS // stride**2)
             for found in search.next_generation(None, suspects[turn % len(suspects)])
         ):
-            assert found.verdict.trajectory is not None
-            if between is None and _is_in(unsafe, found.verdict.trajectory[-1]) and is_possible(found):
-                return found.verdict
-            if between is not None and (verdict := _of_flow(system, sets[0], found, unsafe)) is not None:
+            if (verdict := _proved(system, sets[0], found, unsafe)) is not None:
                 return verdict
     return Verdict("unknown", -(-in_doubt[0] // stride))
 
 
-def _is_in(unsafe: Set, state: Array) -> bool:
-    """Up to rounding. Where the cells only cover the set, not being proved outside is too little."""
-    held = unsafe.representation
-    return bool(unsafe.contains(state[None])[0]) and (not held.covered or held.member_near(state) is not None)
-
-
-def _of_flow(system: System, start: Set, candidate: Candidate, unsafe: Set) -> Verdict | None:
-    """A flow is simulated too roughly to go unconfirmed."""
-    try:
-        (requirement,), _ = read_requirements({"avoid": (unsafe, range(0))}, Variable.of("x", start.dim), start)
-    except LimitError:
-        return None
-    return confirmed(system, candidate, requirement, Unhurried())
+def _proved(system: System, start: Set, candidate: Candidate, unsafe: Set) -> Verdict | None:
+    """A map needs no inequalities of the set. A flow steers its inner steps by them, where they are few enough."""
+    if system.sampling is not None:
+        with suppress(LimitError):
+            (requirement,), _ = read_requirements({"avoid": (unsafe, range(0))}, Variable.of("x", start.dim), start)
+            return confirmed(system, candidate, requirement, Unhurried())
+    else:
+        assert candidate.verdict.trajectory is not None
+        if not unsafe.contains(candidate.verdict.trajectory[-1:])[0]:
+            return None
+    return failing(system, candidate, Entering(unsafe, range(candidate.moment, candidate.moment + 1)), Unhurried())
 
 
 def are_apart(states: Set, unsafe: Set) -> bool:

@@ -20,8 +20,10 @@ from pwa_reach.expressions.operations import Builder
 from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.symbolic import is_symbolic
 from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
-from pwa_reach.sets.membership import Condition, Parts, cell_conditions, check_count
-from pwa_reach.sets.public import Polytope, Set, as_set, is_one_set
+from pwa_reach.sets.derived import Union
+from pwa_reach.sets.membership import Condition, Parts, check_count
+from pwa_reach.sets.public import Set, as_set, is_one_set
+from pwa_reach.sets.stored import CellUnion
 
 
 @dataclass(frozen=True)
@@ -92,14 +94,11 @@ def read_requirements(
             unions[name] = [[Condition(form) for form in builder.inline(transcripts[-1].expression, builder.inputs)]]
             continue
         _refuse_unclear(value, name)
-        whole = as_set(value, name, start.names)
-        listed = isinstance(value, list | tuple) and all(map(is_one_set, value))
-        sets = [as_set(part, name, start.names) for part in value] if listed else [whole]
-        unions[name] = [part for source in sets for part in _parts_of(source, name)]
-        regions[name] = whole
-    check_count(sum(len(part) for union in unions.values() for part in union))
+        regions[name] = _region(value, name, start)
+        unions[name] = _parts_of(regions[name], name)
     requirements = []
     for name, union in unions.items():
+        check_count(sum(map(len, union)))
         values: dict[Affine, int] = {}
         table, own = _table(union, builder, values), builder.finish(list(values))
         read = tuple(sorted({slot for form in own.forms for slot in form.terms if slot < start.dim}))
@@ -124,21 +123,22 @@ def _is_formula(value: Any) -> bool:
     return is_symbolic(value) and bool(getattr(value, "free_symbols", True))
 
 
+def _region(value: Any, name: str, start: Set) -> Set:
+    """The sets of a list stay apart, as each knows its own inequalities best."""
+    if name == "avoid" and isinstance(value, list | tuple) and not value:
+        return Set(CellUnion.empty(start.dim), start.names)
+    whole = as_set(value, name, start.names)
+    if not isinstance(value, list | tuple) or not all(map(is_one_set, value)):
+        return whole
+    return Set(Union([as_set(part, name, start.names).representation for part in value]), whole.names)
+
+
 def _parts_of(source: Set, name: str) -> Parts:
-    held = source.representation
-    if isinstance(source, Polytope) or held.covered:
-        parts = held.conditions()
-    elif held.cells.lifted and name != "avoid":
-        raise InputError(
-            f"{name} has hidden variables, so only an outer description of it is known. "
-            "Pass its polytopes() if those are what you mean, or a box."
-        )
-    else:
-        parts = cell_conditions(held.cells)
+    parts = [] if source.is_empty() else source.representation.conditions()
     if name != "avoid" and any(entry.margin == math.inf for part in parts for entry in part):
         raise InputError(
-            f"{name} is flat or has hidden variables, so only an outer description of it is known. "
-            "Pass a set with an inside, or a function g for the set g(x) <= 0."
+            f"{name} is flat or has too many hidden variables, so only an outer description of it is known. "
+            "Pass its polytopes() if those are what you mean, or a function g for the set g(x) <= 0."
         )
     everywhere, nowhere = (Condition(Affine(constant=Fraction(value))) for value in (-1, 1))
     return [part or [everywhere] for part in parts] or [[nowhere]]
@@ -150,7 +150,8 @@ def _table(union: Parts, builder: Builder, values: dict[Affine, int]) -> tuple[A
     for linear, margin, squares in (condition for part in union for condition in part):
         form = linear + Affine.combine((weight, builder.product(base, base)) for weight, base in squares)
         factor, value = form.direction() if form.terms else (Fraction(1), Affine())
-        bound = -form.constant / abs(factor)
+        # A constant is decided here, as its enclosure would be rounded.
+        bound = -form.constant / abs(factor) if form.terms else Fraction(-1 if form.constant > 0 else 1)
         inner = -math.inf if margin == math.inf else float_below(bound - Fraction(margin) / abs(factor))
         rows.append((values.setdefault(value, len(values)), 1 if factor > 0 else -1, inner, float_above(bound)))
     outputs, signs, inner_bounds, outer_bounds = map(np.array, zip(*rows))

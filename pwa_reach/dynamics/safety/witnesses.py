@@ -19,6 +19,7 @@ from pwa_reach.solvers.simplex import maximise
 
 _POOL = 512  # points drawn from each set
 _INWARD = 1e-9  # of the way to the middle: more than the rounding of a vertex
+_TOUCHING = 10 * _INWARD  # of the states' size
 _HALVINGS = 30  # of the way from a point of a cover to one of its set
 _SIMULATED_STEPS = 200_000  # per generation
 _FLOW_STEP = 30  # steps of a map that cost as much as one of a flow
@@ -147,6 +148,11 @@ class WitnessSearch:
         if suspect is not None:
             run = ranks[0] if starts is None else slots[0]
             yield self._candidate(suspect, run, states[at_steps, run], drives[:, run])
+
+    def touches_the_edge(self) -> bool:
+        """Whether the deepest trajectory so far has a depth of 0, as nearly as the search can tell."""
+        size = np.max(self.visited.magnitude, initial=0.0, where=self.visited.finite)
+        return self._depths is not None and bool(abs(self._depths.min()) <= _TOUCHING * size)
 
     def _breed(self, depths: Array) -> None:
         """Each child changes one stretch of its parent's choices, by one share. The parents survive."""

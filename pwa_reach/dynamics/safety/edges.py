@@ -1,0 +1,115 @@
+"""A start set that touches the edge of ``stay`` or ``goal``, which no enclosure of it can be proved to keep."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+
+import numpy as np
+
+from pwa_reach.arithmetic.intervals import Interval
+from pwa_reach.dynamics.safety.requirements import Requirement
+from pwa_reach.dynamics.system import System
+from pwa_reach.expressions.affine import ONE, ZERO, Affine
+from pwa_reach.expressions.operations import Builder
+from pwa_reach.propagation.state_map import StateMap
+from pwa_reach.sets.containment import lies_within
+from pwa_reach.sets.membership import Condition
+from pwa_reach.sets.public import Set
+
+_SECONDS = 3.0  # for the exact comparison; without it, the enclosures may still decide
+_MOST_ROWS = 500  # each gets a formula for its rate
+_MOST_EXPANDED = 16  # terms of one product
+
+
+@dataclass(frozen=True)
+class Barrier(Requirement):
+    """For a flow that starts within one convex part: each inequality ``c <= 0`` holds, or else ``c' <= m c``.
+
+    If that is so at all times, for any bounded ``m``, then no ``c`` becomes positive (Gronwall's lemma). The state
+    follows the requirement's own outputs. ``rates`` maps it and the input to two forms ``c' - m c`` for each ``c``.
+    """
+
+    rates: StateMap = field(kw_only=True)
+    inputs: Interval = field(kw_only=True)
+
+    def _signed(self, values: Interval) -> Interval:
+        signed, dim = super()._signed(values), len(self.coordinates)
+        states = values[..., -dim:].rearranged(lambda ends: ends.reshape(-1, dim).T)
+        inputs = self.inputs.rearranged(lambda ends: np.repeat(ends[:, None], states.lo.shape[1], 1))
+        rates = self.rates.circuit.enclose(Interval.join([states, inputs]))[0]
+        falling = (((rates.hi[::2] <= 0) | (rates.hi[1::2] <= 0)) & states.finite.all(axis=0)).T.reshape(
+            signed.lo.shape
+        )
+        kept = Interval(np.minimum(signed.lo, self.bounds.lo), np.minimum(signed.hi, self.bounds.lo))
+        return kept.where(falling, signed)
+
+
+def past_the_start(
+    requirements: Sequence[Requirement], start: Set, system: System, deadline: float
+) -> tuple[list[Requirement], list[Requirement]]:
+    """The requirements, which count moments, less what the start is proved to keep; and what is enough to prove them."""
+    remaining, enough = [], []
+    for entry in requirements:
+        if not _is_kept_at_the_edge(entry, start, deadline):
+            remaining.append(entry)
+            enough.append(entry)
+        elif len(entry.steps) > 1:
+            remaining.append(replace(entry, steps=entry.steps[1:]))
+            enough.append(_as_barrier(remaining[-1], system) or remaining[-1])
+    return remaining, enough
+
+
+def _is_kept_at_the_edge(entry: Requirement, start: Set, deadline: float) -> bool:
+    if entry.name == "avoid" or entry.region is None or entry.steps[0] > 0:
+        return False
+    values = entry.function.circuit.enclose(start.representation.box[:, None])[0].T
+    if entry.excess(values)[0][0] < 0:  # it is clear of the edge
+        return False
+    seconds = min(_SECONDS, deadline - time.time())
+    return lies_within(start.representation, entry.region.representation, time.monotonic() + seconds)
+
+
+def _as_barrier(entry: Requirement, system: System) -> Barrier | None:
+    """A disturbance makes the state jump, and a held control is no function of the present state."""
+    if system.sampling is None or system.sampling.controller is not None or system.disturbance is not None:
+        return None
+    if len(entry.starts) > 1 or len(entry.outputs) > _MOST_ROWS or system.f.n_inputs != system.dim + system.n_inputs:
+        return None
+    assert entry.region is not None
+    part = [condition for own in entry.region.representation.conditions() for condition in own]
+    if len(part) != len(entry.outputs) or any(condition.margin for condition in part):
+        return None
+    builder = Builder(system.f.names)
+    rate = builder.inline(system.f, builder.inputs)
+    rates = StateMap(builder.finish([form for condition in part for form in _rates_of(condition, rate, builder)]))
+    own = Builder(entry.function.expression.names)
+    function = StateMap(own.finish([*own.inline(entry.function.expression, own.inputs), *own.inputs]))
+    inputs = system.input_boxes(-(-entry.steps[-1] // system.stride)).hull_along(0)
+    shared = {item.name: getattr(entry, item.name) for item in fields(entry)}
+    shared |= {"function": function, "coordinates": tuple(range(system.dim))}
+    return Barrier(**shared, rates=rates, inputs=inputs)
+
+
+def _rates_of(condition: Condition, rate: list[Affine], builder: Builder) -> tuple[Affine, Affine]:
+    """The rate of its value; and that less the multiple of the value which cancels most of it."""
+
+    def along(form: Affine) -> Affine:
+        return Affine(form.terms).substituted(rate.__getitem__)
+
+    def times(left: Affine, right: Affine) -> Affine:
+        """Multiplied out, so that like terms can cancel."""
+        if len(left.terms) * len(right.terms) > _MOST_EXPANDED:
+            return builder.product(left, right)
+        return Affine.combine((ONE, builder.product(a, b)) for a in _summands(left) for b in _summands(right))
+
+    value = condition.form + Affine.combine((weight, times(form, form)) for weight, form in condition.squares)
+    slope = along(condition.form) + Affine.combine((2 * w, times(form, along(form))) for w, form in condition.squares)
+    shared = sum((weight * slope.terms.get(slot, 0) for slot, weight in value.terms.items()), ZERO)
+    rest = slope - value.scaled(shared / (sum(weight**2 for weight in value.terms.values()) or 1))
+    return slope, rest if rest.terms else Affine(constant=ONE if rest.constant > 0 else -ONE)  # this does not round
+
+
+def _summands(form: Affine) -> list[Affine]:
+    return [Affine(constant=form.constant), *(Affine({slot: weight}) for slot, weight in form.terms.items())]
