@@ -13,6 +13,7 @@ from functools import cache, partial
 import numpy as np
 from flint import fmpz, fmpz_mat
 
+from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.arithmetic.rationals import fraction
 from pwa_reach.errors import LimitError
@@ -21,7 +22,7 @@ from pwa_reach.geometry.cells import Cells
 from pwa_reach.sets.derived import Intersection, Union
 from pwa_reach.sets.ellipsoids import Ellipsoid
 from pwa_reach.sets.hulls import Hull
-from pwa_reach.sets.membership import Condition
+from pwa_reach.sets.membership import Condition, Parts
 from pwa_reach.sets.representation import Representation
 from pwa_reach.solvers.exact_cells import inequalities
 from pwa_reach.solvers.tableau import Tableau, integer_rows
@@ -29,16 +30,17 @@ from pwa_reach.solvers.tableau import Tableau, integer_rows
 _MOST_VERTICES = 20_000  # choices of rows that may meet in one
 
 
-def lies_within(inner: Representation, outer: Representation, deadline: float) -> bool:
+@quietly
+def lies_within(inner: Representation, outer: Representation | Parts, deadline: float) -> bool:
     """True is proved. False is also the answer past the deadline, which is on the clock of `time.monotonic`."""
     with suppress(TimeoutError, LimitError):
         return _within(inner, outer, deadline)
     return False
 
 
-def _within(inner: Representation, outer: Representation, deadline: float) -> bool:
+def _within(inner: Representation, outer: Representation | Parts, deadline: float) -> bool:
     _check_clock(deadline)
-    if _are_same(inner, outer):
+    if isinstance(outer, Representation) and _are_same(inner, outer):
         return True
     if isinstance(inner, Union):
         return all(_within(part, outer, deadline) for part in inner.parts)
@@ -46,14 +48,14 @@ def _within(inner: Representation, outer: Representation, deadline: float) -> bo
         return _within(inner, outer.source, deadline) and _within(inner, outer.other, deadline)
     if isinstance(outer, Union) and any(_within(inner, part, deadline) for part in outer.parts):
         return True
-    if isinstance(inner, Intersection) and _is_plain(inner):
-        if any(_within(operand, outer, deadline) for operand in (inner.source, inner.other)):
-            return True
+    operands = (inner.source, inner.other) if isinstance(inner, Intersection) and _is_plain(inner) else ()
+    if any(_within(operand, outer, deadline) for operand in operands):
+        return True
     if isinstance(outer, Hull) and (corners := _corners(inner, deadline)) is not None:
         own = set(map(tuple, outer.points.tolist()))  # its inequalities keep a margin even to these
         if all(tuple(corner) in own or _holds_corner(outer, corner, deadline) for corner in corners):
             return True
-    parts = outer.conditions()
+    parts = outer.conditions() if isinstance(outer, Representation) else outer
     return all(any(all(map(meets, part)) for part in parts) for meets in _convex_parts(inner, deadline))
 
 

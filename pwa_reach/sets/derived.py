@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -190,7 +191,11 @@ class Union(Representation):
 
     def encloses(self, box: Interval) -> bool:
         near = [self.parts[index] for index in np.flatnonzero(~self._boxes.meet(box).empty.any(axis=1))]
-        return any(part.encloses(box) for part in near) or (len(near) > 1 and parts_enclose(Union(near)._parts, box))
+        if any(part.encloses(box) for part in near):
+            return True
+        with suppress(LimitError):
+            return len(near) > 1 and parts_enclose(Union(near).conditions(), box)
+        return False
 
     def contains(self, points: Array) -> Array:
         inside = np.zeros(len(points), dtype=bool)

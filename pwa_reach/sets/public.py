@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import copy
 import reprlib
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self, cast
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from numbers import Integral
+from typing import Any, Self, SupportsFloat, cast
 
 import numpy as np
 
@@ -168,13 +171,13 @@ class Box(Polytope, BoxLike):
 
     @quietly
     def __init__(self, lower: Any, upper: Any) -> None:
-        Set.__init__(self, AxisBox(as_box(Bounds(lower, upper), "Box", bounded=False)))
+        Set.__init__(self, _as_given(as_box(Bounds(lower, upper), "Box", bounded=False), [lower, upper]))
 
     @staticmethod
-    def of(bounds: Interval, names: Names = ()) -> Box:
-        """From bounds that are already checked."""
+    def of(bounds: Interval, names: Names = (), given: Any = ()) -> Box:
+        """From bounds that are already checked, and that may have been rounded from the numbers in ``given``."""
         box = Box.__new__(Box)
-        Set.__init__(box, AxisBox(bounds), names)
+        Set.__init__(box, _as_given(bounds, given), names)
         return box
 
     @property
@@ -240,6 +243,32 @@ class Ball(Set):
         return self.representation.matrix
 
 
+def _as_given(bounds: Interval, given: Any) -> AxisBox:
+    """Any bound next to an end between floats counts as its rounding, which errs inward."""
+    rounded = np.sort([float(end) for end in ends_between_floats(given)])
+    if not len(rounded):
+        return AxisBox(bounds)
+    ends = np.stack([bounds.lo, bounds.hi])
+    sizes = np.where(np.isfinite(ends), np.abs(ends), 0.0)
+    slack = 4 * (np.spacing(sizes) + sys.float_info.min)  # more than `as_box` moves an end by
+    is_near = np.searchsorted(rounded, ends - slack) < np.searchsorted(rounded, ends + slack, "right")
+    return AxisBox(bounds, Interval(*np.where(is_near, ends + slack * [[1], [-1]], ends)))
+
+
+def ends_between_floats(value: Any) -> Iterator[Any]:
+    """The numbers in a box, as it was given, that no float equals."""
+    if isinstance(value, np.ndarray) or getattr(value, "ndim", 0) > 0:
+        value = () if np.asarray(value).dtype == float else list(np.asarray(value).flat)
+    if isinstance(value, list | tuple | Mapping):
+        for entry in value.values() if isinstance(value, Mapping) else value:
+            yield from ends_between_floats(entry)
+    elif isinstance(value, SupportsFloat) and not isinstance(value, float):
+        exact: Any = int(value) if isinstance(value, Integral) else value  # NumPy's would round in the comparison
+        with suppress(TypeError, ValueError, ArithmeticError):  # `as_box` says what is wrong with these
+            if np.isfinite(nearest := float(exact)) and (exact < nearest or exact > nearest):
+                yield exact
+
+
 def _within_limits(values: Array, name: str) -> Array:
     if (np.abs(values) > MAX_MAGNITUDE).any():
         raise InputError(f"{name} must be at most {MAX_MAGNITUDE:g} in size. Use larger units.")
@@ -267,7 +296,7 @@ def as_set(value: Any, name: str, like: int | Names | None = None, *, bounded: b
             names = names if names and any(names) else parts[-1].names
         result = Set(_union_of([part.representation for part in parts]), names or ())
     elif isinstance(value, list | tuple | np.ndarray):
-        result = Box.of(as_box(value, name, bounded=bounded))
+        result = Box.of(as_box(value, name, bounded=bounded), given=value)
     else:
         raise InputError(
             f"{name} must be a set, or a box as a list of (lower, upper) pairs; got {reprlib.repr(value)}. "
@@ -299,11 +328,11 @@ def _named_box(value: Mapping[Any, Any], name: str, names: Names | None, bounded
     if len(given.lo) != len(entries):
         raise InputError(f"{name} must map each name to a (lower, upper) pair; got {reprlib.repr(value)}.")
     if names is None:
-        return Box.of(given, tuple(entries))
+        return Box.of(given, tuple(entries), value)
     keys = match(entries, names, name, complete=bounded, letter=letter)
     rows = {key: row for row, key in enumerate(entries)}
     ends = Interval.join([given, WHOLE_LINE[None]])[[-1 if key is None else rows[key] for key in keys]]
-    return Box.of(ends.rearranged(frozen), names if any(names) else keys)
+    return Box.of(ends.rearranged(frozen), names if any(names) else keys, value)
 
 
 def _union_of(parts: Sequence[Representation]) -> Representation:

@@ -166,10 +166,14 @@ class Inequalities(Representation):
 
 
 class AxisBox(Representation):
-    """A box keeps its bounds, and writes out its inequalities only when asked."""
+    """A box keeps its bounds, and writes out its inequalities only when asked.
 
-    def __init__(self, bounds: Interval) -> None:
-        self.box, self.dim = bounds, len(bounds.lo)
+    Where an end that was given is no float, it lies between that of ``bounds`` and that of ``inner``.
+    """
+
+    def __init__(self, bounds: Interval, inner: Interval | None = None) -> None:
+        self.box, self.dim, self.inner = bounds, len(bounds.lo), bounds if inner is None else inner
+        self.covered = inner is not None
 
     @cached_property
     def inequalities(self) -> Inequalities:
@@ -187,14 +191,21 @@ class AxisBox(Representation):
             return super().supports(directions)
         return np.full(len(directions), -np.inf if self.box.empty.any() else 0.0)
 
+    def shadow(self, dims: Array) -> Representation | None:
+        return AxisBox(self.box[dims], self.inner[dims]) if self.covered else None
+
     def conditions(self) -> Parts:
-        return self.inequalities.conditions()
+        outer, inner = (np.append(ends.hi, -ends.lo) for ends in (self.box, self.inner))
+        kept = np.isfinite(outer)
+        return [row_conditions(self.inequalities.H, self.inequalities.h, outer[kept] - inner[kept])]
 
     def encloses(self, box: Interval) -> bool:
-        return bool(self.box.holds(box.lo) and self.box.holds(box.hi))
+        return bool(self.inner.holds(box.lo) and self.inner.holds(box.hi))
 
     def member_near(self, point: Array) -> Interval | None:
-        return Interval(point) if self.box.holds(point) else None
+        """The point, clipped to the ends that were given, lies in this box."""
+        ends = Interval(np.minimum(point, self.inner.hi), np.maximum(point, self.inner.lo))
+        return ends if self.box.holds(point) else None
 
     @property
     def is_small(self) -> bool:

@@ -9,8 +9,8 @@ MUTATIONS = {
     ),
     "a ball's cover counts as its inside": (
         "dynamics/safety/requirements.py",
-        "isinstance(source, Polytope) or held.covered:",
-        "isinstance(source, Polytope):",
+        "else source.representation.conditions()",
+        "else CellUnion(source.representation.cells).conditions()",
         "tests/sets/test_balls_and_hulls.py::test_the_cover_of_a_ball_is_not_taken_for_its_inside",
     ),
     "a witness may start in a ball's cover": (

@@ -78,6 +78,16 @@ def test_all_of_a_box_must_lie_in_a_cell_with_hidden_variables():
     assert not held.encloses(Interval(np.full(5, 0.15), np.full(5, 0.21)))  # only its far corners are outside
 
 
+@pytest.mark.parametrize("dim", [1, 5000])  # long arrays are rounded in another way
+@pytest.mark.parametrize("end", [Fraction(1, 3), Fraction(1, 10), Fraction(1, 10**400), np.int64(2**60 + 1)], ids=type)
+def test_the_inside_of_a_rounded_box_is_within_its_ends(end, dim):
+    ends = [end] + [1] * (dim - 1)
+    held, exact = pr.Box([-value for value in ends], ends).representation, Fraction(str(end))
+    assert held.box.lo.tolist()[0] < -exact <= held.inner.lo.tolist()[0]
+    assert held.inner.hi.tolist()[0] <= exact < held.box.hi.tolist()[0]
+    assert (held.inner.hi[1:] == 1).all()
+
+
 def test_a_ball_takes_its_matrix_by_name():
     matrix = [[2.0, 1.0], [0.0, 0.5]]
     assert np.array_equal(pr.Ball([0, 0], matrix=matrix).matrix, matrix)

@@ -72,7 +72,7 @@ def failing(system: System, candidate: Candidate, watch: Watch, progress: Progre
     start, *drives = members
     course, values = system.held.course(witness.step, [watch]), Interval(np.zeros((witness.step, 0)))
     if drives:
-        values = Interval.join(drives).rearranged(lambda ends: ends.reshape(witness.step, -1))
+        values = Interval.join(drives).rearranged(lambda ends: ends.reshape(course.steps, -1))
         if system.known is not None:
             known = np.pad(system.known[: course.steps], ((0, 0), (0, values.lo.shape[1] - system.n_inputs)))
             with_zero = Interval(values.lo + known, values.hi + known)  # such a sum is exact
@@ -109,10 +109,10 @@ def _exact_image(function: StateMap, box: Interval) -> Interval:
 
 def _for_each(boxes: Interval, test: Callable[[Interval], bool]) -> Array:
     """For boxes (..., dim). It is False for one that is not finite."""
-    found = boxes.finite.all(axis=-1)
+    found = np.array(boxes.finite.all(axis=-1))
     for index in map(tuple, np.argwhere(found)):
         found[index] = test(boxes[index])
-    return np.asarray(found)
+    return found
 
 
 def _retraced(course: FlowCourse, witness: Verdict, states: Array, when: float, moment: int) -> Verdict:

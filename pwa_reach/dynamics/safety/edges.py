@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -12,15 +15,20 @@ from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.dynamics.safety.requirements import Requirement
 from pwa_reach.dynamics.system import System
 from pwa_reach.expressions.affine import ONE, ZERO, Affine
-from pwa_reach.expressions.operations import Builder
+from pwa_reach.expressions.operations import Builder, Expression
+from pwa_reach.expressions.primitives import ABS, RELU, SQUARE
 from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.sets.containment import lies_within
-from pwa_reach.sets.membership import Condition
+from pwa_reach.sets.membership import Condition, Parts
 from pwa_reach.sets.public import Set
 
 _SECONDS = 3.0  # for the exact comparison; without it, the enclosures may still decide
 _MOST_ROWS = 500  # each gets a formula for its rate
 _MOST_EXPANDED = 16  # terms of one product
+
+
+class _NotConvexError(Exception):
+    """Not plainly so, at least."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,7 @@ class Barrier(Requirement):
 def past_the_start(
     requirements: Sequence[Requirement], start: Set, system: System, deadline: float
 ) -> tuple[list[Requirement], list[Requirement]]:
-    """The requirements, which count moments, less what the start is proved to keep; and what is enough to prove them."""
+    """The requirements less what the start is proved to keep, and what is enough to prove those. They count moments."""
     remaining, enough = [], []
     for entry in requirements:
         if not _is_kept_at_the_edge(entry, start, deadline):
@@ -62,13 +70,48 @@ def past_the_start(
 
 
 def _is_kept_at_the_edge(entry: Requirement, start: Set, deadline: float) -> bool:
-    if entry.name == "avoid" or entry.region is None or entry.steps[0] > 0:
+    if entry.name == "avoid" or entry.steps[0] > 0:
         return False
     values = entry.function.circuit.enclose(start.representation.box[:, None])[0].T
     if entry.excess(values)[0][0] < 0:  # it is clear of the edge
         return False
     seconds = min(_SECONDS, deadline - time.time())
-    return lies_within(start.representation, entry.region.representation, time.monotonic() + seconds)
+    outer = _convex_parts_of(entry) if entry.region is None else entry.region.representation
+    return lies_within(start.representation, outer, time.monotonic() + seconds)
+
+
+def _convex_parts_of(entry: Requirement) -> Parts:
+    """Those parts of a requirement's function that are linear but for squares and kinks which bend upward."""
+    expression, parts = entry.function.expression, []
+    for rows in np.split(np.arange(len(entry.outputs)), entry.starts[1:]):
+        forms = (
+            expression.outputs[entry.outputs[row]].scaled(Fraction(int(entry.signs[row]))).shifted(-Fraction(bound))
+            for row, bound in zip(rows, entry.bounds.lo[rows].tolist())
+        )
+        with suppress(_NotConvexError, OverflowError):  # the second from an infinite bound
+            parts.append([condition for form in forms for condition in _conditions_of(form, expression)])
+    return parts
+
+
+def _conditions_of(form: Affine, expression: Expression) -> list[Condition]:
+    """They all hold just where ``form <= 0``."""
+    linear, squares, kinks = {}, [], []
+    for slot, weight in form.terms.items():
+        if slot < expression.n_inputs:
+            linear[slot] = weight
+            continue
+        operation = expression.operation(slot)
+        base = operation.arguments[0]
+        if weight < 0 or operation.primitive not in (SQUARE, RELU, ABS) or max(base.terms) >= expression.n_inputs:
+            raise _NotConvexError
+        if operation.primitive == SQUARE:
+            squares.append((weight, base))
+        else:
+            kinks.append([(-weight if operation.primitive == ABS else ZERO, base), (weight, base)])
+    if 2 ** len(kinks) > _MOST_ROWS:
+        raise _NotConvexError
+    sides = (Affine(linear, form.constant) + Affine.combine(chosen) for chosen in itertools.product(*kinks))
+    return [Condition(side, 0.0, tuple(squares)) for side in sides]
 
 
 def _as_barrier(entry: Requirement, system: System) -> Barrier | None:
@@ -77,8 +120,8 @@ def _as_barrier(entry: Requirement, system: System) -> Barrier | None:
         return None
     if len(entry.starts) > 1 or len(entry.outputs) > _MOST_ROWS or system.f.n_inputs != system.dim + system.n_inputs:
         return None
-    assert entry.region is not None
-    part = [condition for own in entry.region.representation.conditions() for condition in own]
+    parts = _convex_parts_of(entry) if entry.region is None else entry.region.representation.conditions()
+    part = [condition for own in parts for condition in own]
     if len(part) != len(entry.outputs) or any(condition.margin for condition in part):
         return None
     builder = Builder(system.f.names)

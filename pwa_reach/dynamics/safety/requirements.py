@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from pwa_reach.reading.symbolic import is_symbolic
 from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
 from pwa_reach.sets.derived import Union
 from pwa_reach.sets.membership import Condition, Parts, check_count
-from pwa_reach.sets.public import Set, as_set, is_one_set
+from pwa_reach.sets.public import Set, as_set, ends_between_floats, is_one_set
 from pwa_reach.sets.stored import CellUnion
 
 
@@ -108,15 +107,19 @@ def read_requirements(
 
 def _refuse_unclear(value: Any, name: str) -> None:
     """A box is rounded outward to floats, which would move a requirement's edge."""
-    if isinstance(value, list | tuple | np.ndarray | Mapping):
-        for entry in value.values() if isinstance(value, Mapping) else value:
-            _refuse_unclear(entry, name)
-    elif callable(value):
+    if _lists_functions(value):
         raise InputError(f"{name} lists functions. Give one, whose values must all be at most 0 inside the set.")
-    elif isinstance(value, Real | Decimal) and not isinstance(value, float):
-        exact: Any = int(value) if isinstance(value, Integral) else value
-        if not abs(exact) > sys.float_info.max and exact != float(exact) == float(exact):
-            raise InputError(f"{name} has the end {value}, which no float equals. Round it the way that you mean.")
+    for end in ends_between_floats(value):
+        if isinstance(end, Real | Decimal):  # a symbol such as pi is enclosed instead
+            raise InputError(f"{name} has the end {end!s}, which no float equals. Round it the way that you mean.")
+
+
+def _lists_functions(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        value = list(value.flat) if value.dtype == object else ()
+    if isinstance(value, list | tuple | Mapping):
+        return any(map(_lists_functions, value.values() if isinstance(value, Mapping) else value))
+    return callable(value)
 
 
 def _is_formula(value: Any) -> bool:
@@ -134,11 +137,12 @@ def _region(value: Any, name: str, start: Set) -> Set:
 
 
 def _parts_of(source: Set, name: str) -> Parts:
-    parts = [] if source.is_empty() else source.representation.conditions()
+    parts = [] if name == "avoid" and source.is_empty() else source.representation.conditions()
     if name != "avoid" and any(entry.margin == math.inf for part in parts for entry in part):
         raise InputError(
-            f"{name} is flat or has too many hidden variables, so only an outer description of it is known. "
-            "Pass its polytopes() if those are what you mean, or a function g for the set g(x) <= 0."
+            f"{name} is flat, is the shadow of a rounded set, or has too many hidden variables, so only an outer "
+            "description of it is known. Pass its polytopes() if those are what you mean, or a function g for the "
+            "set g(x) <= 0."
         )
     everywhere, nowhere = (Condition(Affine(constant=Fraction(value))) for value in (-1, 1))
     return [part or [everywhere] for part in parts] or [[nowhere]]

@@ -62,7 +62,7 @@ class SetWriter:
         operands = [self._index[id(part), ()] for part in _operands(S)]
         if isinstance(S, CellUnion | Projection) and not (S.source if isinstance(S, Projection) else S).bounded:
             self.least_format = 2
-        if S.covered or isinstance(S, CaseGraph):
+        if isinstance(S, Ellipsoid | Hull | Union | CaseGraph):
             self.least_format = 2
         if isinstance(S, Preimage | Union):
             return {"type": "preimage" if isinstance(S, Preimage) else "union", "of": operands}
