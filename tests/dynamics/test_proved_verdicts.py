@@ -196,3 +196,4 @@ def test_a_gap_of_one_float_is_no_seam():
     left, across = pr.Box([0, 0], [1, 1]), Interval(np.array([0.9, 0.4]), np.array([1.1, 0.6]))
     for (x, y), expected in (((1, 0), True), ((np.nextafter(1, 2), 0), False), ((1, 0.5), False)):
         assert Union([left.representation, pr.Box([x, y], [2, 1]).representation]).encloses(across) == expected
+    assert not Union([pr.Box([0, 0.5], 1).representation, pr.Box([1, 0], [2, 1]).representation]).encloses(across)
