@@ -13,7 +13,7 @@ from pwa_reach.arithmetic.tolerances import UNSCALABLE
 from pwa_reach.geometry.bounding import axis_bounds, boxed
 from pwa_reach.geometry.cells import Cells
 from pwa_reach.geometry.enumeration import enumerate_cells
-from pwa_reach.sets.membership import Parts, row_conditions
+from pwa_reach.sets.membership import Parts, parts_enclose, row_conditions
 from pwa_reach.sets.representation import Representation
 from pwa_reach.solvers.exact_points import member_near
 from pwa_reach.solvers.mixed_integer import MixedIntegerForm
@@ -31,6 +31,17 @@ class CellUnion(Representation):
 
     def __init__(self, cells: Cells, assumptions: tuple[str, ...] = ()) -> None:
         self._stored, self.dim, self.assumptions = cells, cells.dim, assumptions
+
+    @staticmethod
+    def of(source: Representation) -> CellUnion:
+        """The same set, worked out."""
+        union = CellUnion(source.cells, source.assumptions)
+        union.exact_cells = source.exact_cells
+        return union
+
+    @cached_property
+    def exact_cells(self) -> Cells | None:
+        return self._stored
 
     @staticmethod
     def empty(dim: int) -> CellUnion:
@@ -88,6 +99,10 @@ class MixedIntegerSet(Representation):
         return _CELLS_PER_PART * math.exp(min(sum(math.log(len(c)) for c in choices), 99)) if choices else 1.0
 
     def list_cells(self) -> Cells:
+        return self.exact_cells.project(np.arange(self.dim))
+
+    @cached_property
+    def exact_cells(self) -> Cells:
         return enumerate_cells(self._stored)
 
     def build_form(self) -> MixedIntegerForm:
@@ -107,6 +122,15 @@ class Inequalities(Representation):
     def list_cells(self) -> Cells:
         return Cells(boxed(self.H, self.h), self.dim)
 
+    @cached_property
+    def exact_cells(self) -> Cells | None:
+        """A row such as ``3 x <= 1`` became a rounded side of the cell's box, so it is stated again."""
+        rounded = (np.count_nonzero(self.H, axis=1) == 1) & (np.abs(self.H).max(axis=1) != 1) & (self.h != 0)
+        if not rounded.any() or not len(self.cells):
+            return self.cells
+        ends = Interval(np.full(rounded.sum(), -np.inf), self.h[rounded])
+        return Cells(self.cells.polyhedra.with_rows(self.H[None, rounded], ends[None]), self.dim)
+
     def contains(self, points: Array) -> Array:
         """False only where a row is proved broken."""
         sizes = np.abs(points) @ np.abs(self.H).T
@@ -122,6 +146,9 @@ class Inequalities(Representation):
 
     def conditions(self) -> Parts:
         return [row_conditions(self.H, self.h)]
+
+    def encloses(self, box: Interval) -> bool:
+        return parts_enclose(self._parts, box)
 
     def member_near(self, point: Array) -> Interval | None:
         return member_near(self.H, self.h, point)
@@ -139,10 +166,14 @@ class Inequalities(Representation):
 
 
 class AxisBox(Representation):
-    """A box keeps its bounds, and writes out its inequalities only when asked."""
+    """A box keeps its bounds, and writes out its inequalities only when asked.
 
-    def __init__(self, bounds: Interval) -> None:
-        self.box, self.dim = bounds, len(bounds.lo)
+    Where an end that was given is no float, it lies between that of ``bounds`` and that of ``inner``.
+    """
+
+    def __init__(self, bounds: Interval, inner: Interval | None = None) -> None:
+        self.box, self.dim, self.inner = bounds, len(bounds.lo), bounds if inner is None else inner
+        self.covered = inner is not None
 
     @cached_property
     def inequalities(self) -> Inequalities:
@@ -160,11 +191,21 @@ class AxisBox(Representation):
             return super().supports(directions)
         return np.full(len(directions), -np.inf if self.box.empty.any() else 0.0)
 
+    def shadow(self, dims: Array) -> Representation | None:
+        return AxisBox(self.box[dims], self.inner[dims]) if self.covered else None
+
     def conditions(self) -> Parts:
-        return self.inequalities.conditions()
+        outer, inner = (np.append(ends.hi, -ends.lo) for ends in (self.box, self.inner))
+        kept = np.isfinite(outer)
+        return [row_conditions(self.inequalities.H, self.inequalities.h, outer[kept] - inner[kept])]
+
+    def encloses(self, box: Interval) -> bool:
+        return bool(self.inner.holds(box.lo) and self.inner.holds(box.hi))
 
     def member_near(self, point: Array) -> Interval | None:
-        return Interval(point) if self.box.holds(point) else None
+        """The point, clipped to the ends that were given, lies in this box."""
+        ends = Interval(np.minimum(point, self.inner.hi), np.maximum(point, self.inner.lo))
+        return ends if self.box.holds(point) else None
 
     @property
     def is_small(self) -> bool:
