@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import os
 import re
 import sys
@@ -26,6 +27,8 @@ from pwa_reach.dynamics.run import Run
 from pwa_reach.errors import InputError, PwaError, PwaWarning
 from pwa_reach.files import as_path, check_writable, naming
 from pwa_reach.plotting.figures import PICTURES, save_picture
+from pwa_reach.reading.foreign.onnx_graphs.graph_files import graph_in_file
+from pwa_reach.reading.foreign.onnx_graphs.onnx_networks import names_onnx_file
 from pwa_reach.storage.saving import ENDINGS, load, save
 
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141  # the last two as shells report those signals
@@ -162,7 +165,21 @@ def _function(options: argparse.Namespace) -> tuple[str, dict[str, tuple[float, 
         raise InputError('the expression is missing. Give it in quotes, such as "sin(1/x)^2".')
     if len(words) > 1:
         raise InputError(f"the expression came in {len(words)} pieces. Put it in quotes, and check the options.")
-    return words[0], read_domain(" ".join(ranges))
+    domain = read_domain(" ".join(ranges))
+    if names_onnx_file(words[0]) and len(domain) > 1:
+        _warn_if_out_of_order(list(domain), graph_in_file(words[0], None).inputs)
+    return words[0], domain
+
+
+def _warn_if_out_of_order(names: Sequence[str], shapes: Mapping[str, tuple[int, ...]]) -> None:
+    """A network takes the variables by position, although its inputs have names too."""
+    entries = [(own, index) for own, shape in shapes.items() for index in range(math.prod(shape))]
+    known = {own.casefold() for own in shapes}
+    for name, (own, index) in zip(names, entries):
+        stem, bracket, place = name.casefold().removesuffix("]").partition("[")
+        if stem in known and (stem != own.casefold() or (bracket and int(place) != index)):
+            warn(f"{name} is read by its position, as the network's {own}[{index}]. List them in the file's order.")
+            return
 
 
 def _destination(name: str, endings: Sequence[str]) -> Path:

@@ -3,6 +3,7 @@
 import json
 import shlex
 
+import onnx
 import pytest
 
 import pwa_reach as pr
@@ -117,3 +118,11 @@ def test_a_step_that_may_be_a_time_is_warned_of(run):
 @strictly
 def test_a_warning_that_is_made_an_error_is_a_refusal(run):
     assert run(f"{PAIR} --tol 1,5")[:2] == (2, "")
+
+
+def test_a_networks_inputs_in_another_order_are_warned_of(run):
+    text = '<ir_version: 8, opset_import: ["": 17]> g (float[1, 1] p, float[1, 2] v) => (float[1, 2] y) {y = Sub(p, v)}'
+    onnx.save(onnx.parser.parse_model(text), "net.onnx")
+    for names, doubtful in (("p v[0] v[1]", False), ("a b c", False), ("v[0] v[1] p", True), ("p v[1] v[0]", True)):
+        code, _, err = run("decompose net.onnx --domain " + " ".join(f"{name}=0:1" for name in names.split()))
+        assert (code, "by its position" in err) == (0, doubtful)
