@@ -8,8 +8,8 @@ from benchmarks.map_models import MAPS
 from benchmarks.timing import timed
 
 
-def thermostat(t):
-    return 0.9 * t + (3 if t < 20 else 0)
+def thermostat(x):
+    return 0.9 * x + (3 if x < 20 else 0)
 
 
 def friction(x):

@@ -7,7 +7,8 @@ from scipy.optimize import linprog
 
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.expressions.circuit import Circuit
-from pwa_reach.reading.transcript import Variable, read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 
 
 def in_polytopes(polytopes, points):

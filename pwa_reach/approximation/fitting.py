@@ -21,9 +21,10 @@ from pwa_reach.arguments import as_finite, as_positive_number
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.decomposition.lowering import Lowering
-from pwa_reach.decomposition.named_nodes import Node, proved_defined, read_on_domain
+from pwa_reach.decomposition.named_nodes import Node, proved_defined
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.expressions.ranges import Ranges
+from pwa_reach.reading.languages import read_on_domain
 from pwa_reach.unary.search.algebraic import Algebraic
 from pwa_reach.unary.search.bisection import Bisection
 from pwa_reach.unary.search.marching import Method
@@ -44,6 +45,7 @@ def approximate(
     method: str = "best",
     breakpoint_tol: float | None = None,
     d3: float | Mapping[str, float] | None = None,
+    states: int | None = None,
 ) -> Approximation:
     """Fit a piecewise affine function to ``f`` on ``domain``, and prove its error.
 
@@ -62,14 +64,16 @@ def approximate(
     ``method`` is ``"best"``, or one of the paper's: ``"bisection"`` (Method 1, which takes a
     ``breakpoint_tol``), ``"algebraic"`` (Method 2, which takes ``d3``, a bound on ``|f'''|`` as one number or
     by node) and ``"uniform"``.
+
+    For ``f(x, u)``, the first ``states`` coordinates of the domain are ``x``. Give it where ``f`` leaves that open.
     """
     goal = read_goal(
         tol=tol, rtol=rtol, side=side, through=through, breakpoints=breakpoints, node_tol=node_tol,
         method=method, breakpoint_tol=breakpoint_tol, d3=d3,
     )  # fmt: skip
     if isinstance(f, Implicit):
-        return through_stand_in(f, domain, goal, fit)
-    expression, box = read_on_domain(f, domain)
+        return through_stand_in(f.with_states(states), domain, goal, fit)
+    expression, box = read_on_domain(f, domain, states)
     if expression.first_jump is not None:
         return fit_cases(expression, box, goal, fit)
     return fit(proved_defined(expression, box), goal)

@@ -41,6 +41,10 @@ class StandIn:
 class Implicit:
     """What `approximate` needs of a flow, which lives in a higher layer."""
 
+    def with_states(self, states: Any) -> Implicit:
+        """Told how many coordinates of the domain are its state, unless that is None."""
+        raise NotImplementedError
+
     def stand_ins(self, domain: Any) -> Iterator[StandIn]:
         """Ever closer and larger ones."""
         raise NotImplementedError

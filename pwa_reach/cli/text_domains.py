@@ -12,8 +12,9 @@ from pwa_reach.errors import InputError, PwaError
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.reading.compiling import Compiler
+from pwa_reach.reading.formulas.symbols import Symbols
+from pwa_reach.reading.formulas.text import parse
 from pwa_reach.reading.tape import Tape
-from pwa_reach.reading.text import parse
 
 _NAME = re.compile(r"(?<![^\s,;])([^\W\d]\w*(?:\[[0-9]+\])?)\s*=")
 _LOOSE_SIGN = re.compile(r"[\w.)]\s+[-+][^\s]")  # the shell's words "1" and "-2" may be two values
@@ -118,7 +119,7 @@ def _constant(text: str) -> Expression:
     if re.search(r"(?<![<>=!~])=(?!=)", text):  # the expression's reader would drop "y=" as a label
         raise InputError("a name is out of place")
     tape = Tape([])
-    outputs, scalar = parse(text, tape)
-    if not scalar:
+    outputs = parse(text, Symbols(tape, {}))
+    if not outputs.scalar:
         raise InputError("a decimal takes a point, not a comma")
-    return Compiler(tape).run(outputs)
+    return Compiler(tape).run(outputs.steps)

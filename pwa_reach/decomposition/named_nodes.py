@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pwa_reach.arguments import Bounds, as_box, as_floats
+from pwa_reach.arguments import Bounds, as_floats
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen
 from pwa_reach.decomposition.lowering import Composition, InexactAffine, Lowering, UnaryNode
@@ -21,7 +21,7 @@ from pwa_reach.expressions.logarithms import absorb_logarithms
 from pwa_reach.expressions.operations import Expression, describe
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.printing import Table, format_range
-from pwa_reach.reading.transcript import Variable, read_function
+from pwa_reach.reading.languages import read_on_domain
 
 _DERIVATIVE_CELLS = 256  # over the whole domain at once, interval derivatives are loose
 _UNBOUNDED = 1e300  # a bound this large comes from a pole that outward rounding has just missed
@@ -111,23 +111,18 @@ class Decomposition(Sequence[Node]):
 
 
 @quietly
-def decompose(f: Any, domain: Any) -> Decomposition:
+def decompose(f: Any, domain: Any, *, states: int | None = None) -> Decomposition:
     """Split ``f`` into affine and unary nodes, each with its interval domain.
 
     ``f`` is a NumPy function, text or a SymPy expression. ``domain`` is a ``(lower, upper)`` pair, a list
-    of pairs, or a mapping from variable names to pairs.
+    of pairs, or a mapping from variable names to pairs. For ``f(x, u)``, the first ``states`` coordinates are ``x``.
     """
-    return Decomposition(Lowering(analyse(f, domain)).composition())
+    return Decomposition(Lowering(analyse(f, domain, states)).composition())
 
 
-def analyse(f: Any, domain: Any) -> Ranges:
+def analyse(f: Any, domain: Any, states: int | None = None) -> Ranges:
     """Read ``f`` and prove it defined on ``domain``."""
-    return proved_defined(*read_on_domain(f, domain))
-
-
-def read_on_domain(f: Any, domain: Any) -> tuple[Expression, Interval]:
-    box = as_box(domain, "domain")
-    return read_function(f, [Variable.of("x", len(box.lo), domain)], box), box
+    return proved_defined(*read_on_domain(f, domain, states))
 
 
 def proved_defined(expression: Expression, box: Interval) -> Ranges:

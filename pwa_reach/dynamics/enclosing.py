@@ -110,7 +110,7 @@ def _by_cutting(system: System, start: Set, steps: int, assumptions: tuple[str, 
     effort.meter.expect(steps)
     for step in range(steps):
         try:
-            batch = advance(system.state_map, batch, system.parameters(step), budget, workers)
+            batch = advance(system.state_map, batch, system.drive_parts(step), budget, workers)
         except (DomainError, LimitError) as error:
             failure = error
             break

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pwa_reach.arguments import as_finite
+from pwa_reach.arguments import as_finite, warn
 from pwa_reach.arithmetic.intervals import Array, frozen
 from pwa_reach.corners import are_corners
+from pwa_reach.dynamics.progress import Tick, ticking
 from pwa_reach.errors import InputError
-from pwa_reach.reading.transcript import Variable
+from pwa_reach.reading.signatures.scope import TIMES, Variable
 from pwa_reach.sets.names import Names, by_name, filled, is_default, match
 from pwa_reach.sets.public import Set, as_set, is_one_set
 
@@ -43,27 +46,54 @@ def variable_of(letter: str, source: Set, given: Any) -> Variable:
 
 
 def labelled(variable: Variable, names: Names) -> Variable:
-    """With the names that a set brought along: they reach a function's parameters, though not a text."""
-    return replace(variable, labels=tuple(None if name in variable.names else name for name in names))
+    """With the names that a set brought along: they reach a function's parameters, and a text.
+
+    A name that we gave, such as the x of a set that now serves as the input, is none of the user's.
+    """
+    is_input = variable.names[0].startswith("u")
+    ours = (name in variable.names or (is_input and (name == "x" or is_default(name))) for name in names)
+    return replace(variable, labels=tuple(None if is_ours else name for name, is_ours in zip(names, ours)))
 
 
-def read_schedule(inputs: Any, steps: int) -> tuple[tuple[Set, ...], Variable]:
+def warn_of_seconds(numbers: Iterable[Any], what: str, dt: float | None, remedy: str) -> None:
+    """People write a count as 3, and a time as 3.0. ``dt`` is that of a flow."""
+    if dt not in (None, 1.0) and any(isinstance(number, float | np.floating) and number for number in numbers):
+        warn(f"{what} is read as steps of dt={dt:g}, not as time. Write steps as whole numbers. {remedy}.")
+
+
+def warn_of_schedule(given: Any, name: str, state: Variable, dt: float | None) -> None:
+    """A function gets the number of the step, whatever its argument is called."""
+    arguments: list[str] = []
+    with suppress(TypeError, ValueError):
+        arguments = [""] if isinstance(given, np.ufunc) else list(inspect.signature(given).parameters)
+    if not callable(given) or not arguments:
+        return
+    if arguments[0] in ("x", "state", *state.labels):
+        warn(f"{name} gets the number of the step, not the state. Put a feedback in f, or in flow(..., controller=).")
+    elif dt not in (None, 1.0) and arguments[0].casefold() in (*TIMES, ""):
+        warn(
+            f"{name} gets the number of the step, not the time, and is held for that step. To say so, "
+            f"write lambda k: u(k * {dt:g}). For a signal that varies within a step, let the rate take t."
+        )
+
+
+def read_schedule(inputs: Any, steps: int, tick: Tick) -> tuple[tuple[Set, ...], Variable]:
     """One set for all steps or one for each, all in the order of the first that has names."""
-    given = _by_step(inputs, steps)
+    given = _by_step(inputs, steps, tick)
     sets = [read_set(given[0], "inputs", len(given[0]) if isinstance(given[0], Mapping) else None, "u")]
     names = sets[0].names
-    for value in given[1:]:
+    for value in ticking(given[1:], tick):
         sets.append(read_set(value, "inputs", names, "u"))
         names = names if any(names) else sets[-1].names
     sets[0] = sets[0].named(names)
     return tuple(sets), variable_of("u", sets[0], given[0])
 
 
-def read_known(given: Any, steps: int, names: Names | None) -> tuple[Array, Names]:
+def read_known(given: Any, steps: int, names: Names | None, tick: Tick) -> tuple[Array, Names]:
     """A row per step, in the order of ``names``, or else of the first mapping; and the names of the columns."""
     size = None if names is None else len(names)
     if callable(given):
-        given = [given(step) for step in range(max(steps, 1))]
+        given = _called(given, "known_inputs", steps, tick)
     if isinstance(given, Mapping):
         columns, names = _arranged(given, names)
         values = as_finite(columns, "known_inputs").T
@@ -105,9 +135,21 @@ def _arranged(given: Mapping[Any, Any], names: Names | None) -> tuple[list[Any],
     return [entries[str(key)] for key in keys], names if names and any(names) else keys
 
 
-def _by_step(inputs: Any, steps: int) -> Sequence[Any]:
+def _called(schedule: Callable[[int], Any], name: str, steps: int, tick: Tick) -> list[Any]:
+    try:
+        with suppress(ValueError):  # it shows no signature
+            inspect.signature(schedule).bind(0)
+    except TypeError:
+        raise InputError(
+            f"{name} must take the number of the step alone, as in lambda k: ... Put a feedback in f, or in "
+            "flow(..., controller=)."
+        ) from None
+    return [schedule(step) for step in ticking(range(max(steps, 1)), tick)]
+
+
+def _by_step(inputs: Any, steps: int, tick: Tick) -> Sequence[Any]:
     if callable(inputs):
-        return [inputs(step) for step in range(max(steps, 1))]
+        return _called(inputs, "inputs", steps, tick)
     if not isinstance(inputs, list | tuple | np.ndarray) or not len(inputs) or _is_box(inputs):
         return [inputs]
     if len(inputs) < steps:

@@ -5,7 +5,24 @@ from __future__ import annotations
 import math
 import sys
 import time
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeAlias, TypeVar
+
+Tick: TypeAlias = Callable[[], object]  # called often; it raises `TimeoutError` once the time is up
+
+_Item = TypeVar("_Item")
+
+
+def unhurried() -> None:
+    """The tick of a call without a time limit."""
+
+
+def ticking(items: Iterable[_Item], tick: Tick) -> Iterator[_Item]:
+    """One item alone never runs out of time."""
+    for place, item in enumerate(items):
+        if place:
+            tick()
+        yield item
 
 
 class Meter:
@@ -36,6 +53,9 @@ class Meter:
             self._bar.update(steps)
         if time.time() > self.deadline:
             raise TimeoutError
+
+    def tick(self) -> None:
+        self.advance(0)
 
     def say(self, words: str) -> None:
         if self._bar is not None:

@@ -9,18 +9,21 @@ from typing import Any, cast
 
 import numpy as np
 
-from pwa_reach.arguments import as_count
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.arithmetic.tolerances import HUGE
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.enclosing import Effort, Enclosure, enclose
+from pwa_reach.dynamics.extension import Extension
 from pwa_reach.dynamics.inputs import read_states
 from pwa_reach.dynamics.progress import Meter
 from pwa_reach.dynamics.run import Run
-from pwa_reach.dynamics.system import System, no_parameters, read_system
+from pwa_reach.dynamics.safety.asking import Asked, read_asked
+from pwa_reach.dynamics.safety.requirements import linear_cover, orthants_of
+from pwa_reach.dynamics.system import Driven, System, no_parameters, read_steps, read_system
 from pwa_reach.dynamics.trail import check_along, sampled_boxes
 from pwa_reach.errors import InputError, ReachError
+from pwa_reach.expressions.operations import Builder, Expression
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.limits import MAX_BACKWARD_STEPS, MAX_STEPS
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
@@ -30,8 +33,10 @@ from pwa_reach.propagation.inversion import invert
 from pwa_reach.propagation.merging import batch_of, parts_of, set_of
 from pwa_reach.propagation.refinement import Fitter
 from pwa_reach.propagation.state_map import StateMap
+from pwa_reach.reading.transcript import require_read
+from pwa_reach.reading.truth import Inequalities
 from pwa_reach.reading.vocabulary import Vocabulary
-from pwa_reach.sets.public import Set, as_set
+from pwa_reach.sets.public import Set
 from pwa_reach.solvers.polyhedra import Polyhedra
 from pwa_reach.solvers.simplex import extents
 
@@ -47,6 +52,7 @@ def reach(
     inputs: Any = None,
     known_inputs: Any = None,
     disturbance: Any = None,
+    parameters: Any = None,
     cells: int = DEFAULT_CELLS,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -55,20 +61,24 @@ def reach(
 
     ``f`` is a `flow`, or ``f(x)``, or ``f(x, u)`` with ``u`` anywhere in ``inputs``, anew each step. ``inputs`` may
     also be a list with a set per step, or a function of the step. ``known_inputs`` has a row per step, and is
-    added to ``inputs`` if both are given. ``w`` lies in ``disturbance``.
+    added to ``inputs`` if both are given. ``w`` lies in ``disturbance``. ``f`` may also take the time ``t``, and
+    constants by their names in ``parameters``, such as ``{"k": (1, 2)}``: each has one unknown value for the whole run.
 
     More ``cells`` give tighter sets for more time. An ``executor`` shares out the work without changing the
     result. A progress bar appears on long runs at a terminal, unless ``progress`` says otherwise.
 
     Raises `ReachError`, which holds the steps done, if the set blows up or leaves the domain of ``f``.
     """
-    steps, (start, state) = as_count(steps, "steps", 0, MAX_STEPS), read_states(x0, "x0")
+    steps, (start, state) = read_steps(steps, MAX_STEPS, f), read_states(x0, "x0")
     cells, executor = Budget.of(cells, start.dim).cells, checked_executor(executor)
-    system, transcripts = read_system(f, state, start, steps, inputs, known_inputs, disturbance, inverted=False)
+    stated, transcripts = read_system(f, state, start, steps, Driven(inputs, known_inputs, disturbance, parameters))
+    require_read(stated.parameters, transcripts)
+    extension = Extension.of(stated, steps)
+    system, whole = extension.system, extension.widened(start)
     with Meter("reach", progress) as meter:
-        enclosure = enclose(system, start, steps, assumptions_of(start, system), Effort(cells, executor, meter))
-    check_along(transcripts, system, boxes_read(system, start, enclosure)[:steps])
-    return finished_run(system, start, enclosure)
+        enclosure = enclose(system, whole, steps, assumptions_of(start, system), Effort(cells, executor, meter))
+    check_along(transcripts, stated, boxes_read(system, whole, enclosure)[:steps])
+    return finished_run(extension, start, enclosure)
 
 
 def boxes_read(system: System, start: Set, enclosure: Enclosure) -> Interval:
@@ -78,16 +88,17 @@ def boxes_read(system: System, start: Set, enclosure: Enclosure) -> Interval:
     return Interval.join([start.representation.box[None], enclosure.boxes])
 
 
-def run_of(system: System, start: Set, enclosure: Enclosure) -> Run:
-    sets = [start, *(Set(states, start.names) for states in enclosure.sets)]
+def run_of(extension: Extension, start: Set, enclosure: Enclosure) -> Run:
+    system = extension.stated
+    sets = [start, *(extension.narrowed(Set(states)).named(start.names) for states in enclosure.sets)]
     if system.sampling is None:
         return Run(sets, system)
     return Run(sets[::2], system, sets[1:-1:2], system.dt)
 
 
-def finished_run(system: System, start: Set, enclosure: Enclosure) -> Run:
+def finished_run(extension: Extension, start: Set, enclosure: Enclosure) -> Run:
     """Raises `ReachError` if the enclosure ends early."""
-    run = run_of(system, start, enclosure)
+    run, system = run_of(extension, start, enclosure), extension.stated
     if enclosure.failure is not None:
         reached = None if system.sampling is None else float(run.times[-1])
         raise ReachError(len(run), str(enclosure.failure), run, reached) from enclosure.failure
@@ -110,35 +121,59 @@ def backward_reach(
     inputs: Any = None,
     known_inputs: Any = None,
     disturbance: Any = None,
+    parameters: Any = None,
     cells: int = DEFAULT_CELLS,
 ) -> Set:
     """A set that holds every state of ``domain`` that can be in ``target`` after exactly ``steps`` steps.
 
-    The trajectory may leave ``domain`` on the way. The other arguments are those of `reach`.
+    ``target`` is a set, or a test as in `verify`. The trajectory may leave ``domain`` on the way. The other arguments
+    are those of `reach`.
     """
-    steps, (region, variable) = as_count(steps, "steps", 0, MAX_BACKWARD_STEPS), read_states(domain, "domain")
-    goal, budget = as_set(target, "target", region.names), Budget.of(cells, region.dim)
-    system, transcripts = read_system(f, variable, region, steps, inputs, known_inputs, disturbance, inverted=True)
-    check_along(transcripts, system, sampled_boxes(system, region.representation.box, steps))
-    function, parameters = _whole_run(system, steps)
-    parts = _target_parts(goal, uncertain=bool(parameters.box.width.any()))
+    steps, (region, state) = read_steps(steps, MAX_BACKWARD_STEPS, f), read_states(domain, "domain")
+    Budget.of(cells, region.dim)
+    given = Driven(inputs, known_inputs, disturbance, parameters)
+    stated, transcripts = read_system(f, state, region, steps, given, inverted=True)
+    asked = read_asked(target, "target", stated.scope(state, steps), region, inverted=True)
+    require_read(stated.parameters, [*transcripts, *asked.transcripts])
+    extension = Extension.of(stated, steps, asked.timed)
+    system, whole = extension.system, extension.widened(region)
+    boxes = sampled_boxes(system, whole.representation.box, steps + bool(asked.transcripts))
+    check_along(transcripts, stated, boxes[:steps])
+    asked.check(stated, boxes)
+    output, goal = _target_of(asked, extension)
+    function, drives = _whole_run(system, steps, output)
+    parts, budget = _target_parts(goal, uncertain=bool(drives.box.width.any())), Budget.of(cells, whole.dim)
     most = budget.for_inverting * (2 if system.sampling is None else 1)
-    batch = invert(function, batch_of(region, budget), parameters, parts, budget, most)[0]
-    return set_of(batch, assumptions_of(region, goal, system), region.names)
+    batch = invert(function, batch_of(whole, budget), drives, parts, budget, most)[0]
+    assumptions = assumptions_of(region, goal, system, *(transcript.expression for transcript in asked.transcripts))
+    return extension.narrowed(set_of(batch, assumptions, ())).named(region.names)
 
 
-def _whole_run(system: System, steps: int) -> tuple[StateMap | Fitter, Zonotopes]:
-    """The last state as a function of the first and of some parameters, and a cover of those."""
+def _target_of(asked: Asked, extension: Extension) -> tuple[Expression | None, Set]:
+    """A function of the last state, or None for that state itself; and a set that holds its values in the target."""
+    system, states = extension.system, asked.states
+    if isinstance(states, Inequalities):
+        states = replace(states, values=extension.of_states(states.values))
+        if (cover := linear_cover(states)) is None:
+            return states.values, orthants_of(states)
+        states = cover
+    builder = Builder(system.f.names[: system.dim])
+    return None if states.dim == system.dim else builder.finish(builder.inputs[: states.dim]), states
+
+
+def _whole_run(system: System, steps: int, output: Expression | None) -> tuple[StateMap | Fitter, Zonotopes]:
+    """``output`` of the last state, as a function of the first and of some parameters; and a cover of those."""
     if system.sampling is not None:
-        fitter = EndFitter(replace(cast(FlowCourse, system.course(steps)), hasty=True))
+        course = replace(cast(FlowCourse, system.course(steps)), hasty=True)
+        fitter = EndFitter(course, None if output is None else StateMap(output))
         return fitter, fitter.parameters
     step, dim = system.state_map.expression, system.dim
     builder = Vocabulary([*step.names[:dim], *step.names[dim:] * steps])
     state, parameters = builder.inputs[:dim], iter(builder.inputs[dim:])
     for _ in range(steps):
         state = builder.inline(step, [*state, *(next(parameters) for _ in step.names[dim:])])
-    every_step = reduce(Zonotopes.times, [system.parameters(k, 1) for k in range(steps)], no_parameters())
-    return StateMap(builder.finish(state)), every_step
+    every_step = reduce(Zonotopes.times, [system.drive_parts(k, 1) for k in range(steps)], no_parameters())
+    return StateMap(builder.finish(state if output is None else builder.inline(output, state))), every_step
 
 
 def _target_parts(target: Set, uncertain: bool) -> Polyhedra:

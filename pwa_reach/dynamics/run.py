@@ -13,7 +13,7 @@ from pwa_reach.corners import mark
 from pwa_reach.dynamics.safety.finished_runs import check
 from pwa_reach.dynamics.safety.verdict import Verdict
 from pwa_reach.dynamics.system import System
-from pwa_reach.sets.public import Set, as_set
+from pwa_reach.sets.public import Set
 
 
 class Run(Sequence[Set]):
@@ -59,13 +59,14 @@ class Run(Sequence[Set]):
 
     @quietly
     def check_safety(self, unsafe: Any) -> Verdict:
-        """Whether any step can be in ``unsafe``: a set, a half-space, or a box with infinite bounds.
+        """Whether any step can be in ``unsafe``: a set, a box with infinite bounds, or a test as in `verify`.
 
         For a flow, that covers the time between the steps.
         """
-        return check(self, self.between, self.system, as_set(unsafe, "unsafe", self._sets[0].names))
+        return check(self, self.between, self.system, self.dt, unsafe)
 
     def __repr__(self) -> str:
         time = "" if self.between is None else f" to time {self.times[-1]:g}"
         last = self[-1].representation.extent()
-        return f"<Run of {len(self) - 1} step(s){time} in {self.dim} dimension(s), ending {last}>"
+        reading = f". Read as {self.system.reading}" if self.system and self.system.reading else ""
+        return f"<Run of {len(self) - 1} step(s){time} in {self.dim} dimension(s), ending {last}{reading}>"

@@ -2,30 +2,35 @@
 
 from __future__ import annotations
 
-import inspect
+import math
 import reprlib
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from pwa_reach.approximation.stand_ins import Implicit, StandIn
-from pwa_reach.arguments import as_box, as_count, as_finite, as_positive_number
+from pwa_reach.arguments import as_box, as_count, as_finite, as_positive_number, warn
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.errors import DomainError, InputError, TraceError
 from pwa_reach.expressions.circuit import Circuit
+from pwa_reach.expressions.operations import Builder, Expression
 from pwa_reach.limits import MAX_INPUTS
+from pwa_reach.propagation.flows.clocks import autonomous
 from pwa_reach.propagation.flows.runge_kutta import Formulas
 from pwa_reach.propagation.flows.simulating import precise_solution
 from pwa_reach.propagation.flows.vector_field import Sampling, VectorField
-from pwa_reach.reading.foreign.models import readable
+from pwa_reach.reading.foreign.models import model_of, readable
+from pwa_reach.reading.formulas.symbolic import is_symbolic
+from pwa_reach.reading.languages import by_split, transcribe
 from pwa_reach.reading.numpy_code.tracers import find_tracer, refuse
-from pwa_reach.reading.symbolic import is_symbolic
-from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
+from pwa_reach.reading.signatures.parameters import read_parameters, require_own_names
+from pwa_reach.reading.signatures.purposes import Purpose
+from pwa_reach.reading.signatures.scope import Scope, Variable
+from pwa_reach.reading.transcript import Transcript, readings_of, require_read
 
 _MOST_NODES = 300  # of a formula to approximate; more would give a graph set of no use
 _MOST_PIECES = 30_000  # of a domain, to prove a formula's gap on
@@ -38,20 +43,36 @@ class FlowReading:
     flow: Flow
     rate: Transcript
     controller: Transcript | None
-    sampling: Sampling
 
     @property
     def transcripts(self) -> list[Transcript]:
         return [self.rate] if self.controller is None else [self.rate, self.controller]
 
-    def is_current(self, flow: object, box: Interval) -> bool:
-        """``box`` holds the states, and then the inputs."""
-        dim = len(self.rate.expression.outputs)
-        if flow is not self.flow or (
-            self.controller and not self.controller.is_current(self.flow.controller, box[:dim])
-        ):
+    @property
+    def timed(self) -> bool:
+        """Then `expression` and the controller in `sampling` both read the time last."""
+        return any(transcript.timed for transcript in self.transcripts)
+
+    @cached_property
+    def expression(self) -> Expression:
+        return _with_time(self.rate) if self.timed else self.rate.expression
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        if self.controller is None:
+            return Sampling(self.flow.dt, self.flow.hold)
+        controller = _with_time(self.controller) if self.timed else self.controller.expression
+        return Sampling(self.flow.dt, self.flow.hold, controller)
+
+    def is_current(self, flow: object, box: Interval, times: tuple[float, float]) -> bool:
+        """``box`` holds the states and constants, and then the inputs."""
+        if flow is not self.flow:
             return False
-        return self.rate.is_current(self.flow.rate, with_controls(self.sampling, box[None], dim)[0])
+        if self.controller is not None:
+            if not self.controller.is_current(self.flow.controller, box[: len(self.controller.scope.names)], times):
+                return False
+            box = with_controls(self.controller, box[None], Interval(np.array(times[:1])))[0]
+        return self.rate.is_current(self.flow.rate, box, times)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,10 +87,11 @@ class Flow(Implicit):
     _last: dict[object, tuple[FlowReading, VectorField]] = field(default_factory=dict)
 
     @quietly
-    def __call__(self, x: Any, u: Any = None) -> Any:
+    def __call__(self, x: Any, u: Any = None, *, t: Any = None, parameters: Any = None) -> Any:
         """The state after ``dt`` in floats, with ``u`` held: good to about ten digits, and not proved.
 
-        Several states may be given as columns.
+        Several states may be given as columns. ``t`` is the time at the start, for a flow that reads it, and
+        ``parameters`` has a number for each constant.
         """
         if find_tracer([x, u]) is not None:
             remedy = "Pass the flow itself as f, and its feedback as controller=; decompose its rate."
@@ -79,13 +101,26 @@ class Flow(Implicit):
             raise InputError(f"x has {states.shape[1]} column(s) of states and u {inputs.shape[1]}. Give as many.")
         inputs = np.broadcast_to(inputs, (len(inputs), states.shape[1]))
         box = Interval(np.vstack([states, inputs])).hull_along(1)
-        known = self._last.get((state, control))
-        if known is None or not known[0].is_current(self, box):
-            reading = self.read(state, control if len(inputs) else None, box)
-            known = reading, VectorField.of(reading.rate.expression, reading.sampling, len(inputs))
+        start, constants = float(as_finite(0.0 if t is None else t, "t").ravel()[0]), read_parameters(parameters)
+        if np.size(t) != 1 or not all(entry.is_known for entry in constants):
+            raise InputError("t must be one number, and each parameter a known one. For ranges, use reach.")
+        times = start, start + self.dt
+        scope = Scope(state, control if len(inputs) else None, constants, times)
+        key = state, control, tuple((entry.name, entry.bounds.lo.tobytes()) for entry in constants)
+        known = self._last.get(key)
+        if known is None or not known[0].is_current(self, box, times):
+            require_own_names(constants, state, scope.control)
+            reading = self.read(scope, box)
+            require_read(constants, reading.transcripts)
+            rate, sampling = autonomous(reading.expression, reading.sampling, len(states), reading.timed, reading.timed)
+            assert sampling is not None
+            known = reading, VectorField.of(rate, sampling, len(inputs))
             self._last.clear()
-            self._last[state, control] = known
-        found = precise_solution(known[1], states, inputs, 1.0)
+            self._last[key] = known
+        if known[0].timed and t is None:
+            raise InputError(f"the flow reads the time, in {readings_of(known[0].transcripts)}. Give t=, its start.")
+        clock = np.full((int(known[0].timed), states.shape[1]), start / self.dt)
+        found = precise_solution(known[1], np.vstack([states, clock]), inputs, 1.0)[: len(states)]
         if np.isnan(found).any():
             raise DomainError(
                 f"the solution from {reprlib.repr(x)} cannot be followed for dt={self.dt:g}: it escapes, leaves the "
@@ -101,38 +136,33 @@ class Flow(Implicit):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_last": {}}
 
-    def read(self, state: Variable, control: Variable | None, box: Interval) -> FlowReading:
-        """``box`` holds the states and the inputs that the first step starts from."""
-        dim, controller = len(state.names), None
+    def read(self, scope: Scope, box: Interval) -> FlowReading:
+        """``box`` holds the states, constants and inputs that the first step starts from."""
+        dim, controller = len(scope.states), None
         if self.states not in (None, dim):
             raise InputError(f"the flow has states={self.states}, but was given a state of {dim}. Make them agree.")
         if self.controller is not None:
-            controller = transcribe(self.controller, [state], box[:dim], Purpose("controller"))
-            size = len(controller.expression.outputs)
-            control = control or Variable.of("u", size)
-            if size != len(control.names):
-                raise InputError(
-                    f"controller returns {size} value(s), and the inputs have {len(control.names)}. "
-                    "They are added, so give one input for each value."
-                )
-        _refuse_time(self.rate, state, control, may_be_state=True)
-        sampling = Sampling(self.dt, self.hold, None if controller is None else controller.expression)
-        variables, box = [state] if control is None else [state, control], with_controls(sampling, box[None], dim)[0]
-        try:
-            rate = transcribe(self.rate, variables, box, Purpose("rate", is_step=True, is_rate=True))
-        except TraceError:
-            _refuse_time(self.rate, state, control, may_be_state=False)
-            raise
-        if len(rate.expression.outputs) != dim:
-            raise InputError(
-                f"rate returns {len(rate.expression.outputs)} value(s) for a state of {dim}. "
-                "Return the derivative of every state, with 0 for a constant one."
-            )
-        return FlowReading(self, rate, controller, sampling)
+            sensed, purpose = replace(scope, control=None), Purpose("controller", size=len(scope.inputs) or None)
+            controller = transcribe(self.controller, sensed, box[: len(sensed.names)], purpose)
+            scope = replace(scope, control=scope.control or Variable.of("u", len(controller.expression.outputs)))
+            box = with_controls(controller, box[None], Interval(np.array(scope.times or ())[:1]))[0]
+        rate = transcribe(self.rate, scope, box, Purpose("rate", is_step=True, is_rate=True, size=dim))
+        return FlowReading(self, rate, controller)
+
+    def with_states(self, states: Any) -> Flow:
+        count = self.states if states is None else as_count(states, "states", 1, MAX_INPUTS)
+        if self.states not in (None, count):
+            raise InputError(f"the flow has states={self.states}, and approximate states={count}. Make them agree.")
+        return replace(self, states=count, _last={})
 
     def stand_ins(self, domain: Any) -> Iterator[StandIn]:
         box = as_box(domain, "domain")
         reading = self._read_on(box, list(map(str, domain)) if isinstance(domain, Mapping) else None)
+        if reading.timed:
+            raise InputError(
+                f"the flow reads the time, in {readings_of(reading.transcripts)}, so its step is no function of the "
+                "domain alone. Add the time as a state, whose rate is 1."
+            )
         sampling, expression = reading.sampling, reading.rate.expression
         held = Sampling(sampling.dt, True, sampling.controller)
         formulas = Formulas(VectorField.of(expression, held, len(box.lo) - len(expression.outputs)))
@@ -141,29 +171,23 @@ class Flow(Implicit):
 
     def _read_on(self, box: Interval, names: list[str] | None) -> FlowReading:
         """The states come first and the inputs after them. The rate shows how many there are of each."""
-        size, readings, failure = len(box.lo), [], None
-        for dim in range(size, 0, -1) if self.states is None else [min(self.states, size)]:
-            parts = [("x", slice(dim)), ("u", slice(dim, size))][: 1 + (dim < size)]
-            state, *control = (
-                Variable.of(letter, part.stop - (part.start or 0), names and dict.fromkeys(names[part]))
-                for letter, part in parts
-            )
-            try:
-                readings.append(self.read(state, control[0] if control else None, box))
-            except (InputError, TraceError) as error:
-                failure = error if failure is None or error.__cause__ is None else failure
+
+        def read(state: Variable, control: Variable | None) -> FlowReading:
+            return self.read(Scope(state, control, times=(0.0, self.dt)), box)
+
+        size = len(box.lo)
+        counts = range(size, 0, -1) if self.states is None else [min(self.states, size)]
+        readings = by_split(read, size, names, counts)
         if len(readings) > 1:
-            counts = " or ".join(str(len(reading.rate.expression.outputs)) for reading in readings)
-            raise InputError(f"the first {counts} coordinates of domain could be the state. Give flow(..., states=).")
-        if not readings:
-            assert failure is not None
-            raise failure
-        return readings[0]
+            shown = " or ".join(map(str, readings))
+            raise InputError(f"the first {shown} coordinates of domain could be the state. Give flow(..., states=).")
+        return next(iter(readings.values()))
 
 
 def flow(rate: Any, dt: float, *, controller: Any = None, hold: bool = False, states: int | None = None) -> Flow:
     """The exact step of ``x' = rate(x)`` or ``x' = rate(x, u)`` over ``dt``, to be used wherever a step ``f`` is.
 
+    The rate and the controller may also take the time ``t``, as in SciPy's ``rate(t, y)``, and named parameters.
     ``u`` may vary within the inputs at every instant; with ``hold``, only from step to step. ``controller(x)`` is
     computed at the start of each step and held, and the inputs are added to it. ``states`` is their number, which
     `approximate` needs where the rate does not show where the state ends and the input begins.
@@ -177,15 +201,21 @@ def flow(rate: Any, dt: float, *, controller: Any = None, hold: bool = False, st
     if isinstance(dt, bool) or not isinstance(hold, bool | np.bool_):
         raise InputError(f"dt must be a positive number and hold True or False; got dt={dt!r}, hold={hold!r}.")
     count = None if states is None else as_count(states, "states", 1, MAX_INPUTS)
-    return Flow(rate, as_positive_number(dt, "dt"), controller, bool(hold), count)
+    dt, model = as_positive_number(dt, "dt"), model_of(controller)
+    if model is not None and model.sample_time is not None and not math.isclose(model.sample_time, dt):
+        warn(
+            f"controller was made for dt={model.sample_time:g}, but the flow samples it every {dt:g}. "
+            "Give both the same dt."
+        )
+    return Flow(rate, dt, controller, bool(hold), count)
 
 
-def with_controls(sampling: Sampling, boxes: Interval, dim: int) -> Interval:
-    """Unproved: from boxes (count, states and inputs) to those of the rate's arguments."""
-    if sampling.controller is None:
-        return boxes
+def with_controls(controller: Transcript, boxes: Interval, times: Interval) -> Interval:
+    """Unproved: from boxes (count, states and constants and inputs) to those of the rate's arguments."""
+    dim = len(controller.scope.names)
     states, inputs = boxes[:, :dim], boxes[:, dim:]
-    controls = Interval(np.nan_to_num(Circuit(sampling.controller)(np.vstack([states.lo, states.mid, states.hi]).T)))
+    sensed = Interval.join([states, times[:, None]], 1) if controller.timed else states
+    controls = Interval(np.nan_to_num(Circuit(controller.expression)(np.vstack([sensed.lo, sensed.mid, sensed.hi]).T)))
     controls = controls.rearranged(lambda ends: ends.T.reshape(3, len(states.lo), -1)).hull_along(0)
     return Interval.join([states, controls + inputs if inputs.lo.shape[1] else controls], 1)
 
@@ -198,18 +228,9 @@ def _columns(value: Any, letter: str) -> tuple[Array, Variable]:
     return array, Variable.of(letter, len(array), value)
 
 
-def _refuse_time(rate: Any, state: Variable, control: Variable | None, may_be_state: bool) -> None:
-    """SciPy's ``rate(t, x)`` and ``rate(x, t)`` would be read as functions of the state and the input."""
-    names: list[str] = []
-    with suppress(TypeError, ValueError):
-        parameters = inspect.signature(rate).parameters.values() if not is_symbolic(rate) else []
-        names = [
-            entry.name for entry in parameters if entry.default is entry.empty and entry.kind < entry.VAR_POSITIONAL
-        ]
-    labels = {*state.labels, *(control.labels if control else ())}
-    as_coordinates = may_be_state and len(names) == len(state.names) > 1 and control is None
-    if len(names) > 1 and (time := {"t", "time"} & set(names[: 1 if control else 2]) - labels) and not as_coordinates:
-        raise InputError(
-            f"rate takes the time {time.pop()}, but must be rate(x) or rate(x, u). Leave it out or, if the rate "
-            "depends on it, add it as a state whose derivative is 1."
-        )
+def _with_time(transcript: Transcript) -> Expression:
+    expression = transcript.expression
+    if transcript.timed:
+        return expression
+    builder = Builder(transcript.scope.timed_names)
+    return builder.finish(builder.inline(expression, builder.inputs[:-1]), expression.scalar_output)

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwa_reach.arguments import as_count
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.assumptions import assumptions_of
-from pwa_reach.dynamics.inputs import labelled, read_known, read_schedule, read_set
+from pwa_reach.dynamics.inputs import labelled, read_known, read_schedule, read_set, warn_of_schedule, warn_of_seconds
+from pwa_reach.dynamics.progress import Tick, ticking, unhurried
 from pwa_reach.dynamics.sampled_flow import Flow
 from pwa_reach.errors import InputError
 from pwa_reach.expressions.operations import Builder, Expression
@@ -22,7 +24,11 @@ from pwa_reach.propagation.merging import parts_of
 from pwa_reach.propagation.start_pieces.drives import Drives
 from pwa_reach.propagation.start_pieces.following import Course, Watch
 from pwa_reach.propagation.state_map import StateMap
-from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
+from pwa_reach.reading.languages import transcribe
+from pwa_reach.reading.signatures.parameters import read_parameters, require_own_names
+from pwa_reach.reading.signatures.purposes import Purpose
+from pwa_reach.reading.signatures.scope import TIMES, Parameter, Scope, Variable
+from pwa_reach.reading.transcript import Transcript, readings_of
 from pwa_reach.sets.public import Box, Set
 
 
@@ -31,6 +37,9 @@ class System:
     """``f`` reads the state and then the input. At step k, u is ``known[k]`` plus a point of ``inputs[k]``.
 
     ``inputs`` has no set, one for all steps, or one per step. With ``sampling``, ``f`` is a flow's rate.
+
+    The unknown ``parameters`` follow the state, for the controller too, and if it is ``timed`` both read the time last.
+    Such a system has no course of its own: see `Extension`.
     """
 
     f: Expression
@@ -38,6 +47,15 @@ class System:
     known: Array | None = None
     disturbance: Set | None = None
     sampling: Sampling | None = None
+    parameters: tuple[Parameter, ...] = ()
+    timed: bool = False
+    clock: int | None = None  # the state of an extension that counts the steps
+    reading: str = ""  # of the user's functions, in words
+    aliases: tuple[str | None, ...] = ()  # what the arguments of ``f`` call the states
+
+    @cached_property
+    def unknowns(self) -> Interval:
+        return unknowns_of(self.parameters)
 
     @property
     def dim(self) -> int:
@@ -66,10 +84,27 @@ class System:
         assert self.sampling is None
         return step_map(self.f, self.disturbance is not None)
 
-    def course(self, steps: int, watches: Sequence[Watch] = (), relevant: Array | None = None) -> Course:
+    def course(
+        self, steps: int, watches: Sequence[Watch] = (), relevant: Array | None = None, tick: Tick = unhurried
+    ) -> Course:
+        assert not self.timed
+        shared = self.drives(steps, tick), steps, watches, relevant, self.clock
         if self.sampling is None:
-            return Course(self.state_map, self.drives(steps), steps, watches, relevant)
-        return FlowCourse(self._field.rate, self.drives(steps), steps, watches, relevant, flow=self._field)
+            return Course(self.state_map, *shared)
+        return FlowCourse(self._field.rate, *shared, flow=self._field)
+
+    def times(self, count: int) -> Interval:
+        """Unproved: the times at which each of the first steps reads ``f``."""
+        starts = self.dt * np.arange(count)
+        return Interval(starts, starts + self.dt * (self.sampling is not None))
+
+    def scope(self, state: Variable, steps: int) -> Scope:
+        """For a requirement. A state that ``f`` calls t hides the time there too."""
+        if not any(state.labels) and set(self.aliases) & set(TIMES):
+            state = replace(state, labels=tuple(name if name in TIMES else None for name in self.aliases))
+        aliases = () if any(state.labels) else self.aliases
+        dt = None if self.sampling is None else self.sampling.dt
+        return scope_of(state, None, self.parameters, (0, steps), dt, aliases)
 
     @cached_property
     def held(self) -> System:
@@ -87,18 +122,20 @@ class System:
     def input_at(self, step: int) -> Set | None:
         return self.inputs[step if len(self.inputs) > 1 else 0] if self.inputs else None
 
-    def parameters(self, step: int, most: int = 8) -> Zonotopes:
+    def drive_parts(self, step: int, most: int = 8) -> Zonotopes:
         """Convex parts that cover the possible ``(u, w)`` at this step."""
         inputs = self.input_at(step)
         parts = no_parameters() if inputs is None else parts_of(inputs, most)
         return self._completed(parts, None if self.known is None else self.known[step], most)
 
-    def drives(self, steps: int) -> Drives:
+    def drives(self, steps: int, tick: Tick = unhurried) -> Drives:
         """One convex cover of ``(u, w)`` for all steps, or one for each."""
-        parts = Zonotopes.join([parts_of(source, 1) for source in self.inputs[: steps or 1]] or [no_parameters()])
+        covers = [parts_of(source, 1) for source in ticking(self.inputs[: steps or 1], tick)]
+        parts = Zonotopes.join(covers or [no_parameters()])
         known = self.known[:steps] if self.known is not None and steps else None
         parts = parts if known is None else parts[np.arange(steps) % len(parts)]
-        sources = [source.representation.cells for source in (*self.inputs, self.disturbance) if source is not None]
+        used = (*self.inputs[: steps or 1], self.disturbance)
+        sources = [source.representation.cells for source in used if source is not None]
         exact = all(len(cells) == 1 and not cells.polyhedra.rows.size for cells in sources)
         return Drives.of(self._completed(parts, known, 1), exact)
 
@@ -136,26 +173,58 @@ def no_parameters() -> Zonotopes:
     return Zonotopes.of_boxes(Interval(np.zeros((1, 0))))
 
 
-def read_step(f: Any, state: Variable, control: Variable | None, box: Interval, inverted: bool = False) -> Transcript:
-    """``box`` holds the states and inputs that the first step meets."""
-    step = transcribe(
-        f, [state] if control is None else [state, control], box, Purpose(is_step=True, inverted=inverted)
-    )
-    if len(step.expression.outputs) != len(state.names):
-        raise InputError(
-            f"f returns {len(step.expression.outputs)} value(s) for a state of {len(state.names)}. "
-            "Return the whole next state."
-        )
-    return step
+def unknowns_of(parameters: Sequence[Parameter]) -> Interval:
+    return Interval.join([Interval(np.zeros(0)), *(entry.bounds for entry in parameters if not entry.is_known)])
+
+
+def scope_of(
+    state: Variable,
+    control: Variable | None,
+    parameters: tuple[Parameter, ...],
+    steps: tuple[float, float],
+    dt: float | None,
+    aliases: tuple[str | None, ...] = (),
+) -> Scope:
+    """For the time between these ``steps``. ``dt`` is that of a flow."""
+    require_own_names(parameters, state, control)
+    times = steps[0] * (dt or 1.0), steps[1] * (dt or 1.0)
+    return Scope(state, control, parameters, times, "the step's number" if dt is None else "the time", aliases)
+
+
+def read_step(f: Any, scope: Scope, box: Interval, inverted: bool = False) -> Transcript:
+    """``box`` holds the states, constants and inputs that the first step meets."""
+    return transcribe(f, scope, box, Purpose(is_step=True, inverted=inverted, size=len(scope.states)))
+
+
+def read_steps(steps: Any, most: int, f: Any) -> int:
+    count = as_count(steps, "steps", 0, most)
+    warn_of_seconds([steps], f"steps={count}", dt_of(f), "For a span of time, give round(span / dt)")
+    return count
+
+
+def dt_of(f: Any) -> float | None:
+    return f.dt if isinstance(f, Flow) else None
+
+
+class Driven(NamedTuple):
+    """The arguments that every call on a system shares, as the user gave them."""
+
+    inputs: Any = None
+    known_inputs: Any = None
+    disturbance: Any = None
+    parameters: Any = None
 
 
 def read_system(
-    f: Any, state: Variable, start: Set, steps: int, inputs: Any, known_inputs: Any, disturbance: Any, inverted: bool
+    f: Any, state: Variable, start: Set, steps: int, given: Driven, inverted: bool = False, tick: Tick = unhurried
 ) -> tuple[System, list[Transcript]]:
-    sets, control = ((), None) if inputs is None else read_schedule(inputs, steps)
-    known = None
+    inputs, known_inputs, disturbance, dt = given.inputs, given.known_inputs, given.disturbance, dt_of(f)
+    warn_of_schedule(inputs, "inputs", state, dt)
+    warn_of_schedule(known_inputs, "known_inputs", state, dt)
+    sets, control = ((), None) if inputs is None else read_schedule(inputs, steps, tick)
+    known, parameters = None, read_parameters(given.parameters)
     if known_inputs is not None:
-        known, columns = read_known(known_inputs, steps, sets[0].names if sets else None)
+        known, columns = read_known(known_inputs, steps, sets[0].names if sets else None, tick)
         sets = sets or (Box.of(Interval(np.zeros(len(columns)))),)
         if control is not None and not any(control.labels):
             control = labelled(control, columns)
@@ -164,21 +233,25 @@ def read_system(
         source.representation.box if known is None or not steps else source.representation.box + known[0]
         for source in sets[:1]
     ]
-    box, sampling = Interval.join([start.representation.box, *first_inputs]), None
+    box, sampling = Interval.join([start.representation.box, unknowns_of(parameters), *first_inputs]), None
+    scope = scope_of(state, control, parameters, (0, steps if dt else max(steps - 1, 0)), dt)
     if isinstance(f, Flow):
-        reading = f.read(state, control, box)
-        transcripts, sampling = reading.transcripts, reading.sampling
+        reading = f.read(scope, box)
+        transcripts, sampling, step = reading.transcripts, reading.sampling, reading.expression
     else:
-        transcripts = [read_step(f, state, control, box, inverted)]
+        transcripts = [read_step(f, scope, box, inverted)]
+        step = transcripts[0].expression
+    timed = any(transcript.timed for transcript in transcripts)
     if len(sets) == 1 and known is None and sets[0].dim == steps > 2:
-        _refuse_misread_sequence(transcripts[0].expression, steps)
+        _refuse_misread_sequence(step, step.n_inputs - timed, steps)
     noise = None if disturbance is None else read_set(disturbance, "disturbance", start.names)
-    return System(transcripts[0].expression, sets, known, noise, sampling), transcripts
+    words, aliases = readings_of(transcripts), transcripts[0].aliases
+    return System(step, sets, known, noise, sampling, parameters, timed, None, words, aliases), transcripts
 
 
-def _refuse_misread_sequence(expression: Expression, steps: int) -> None:
-    """A table of known two-vectors, one per step, looks just like a box."""
-    further = range(expression.n_inputs - steps + 2, expression.n_inputs)
+def _refuse_misread_sequence(expression: Expression, end: int, steps: int) -> None:
+    """A table of known two-vectors, one per step, looks just like a box. The inputs stand before ``end``."""
+    further = range(end - steps + 2, end)
     if not any(slot in further for form in expression.forms for slot in form.terms):
         raise InputError(
             f"inputs is read as a box of {steps} coordinates, but f uses two at most. "

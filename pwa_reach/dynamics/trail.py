@@ -15,13 +15,17 @@ from pwa_reach.reading.transcript import Transcript
 
 
 def check_along(transcripts: Sequence[Transcript], system: System, boxes: Interval) -> None:
-    """``boxes`` (steps, dim) hold the states that each step reads. A controller's transcript comes second."""
+    """``boxes`` (steps, dim) hold the states that each step reads, as its extension has them.
+
+    A controller's transcript comes second.
+    """
     if count := len(boxes.lo):
-        arguments = Interval.join([boxes, system.input_boxes(count)], 1)
-        if system.sampling is not None:
-            arguments = with_controls(system.sampling, arguments, system.dim)
-        for transcript in transcripts:
-            transcript.check(arguments[:, : transcript.expression.n_inputs])
+        states, times = boxes[:, : system.dim + len(system.unknowns.lo)], system.times(count)
+        arguments = Interval.join([states, system.input_boxes(count)], 1)
+        for controller in transcripts[1:]:
+            controller.check(states, times)
+            arguments = with_controls(controller, arguments, times)
+        transcripts[0].check(arguments, times)
 
 
 def sampled_boxes(system: System, start: Interval, steps: int) -> Interval:

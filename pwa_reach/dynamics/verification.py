@@ -3,43 +3,48 @@
 from __future__ import annotations
 
 import itertools
+import math
 import time
 from concurrent.futures import Executor
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pwa_reach.arguments import as_count, as_floats
+from pwa_reach.arguments import as_floats
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.blocks import reads
 from pwa_reach.dynamics.enclosing import Effort, Enclosure, cover, enclose, enclosure_of
+from pwa_reach.dynamics.extension import Extension
 from pwa_reach.dynamics.inputs import read_states
 from pwa_reach.dynamics.progress import Meter
 from pwa_reach.dynamics.reachability import boxes_read, checked_executor, finished_run, run_of
 from pwa_reach.dynamics.run import Run
+from pwa_reach.dynamics.safety.asking import read_asked
 from pwa_reach.dynamics.safety.confirming import confirmed
 from pwa_reach.dynamics.safety.deciding import Doubts, as_watch
 from pwa_reach.dynamics.safety.edges import past_the_start
-from pwa_reach.dynamics.safety.finished_runs import are_apart
-from pwa_reach.dynamics.safety.requirements import Requirement, read_requirements
-from pwa_reach.dynamics.safety.verdict import Verdict
+from pwa_reach.dynamics.safety.on_sets import hold_on
+from pwa_reach.dynamics.safety.requirements import Requirement, requirement_of
+from pwa_reach.dynamics.safety.verdict import Verdict, as_stated
+from pwa_reach.dynamics.safety.windows import read_window
 from pwa_reach.dynamics.safety.witnesses import WitnessSearch
-from pwa_reach.dynamics.system import System, read_system
+from pwa_reach.dynamics.system import Driven, dt_of, read_steps, read_system
 from pwa_reach.dynamics.trail import check_along, sampled_boxes
-from pwa_reach.errors import InputError, LimitError
+from pwa_reach.errors import InputError
 from pwa_reach.limits import MAX_CELLS, MAX_STEPS
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
-from pwa_reach.propagation.flows.flow_course import FlowCourse
+from pwa_reach.propagation.flows.flow_course import SAMPLED_TIMES, FlowCourse
 from pwa_reach.propagation.flows.shortcuts import DecidingCourse
-from pwa_reach.propagation.start_pieces.following import Course
+from pwa_reach.propagation.start_pieces.following import Window
+from pwa_reach.reading.transcript import readings_of, require_read
 from pwa_reach.sets.public import Box, Set
 
 _FIRST_GENERATIONS = 3  # of the search for a witness, before any set is computed; then one for each round
-_ROUNDS_ON_A_SET = 8  # of splitting one step's cells, to decide a requirement that is not linear
 _ROUNDS_ACROSS_JUMPS = 3  # of splitting; some piece always lies across the jump, and holds all between its sides
 _MOST_GROWTH = 16  # of cells, in the runs that stand in for splitting; each run keeps all its sets
 _ADVICE = {
@@ -63,38 +68,58 @@ def verify(
     avoid: Any = None,
     goal: Any = None,
     during: tuple[int, int] | None = None,
+    during_time: tuple[float, float] | None = None,
     time_limit: float = 60,
     inputs: Any = None,
     known_inputs: Any = None,
     disturbance: Any = None,
+    parameters: Any = None,
     cells: int = DEFAULT_CELLS,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Verdict:
     """Whether every trajectory is in ``stay`` and out of ``avoid`` at the steps ``during``, and ends in ``goal``.
 
-    Each is a set, or a function ``g`` that stands for the states with ``g(x) <= 0``. ``during`` is ``(first, last)``,
-    both included; by default every step counts. For a flow, so does the time between them. The work goes on until there
-    is a proof or a witness, or for ``time_limit`` seconds. The other arguments are those of `reach`.
+    Each is a set; a test such as ``lambda x: x[0] < 3`` or ``"p <= 3 and v > 0"``, which stands for the states where it
+    is true; or a function ``g`` for the states with ``g(x) <= 0``. ``during`` is ``(first, last)``, both included; by
+    default every step counts. For a flow, so does the time between them, and ``during_time`` gives the window in time
+    instead. The work goes on until there is a proof or a witness, or for ``time_limit`` seconds. The other arguments
+    are those of `reach`.
     """
-    deadline, steps = time.time() + _seconds(time_limit), as_count(steps, "steps", 0, MAX_STEPS)
-    (start, state), window = read_states(x0, "x0"), _window(during, steps)
+    deadline, steps = time.time() + _seconds(time_limit), read_steps(steps, MAX_STEPS, f)
+    (start, state), window = read_states(x0, "x0"), read_window(during, during_time, steps, dt_of(f))
     cells, executor = Budget.of(cells, start.dim).cells, checked_executor(executor)
-    asked = {"stay": (stay, window), "avoid": (avoid, window), "goal": (goal, range(steps, steps + 1))}
-    asked = {name: entry for name, entry in asked.items() if entry[0] is not None}
-    if not asked or (during is not None and list(asked) == ["goal"]):
+    given = {name: value for name, value in (("stay", stay), ("avoid", avoid), ("goal", goal)) if value is not None}
+    if not given or (list(given) == ["goal"] and not (during is None and during_time is None)):
         raise InputError("give stay= or avoid=, which during= applies to, or goal= for the last step.")
-    system, transcripts = read_system(f, state, start, steps, inputs, known_inputs, disturbance, inverted=False)
-    requirements, functions = read_requirements(asked, state, start)
-    assumptions = assumptions_of(start, system, *(function.expression for function in functions))
+    windows = {name: Window(Fraction(steps), Fraction(steps)) if name == "goal" else window for name in given}
     with Meter("verify", progress, deadline) as meter:
-        verifier = _Verifier(system, start, requirements, Effort(cells, executor, meter))
+        try:
+            driven = Driven(inputs, known_inputs, disturbance, parameters)
+            stated, transcripts = read_system(f, state, start, steps, driven, tick=meter.tick)
+            asked = [read_asked(value, name, stated.scope(state, steps), start) for name, value in given.items()]
+            functions = [transcript for entry in asked for transcript in entry.transcripts]
+            require_read(stated.parameters, [*transcripts, *functions])
+            extension = Extension.of(stated, steps, any(entry.timed for entry in asked))
+            requirements = [requirement_of(entry, windows[entry.name], extension) for entry in asked]
+            verifier = _Verifier(extension, start, requirements, Effort(cells, executor, meter))
+        except TimeoutError:  # in the inputs of a long run
+            name = next(iter(given))
+            region = Box.of(start.representation.box.rearranged(frozen), start.names)
+            step = math.ceil(windows[name].first)
+            return Verdict("unknown", step, requirement=name, region=region, advice=_ADVICE["time"])
         verdict = verifier.run()
     boxes = verifier.visited(verdict)
-    check_along(transcripts, system, boxes[: verifier.steps if verdict.status != "violated" else -1])
-    for function in functions:
-        function.check(boxes)
-    return replace(verdict, requirements=requirements, assumptions=assumptions)
+    check_along(transcripts, stated, boxes[: verifier.steps if verdict.status != "violated" else -1])
+    for entry in asked:
+        entry.check(stated, boxes)
+    hidden = verifier.hidden(verdict)
+    return replace(
+        as_stated(verdict, extension),
+        requirements=tuple(replace(entry, hidden=hidden) for entry in requirements),
+        assumptions=assumptions_of(start, stated, *(function.expression for function in functions)),
+        reading=readings_of([*transcripts, *functions]),
+    )
 
 
 def _seconds(time_limit: Any) -> float:
@@ -104,30 +129,19 @@ def _seconds(time_limit: Any) -> float:
     return float(seconds)
 
 
-def _window(during: Any, steps: int) -> range:
-    if during is None:
-        return range(steps + 1)
-    if not isinstance(during, list | tuple | np.ndarray) or len(during) != 2:
-        raise InputError(f"during must be a pair of steps, (first, last), both included; got {during!r}.")
-    first, last = (as_count(end, "each end of during", 0, MAX_STEPS) for end in during)
-    if not first <= last <= steps:
-        raise InputError(
-            f"during=({first}, {last}) must be in order and within the {steps} step(s). Count steps, not time."
-        )
-    return range(first, last + 1)
-
-
 class _Verifier:
-    def __init__(self, system: System, start: Set, requirements: tuple[Requirement, ...], effort: Effort) -> None:
-        self.system, self.start, self.effort = system, start, effort
+    def __init__(self, extension: Extension, own: Set, requirements: list[Requirement], effort: Effort) -> None:
+        system, start = extension.system, extension.widened(own)
+        self.extension, self.own_start, self.system, self.start, self.effort = extension, own, system, start, effort
         self.assumptions, self.steps = assumptions_of(start, system), max(entry.steps[-1] for entry in requirements)
-        counted = [
-            replace(entry, steps=range(system.stride * entry.steps[0], system.stride * entry.steps[-1] + 1))
-            for entry in requirements
-        ]  # from here on, they count moments
+        windows = [
+            entry.window or Window(Fraction(entry.steps[0]), Fraction(entry.steps[-1])) for entry in requirements
+        ]
+        # From here on, they count moments.
+        counted = [replace(entry, steps=window.moments(system.stride)) for entry, window in zip(requirements, windows)]
         self.requirements, self.to_prove = past_the_start(counted, start, system, effort.meter.deadline)
         watches = [as_watch(entry) for entry in self.to_prove]
-        self.course = system.course(self.steps, watches, self._relevant_states())
+        self.course = system.course(self.steps, watches, self._relevant_states(), effort.meter.tick)
         self.search = WitnessSearch(start, system, self.steps, self._depth, effort.meter)
         self.doubts: Doubts | None = None
         self.enclosure: Enclosure | None = None
@@ -161,6 +175,11 @@ class _Verifier:
         if self.enclosure is None:
             return sampled_boxes(self.system, self.start.representation.box, 1)
         return boxes_read(self.system, self.start, self.enclosure)
+
+    def hidden(self, verdict: Verdict) -> Array:
+        """The constants and the clock for a picture: the witness's, or else those in the middle, at the end."""
+        last = self.extension.widened(self.own_start, self.steps, self.steps).representation.box.mid
+        return np.array((last if verdict.trajectory is None else verdict.trajectory[-1])[self.own_start.dim :])
 
     def _by_start_pieces(self) -> tuple[Verdict | None, str]:
         """A verdict, or else what stands in its way."""
@@ -219,21 +238,7 @@ class _Verifier:
         return None
 
     def _holds_on(self, states: Set, step: int) -> bool:
-        due = [replace(entry, steps=range(1)) for entry in self.requirements if step in entry.steps]
-        due = [entry for entry in due if not self._is_proved(Box.of(states.representation.box), [entry], 0)]
-        try:
-            due = [e for e in due if e.name != "avoid" or not e.region or not are_apart(states, e.region)]
-            return not due or self._is_proved(states, due, _ROUNDS_ON_A_SET)
-        except LimitError:  # a product of many blocks has too many cells to list
-            return False
-
-    def _is_proved(self, states: Set, due: list[Requirement], rounds: int) -> bool:
-        course, effort = Course(self.course.state_map, self.course.drives, 0, due), replace(self.effort, executor=None)
-        doubts = Doubts(cover(course, states, effort, merging=False), due)
-        for _ in range(rounds):
-            if not doubts.remain() or doubts.is_broken() or doubts.split():
-                break
-        return not doubts.remain()
+        return hold_on([entry for entry in self.requirements if step in entry.steps], states, self.effort)
 
     def _witness(self, starts: Array | None = None, suspect: int | None = None) -> Verdict | None:
         self.effort.meter.advance(0)
@@ -243,19 +248,22 @@ class _Verifier:
                     return verdict
         return None
 
-    def _depth(self, step: int, states: Array) -> Array:
-        excesses = [entry.excess_at(states) for entry in self.requirements if step in entry.steps]
+    def _depth(self, step: int, when: float, states: Array) -> Array:
+        due = [entry for entry in self.requirements if step in entry.steps and _is_near(when, entry.window)]
+        excesses = [entry.excess_at(states) for entry in due]
         return np.asarray(-np.max([np.full(len(states), -np.inf), *excesses], axis=0))
 
     def _enclose(self, effort: Effort) -> None:
-        finished_run(self.system, self.start, enclose(self.system, self.start, self.steps, self.assumptions, effort))
+        enclosure = enclose(self.system, self.start, self.steps, self.assumptions, effort)
+        finished_run(self.extension, self.own_start, enclosure)
 
     def _with_run(self, verdict: Verdict) -> Verdict:
         if self.enclosure is None and self.doubts is not None and verdict.status != "violated":
             self.enclosure = enclosure_of(self.doubts.covering, self.assumptions)
         cut_short = self.doubts is not None and verdict.status != "safe" and self.doubts.covering.leaves.given_up.any()
         known = None if verdict.status == "violated" or cut_short else self.enclosure
-        return replace(verdict, find_run=partial(_run, self.system, self.start, self.steps, self.effort.cells, known))
+        find_run = partial(_run, self.extension, self.own_start, self.steps, self.effort.cells, known)
+        return replace(verdict, find_run=find_run)
 
     def _relevant_states(self) -> Array:
         """Those that the requirements read, now or through later steps."""
@@ -269,7 +277,13 @@ class _Verifier:
         return np.isin(np.arange(dim), list(found))
 
 
+def _is_near(when: float, window: Window | None) -> bool:
+    """A window may hold none of the times that the search samples, so the nearest ones count too."""
+    return window is None or float(window.first) - SAMPLED_TIMES[0] < when < float(window.last) + SAMPLED_TIMES[0]
+
+
 @quietly
-def _run(system: System, start: Set, steps: int, cells: int, known: Enclosure | None) -> Run:
-    effort = Effort(cells, None, Meter("reach", False))
-    return run_of(system, start, known or enclose(system, start, steps, assumptions_of(start, system), effort))
+def _run(extension: Extension, start: Set, steps: int, cells: int, known: Enclosure | None) -> Run:
+    system, effort = extension.system, Effort(cells, None, Meter("reach", False))
+    enclosure = known or enclose(system, extension.widened(start), steps, assumptions_of(start, system), effort)
+    return run_of(extension, start, enclosure)

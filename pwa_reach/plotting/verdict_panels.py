@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +27,7 @@ _COLOURS = {"stay": "tab:orange", "avoid": "tab:red", "goal": "tab:green"}
 def telling_dims(verdict: Verdict) -> list[int]:
     """The one or two coordinates that the requirement at issue turns on most."""
     entry, state = _at_issue(verdict), _reference(verdict)
-    read = np.array(entry.coordinates or [0])
+    read = np.array([index for index in entry.coordinates if index < len(state)] or [0])
     if len(read) > 2:
         nudges = _NUDGE * np.diag(np.subtract(*_extent(verdict)))[read]
         changes = np.abs(entry.excess_at(state + nudges) - entry.excess_at(state[None]))
@@ -39,7 +41,7 @@ def verdict_panel(sets: Panel, verdict: Verdict, chosen: Array, against_time: bo
     span = np.where(upper > lower, upper - lower, 1.0)
     for zoom in (*_ZOOMS, 0.0):
         view = lower - (_MARGIN + zoom) * span, upper + (_MARGIN + zoom) * span
-        excesses = [_excess_over(_at_issue(verdict), state, dims, *view)[1] for dims in views]
+        excesses = [_excess_over(_at_issue(verdict), state, dims, view)[1] for dims in views]
         if any((excess > 0).any() and (excess < 0).any() for excess in excesses):
             break
 
@@ -47,11 +49,14 @@ def verdict_panel(sets: Panel, verdict: Verdict, chosen: Array, against_time: bo
         sets.draw(ax, replace(style, label=style.label or "reachable"))
         for entry in verdict.requirements:
             for turn, dims in enumerate(views):
-                label = entry.name + (" (a slice)" if set(entry.coordinates) - set(dims) else "")
-                axes, excess = _excess_over(entry, state, dims, *view)
+                shown = {*dims, entry.clock} if against_time else set(dims)
+                label = entry.name + (" (a slice)" if set(entry.coordinates) - shown else "")
+                axes, excess = _excess_over(entry, state, dims, view)
                 if against_time:
-                    axes = [_span_in_time(entry, verdict), *axes]
-                    excess = np.c_[excess, excess]
+                    times, excess = _against_time(
+                        entry, verdict, partial(_excess_over, state=state, dims=dims, view=view)
+                    )
+                    axes = [times, *axes]
                 _draw_requirement(ax, axes, excess, entry.name, None if turn else label, len(views) == 1)
         if verdict.trajectory is not None:
             witness = witness_panel(verdict, chosen, against_time, sets.names)
@@ -63,12 +68,20 @@ def verdict_panel(sets: Panel, verdict: Verdict, chosen: Array, against_time: bo
     return Panel(draw, sets.names, verdict.status + where, [*rows[:1], *(replace(row, title="") for row in rows[1:])])
 
 
-def _span_in_time(entry: Requirement, verdict: Verdict) -> Array:
-    first, last, run = entry.steps[0], entry.steps[-1], verdict.run
+def _against_time(
+    entry: Requirement, verdict: Verdict, over: Callable[[Requirement], tuple[list[Array], Array]]
+) -> tuple[Array, Array]:
+    """Times across its window, and a column of the excess for each."""
+    (first, last), run = map(float, entry.window or (entry.steps[0], entry.steps[-1])), verdict.run
     assert isinstance(run, Run)
     margin = 0.5 if run.between is None else 0.0
     ends = first - margin, last + max(margin, _GOAL_WIDTH * last * (first == last))
-    return np.array([run.dt * end for end in ends])
+    if entry.clock not in entry.coordinates:
+        return run.dt * np.array(ends), np.column_stack([over(entry)[1]] * 2)
+    steps = np.linspace(*ends, _GRID)
+    clocks = (steps.round() if run.between is None else steps).clip(first, last)
+    columns = [over(replace(entry, hidden=np.append(entry.hidden[:-1], clock)))[1] for clock in clocks]
+    return run.dt * steps, np.column_stack(columns)
 
 
 def _draw_requirement(ax: Any, axes: list[Array], excess: Array, name: str, label: str | None, shaded: bool) -> None:
@@ -82,10 +95,10 @@ def _draw_requirement(ax: Any, axes: list[Array], excess: Array, name: str, labe
 
 
 def _excess_over(
-    entry: Requirement, state: Array, dims: list[int], lower: Array, upper: Array
+    entry: Requirement, state: Array, dims: list[int], view: tuple[Array, Array]
 ) -> tuple[list[Array], Array]:
     """A grid over ``dims``, and the excess on it with the other coordinates at ``state``."""
-    axes = [np.linspace(lower[index], upper[index], _GRID) for index in dims]
+    axes = [np.linspace(view[0][index], view[1][index], _GRID) for index in dims]
     grid = np.stack(np.meshgrid(*axes), -1)
     excess = np.zeros(grid.shape[:-1])
     for row, line in zip(np.atleast_2d(excess), grid.reshape(-1, _GRID, len(dims))):  # by rows, to bound the memory

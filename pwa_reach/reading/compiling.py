@@ -104,7 +104,7 @@ class Compiler:
     def hidden_gap(self) -> str | None:
         """The name of a function that gives a number where its argument may be undefined, if there is one."""
         guards = [*self._nan_guards, *self._vocabulary.skipped]
-        return next((name for name, form in guards if _may_be_nan(self._vocabulary.finish([form]))), None)
+        return next((name for name, form in guards if may_be_nan(self._vocabulary.finish([form]))), None)
 
     def _only_in_arms(self, outputs: Sequence[int]) -> set[int]:
         """The steps that matter only where some branch is taken."""
@@ -186,7 +186,7 @@ class Compiler:
         return function in _KEEP_THE_SIGN_OF_ZERO and all(clean)
 
 
-def _may_be_nan(expression: Expression) -> bool:
+def may_be_nan(expression: Expression) -> bool:
     """Whether some root, logarithm or the like is not proved to stay within its limits, whatever the inputs."""
     limited = [
         Affine.slot(slot)

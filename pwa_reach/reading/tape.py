@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
 import reprlib
@@ -44,6 +45,13 @@ class Solve(NamedTuple):
 Step: TypeAlias = tuple[str | Primitive | Constant | WeightedSum | None, tuple[int, ...]]
 
 
+class Outputs(NamedTuple):
+    steps: Sequence[int]
+    scalar: bool = False  # one plain number, not a vector of one
+    truths: tuple[bool, ...] = ()  # of a requirement: which are tests, and not numbers
+    labels: tuple[str | None, ...] = ()  # what the user calls them, such as "dp/dt"
+
+
 class ManyConstantsError(LimitError):
     """The function may be a network whose layers are being taken apart. Another way to call it may keep them."""
 
@@ -52,19 +60,22 @@ class Tape:
     """The first steps are the inputs. A value is the index of its step.
 
     A ``shared`` tape keeps one copy of each step, so that several paths through a function can be written on it.
+    One that ``asks_truth`` is a requirement's, whose outputs may be tests.
     """
 
     decide: Callable[[int], bool]  # while a function is traced: the truth of a condition on the present path
 
-    def __init__(self, names: Sequence[str], shared: bool = False) -> None:
-        self.names = tuple(names)
+    def __init__(self, names: Sequence[str], shared: bool = False, asks_truth: bool = False) -> None:
+        self.names, self.asks_truth = tuple(names), asks_truth
         self.steps: list[Step] = [(None, ())] * len(names)
         self.outputs: tuple[int, ...] = ()
         self.scalar_output = False
+        self.truths: tuple[bool, ...] = ()
+        self.labels: tuple[str | None, ...] = ()
         self.solves: list[Solve] = []
         self.foregone: set[int] = set()  # comparisons that took no path, as they can go only one way over the reals
         self.folded = 0.0  # the size of the constant terms that NumPy added up before the tape saw them
-        self.indexed_a_number = self.has_long_doubles = False
+        self.indexed_a_number = self.tested_a_number = self.has_long_doubles = False
         self.refusal: Exception | None = None
         self._constants: dict[Constant, int] = {}
         self._known: dict[Step, int] | None = {} if shared else None
@@ -114,9 +125,23 @@ class Tape:
         self.steps.append(step)
         return index
 
-    def finished(self, outputs: Sequence[int], scalar_output: bool = False) -> Tape:
-        self.outputs, self.scalar_output = tuple(outputs), scalar_output
+    def finished(self, outputs: Outputs) -> Tape:
+        self.outputs, self.scalar_output = tuple(outputs.steps), outputs.scalar
+        self.truths, self.labels = outputs.truths, outputs.labels
         return self
+
+    def copied(self) -> Tape:
+        """One that can be written on without changing this."""
+        other = copy.copy(self)
+        vars(other).update(steps=list(self.steps), _constants=dict(self._constants), _known=None)
+        return other
+
+    def with_last_input(self, value: float | Fraction) -> Tape:
+        """With a constant in its place."""
+        other = self.copied()
+        other.names = self.names[:-1]
+        other.steps[len(other.names)] = Constant(value if isinstance(value, float) else _exact(value), value < 0), ()
+        return other
 
     def uses(self, outputs: Sequence[int]) -> list[int]:
         """How often each step is read on the way to ``outputs``; 0 if it plays no part."""

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 from pwa_reach.arguments import warn
 from pwa_reach.errors import InputError
+from pwa_reach.similar_names import are_out_of_order, closer_name
 
 Names: TypeAlias = tuple[str | None, ...]
 
@@ -45,8 +46,16 @@ def match(keys: Iterable[str], names: Names, what: str, *, complete: bool, lette
     guessed = [f"{key!r} as {labels[index]}" for key, index in zip(foreign, free) if names[index] is not None]
     if taken and guessed:
         warn(f"{what} has names that are not among {_listed(labels)}: reading {_listed(guessed)}. Correct the names.")
+    elif _seem_misplaced(foreign, [names[index] for index in free]):
+        read = _listed(f"{key!r} as {labels[index]}" for key, index in zip(foreign, free))
+        warn(f"{what} has other names than {_listed(labels)}, so it is read in order: {read}. Use those very names.")
     taken.update(zip(free, foreign))
     return tuple(taken.get(index) for index in range(len(names)))
+
+
+def _seem_misplaced(keys: list[str], names: list[str | None]) -> bool:
+    """Whether keys that are taken in their order look as if they were meant in another."""
+    return are_out_of_order(keys) or any(closer_name(key, own, names) for key, own in zip(keys, names))
 
 
 def filled(names: Names, others: Names) -> Names:

@@ -8,8 +8,10 @@ import pwa_reach as pr
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.reading.compiling import Compiler
-from pwa_reach.reading.numpy_code.calling import Layout, Variable
-from pwa_reach.reading.transcript import Call, read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.python_functions import Call
+from pwa_reach.reading.signatures.layouts import Layout
+from pwa_reach.reading.signatures.scope import Source, Variable
 from tests.differential.programs import generate, scope
 
 AGREES, REFUSED, CAUGHT = "agrees", "refused by the tracer", "refused by the cross-check"
@@ -55,7 +57,8 @@ def outcomes(source, size, random):
             return CAUGHT if "other values on floats" in str(error) else REFUSED
 
     try:
-        tape = Call(f, variable.names, Layout((slice(0, size),)), rebinds=True, fills=True).on_tracers()
+        layout = Layout((("x", Source("state", "the state", slice(0, size))),), 1)
+        tape = Call(f, variable.names, layout, rebinds=True, fills=True).on_tracers()
         expression = Compiler(tape, box).run(tape.outputs)
         alone = AGREES if agrees(expression) else LEFT if _is_ambiguous(source) else MISREAD
     except Exception:

@@ -7,13 +7,16 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import pwa_reach as pr
+from pwa_reach.dynamics.extension import Extension
+from pwa_reach.dynamics.safety.asking import Asked
 from pwa_reach.dynamics.safety.deciding import Doubts
-from pwa_reach.dynamics.safety.requirements import read_requirements
-from pwa_reach.dynamics.system import read_system
+from pwa_reach.dynamics.safety.requirements import requirement_of
+from pwa_reach.dynamics.system import Driven, read_system
 from pwa_reach.propagation.flows import shortcuts
 from pwa_reach.propagation.start_pieces.covering import Covering, Unhurried
+from pwa_reach.propagation.start_pieces.following import Window
 from pwa_reach.propagation.start_pieces.halving import first_pieces, halved
-from pwa_reach.reading.transcript import Variable
+from pwa_reach.reading.signatures.scope import Variable
 from tests.networks import exact, numpy_network, onnx_network, over_the_reals, random_layers, relu
 
 FREE = (-np.inf, np.inf)
@@ -117,9 +120,9 @@ def test_a_merged_cell_that_leaves_a_doubt_proves_nothing():
     """Only the starts at one end miss the goal. With no simulation to say so, their pieces must stay in doubt."""
     loop, start, steps = pr.flow(lambda x: [-x[0]], 0.3), pr.Box([1.0], [2.0]), 24
     state = Variable.of("x", 1)
-    system = read_system(loop, state, start, steps, None, None, None, inverted=False)[0]
-    goal = [(0, 1.9 * np.exp(-0.3 * steps))], range(2 * steps, 2 * steps + 1)
-    requirements = read_requirements({"goal": goal}, state, start)[0]
+    system = read_system(loop, state, start, steps, Driven())[0]
+    goal = Asked("goal", pr.Box([0], [1.9 * np.exp(-0.3 * steps)]))
+    requirements = [requirement_of(goal, Window(2 * steps, 2 * steps), Extension.of(system, steps))]
     course = shortcuts.DecidingCourse.of(system.course(steps, requirements), np.array([2.0]))
     pieces = halved(first_pieces(start.representation.cells), np.ones((1, 1)), np.array([4]))[0]
     with np.errstate(all="ignore"):

@@ -142,7 +142,7 @@ def test_a_trajectory_without_a_value_is_never_safe():
         ({"stay": START, "during": (2, 9)}, "Count steps"),
         ({"stay": [(0, Fraction(1, 3)), FREE]}, "no float equals"),
         ({"avoid": [(0, 2**53 + 1), FREE]}, "no float equals"),
-        ({"avoid": [np.sum, np.prod]}, "lists functions"),
+        ({"avoid": [np.sum, pr.Box([0, 0], [1, 1])]}, "mixes sets and functions"),
         ({"stay": START, "executor": ThreadPoolExecutor}, "executor must be"),
         ({"stay": START, "during": 2}, "pair of steps"),
         ({"stay": START, "time_limit": 0}, "positive number of seconds"),

@@ -13,7 +13,8 @@ from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.logarithms import absorb_logarithms
 from pwa_reach.expressions.primitives import power_log
-from pwa_reach.reading.transcript import Variable, read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 from tests.oracles import draw
 
 BOX = {"x": (0, 1), "y": (1, 2)}

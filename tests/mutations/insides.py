@@ -51,8 +51,8 @@ MUTATIONS = {
     ),
     "a finished run's witness is trusted": (
         "dynamics/safety/finished_runs.py",
-        "            return None\n    return failing(",
-        "            return None\n        return candidate.verdict\n    return failing(",
+        "                return None\n        return failing(",
+        "                return None\n            return candidate.verdict\n        return failing(",
         "tests/dynamics/test_proved_verdicts.py::test_a_finished_run_is_not_violated_by_rounding",
     ),
     "a witness in doubt counts as exact": (

@@ -20,7 +20,8 @@ from pwa_reach.propagation.history.extremes import Search
 from pwa_reach.propagation.history.tightening import tightened
 from pwa_reach.propagation.secant_band import chord_bands
 from pwa_reach.propagation.turns import hull_of_turns
-from pwa_reach.reading.transcript import Variable, read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 from pwa_reach.solvers import highs
 from pwa_reach.solvers.polyhedra import Polyhedra
 from pwa_reach.solvers.sparse_programs import SparseProgram

@@ -12,8 +12,8 @@ from pwa_reach.propagation.start_pieces import layered_forms
 from pwa_reach.propagation.start_pieces.basis import basis_for
 from pwa_reach.propagation.start_pieces.evaluation import evaluate
 from pwa_reach.propagation.start_pieces.polynomial_forms import Forms
-from pwa_reach.reading.numpy_code.calling import Variable
-from pwa_reach.reading.transcript import read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 from tests.networks import exact, numpy_network, over_the_reals, precisely, random_layers, relu
 from tests.propagation.test_start_pieces import some_variables, symbols_at
 

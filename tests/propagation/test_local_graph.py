@@ -6,7 +6,8 @@ from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.propagation.local_graph import fit_locally
-from pwa_reach.reading.transcript import Variable, read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 
 
 @pytest.mark.parametrize(

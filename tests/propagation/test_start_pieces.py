@@ -17,8 +17,8 @@ from pwa_reach.propagation.start_pieces.form_ranges import form_range
 from pwa_reach.propagation.start_pieces.generators import boxed_but, reduced
 from pwa_reach.propagation.start_pieces.halving import first_pieces, halved
 from pwa_reach.propagation.start_pieces.polynomial_forms import Forms
-from pwa_reach.reading.numpy_code.calling import Variable
-from pwa_reach.reading.transcript import read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 from pwa_reach.solvers.polyhedra import Polyhedra
 
 exact = np.vectorize(Fraction, otypes=[object])

@@ -256,7 +256,8 @@ def test_a_function_that_jumps():
     def thermostat(t):
         return 0.9 * t + (3 if t < 20 else 0)
 
-    run = pr.reach(thermostat, (15, 25), 4)
+    with pytest.warns(pr.PwaWarning, match="t: the state"):
+        run = pr.reach(thermostat, (15, 25), 4)
     assert_encloses(run[-1], ends(lambda x: thermostat(x[0]), [(15, 25)], 4), [(18, 21)])
     fit = pr.approximate(thermostat, (15, 25), tol=0.01)
     assert (fit([19.99, 20]), fit.error_bound_off_jumps <= fit.error_bound <= 0.01) == (near([20.991, 18]), True)

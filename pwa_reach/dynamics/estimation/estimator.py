@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
+
+import numpy as np
 
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
@@ -11,16 +14,19 @@ from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.estimation.flow_motion import FlowDynamics
 from pwa_reach.dynamics.estimation.hypotheses import Outliers
 from pwa_reach.dynamics.estimation.knowledge import Knowledge
-from pwa_reach.dynamics.estimation.motion import Dynamics, Motion, Uncertainty
+from pwa_reach.dynamics.estimation.motion import MapDynamics, Uncertainty
 from pwa_reach.dynamics.estimation.reading_cuts import Reading
 from pwa_reach.dynamics.estimation.sensor import Output, Sensor
+from pwa_reach.dynamics.extension import beside
 from pwa_reach.dynamics.inputs import read_input, read_set, read_states, variable_of
-from pwa_reach.dynamics.sampled_flow import Flow, FlowReading
-from pwa_reach.dynamics.system import read_step
+from pwa_reach.dynamics.sampled_flow import Flow
+from pwa_reach.dynamics.system import dt_of, read_step, unknowns_of
 from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, TraceError
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
 from pwa_reach.reading.foreign.models import readable
-from pwa_reach.reading.transcript import Transcript, Variable
+from pwa_reach.reading.signatures.parameters import read_parameters, require_own_names
+from pwa_reach.reading.signatures.scope import Scope, Variable
+from pwa_reach.reading.transcript import require_read
 from pwa_reach.sets.names import Names
 from pwa_reach.sets.public import Set
 
@@ -32,9 +38,11 @@ class _Estimate:
     """Replaced as a whole, so that an error or Ctrl-C never leaves half an update."""
 
     knowledge: Knowledge
+    whole: Set  # of the states, and then the unknown constants
     set: Set
     step: int = 0
     readings: int = 0
+    time: Fraction = Fraction(0)
 
 
 class Estimator:
@@ -44,6 +52,9 @@ class Estimator:
     listed in ``angles`` count modulo 2 pi. With ``outliers=(q, window)``, of any ``window`` calls of `update` in a row,
     ``q`` may be wrong by any amount. More ``cells`` give tighter sets for more time. A call that raises leaves the
     estimate as it was.
+
+    ``f`` and ``h`` may also take the time ``t``, and constants by their names in ``parameters``, whose unknown values
+    are estimated along with the state.
 
     Each call uses ``f`` and ``h`` as they are then, with the present values of the constants that they read.
     The two functions, the two noises and ``angles`` are attributes, and may be replaced between calls.
@@ -58,12 +69,15 @@ class Estimator:
         *,
         process_noise: Any = None,
         measurement_noise: Any = None,
+        parameters: Any = None,
         angles: Any = None,
         outliers: Any = None,
         cells: int = DEFAULT_CELLS,
     ) -> None:
         start, self._state = read_states(x0, "x0")
-        budget = Budget.of(cells, start.dim)
+        self._parameters = read_parameters(parameters)
+        whole = beside(start, unknowns_of(self._parameters))
+        budget = Budget.of(cells, whole.dim)
         if (
             not callable(readable(f, "step"))
             and not isinstance(f, str | list | tuple)
@@ -71,12 +85,13 @@ class Estimator:
         ):
             raise TraceError("f must be a function, text or SymPy. For a state that stays put, pass lambda x: x.")
         self.f, self.h = f, h
-        self._estimate = _Estimate(Knowledge.of(start, budget, Outliers.read(outliers)), start)
-        self._sensor = Sensor.of(Output.read(h, self._state, start.representation.box), start.names, measurement_noise)
+        self._estimate = _Estimate(Knowledge.of(whole, budget, Outliers.read(outliers)), whole, start)
+        output = Output.read(h, self._scope(), whole.representation.box, Fraction(0))
+        self._sensor = Sensor.of(output, start.names, measurement_noise)
         self.process_noise, self.angles = process_noise, angles
         self._first_named: tuple[Names, Variable] | None = None  # of the first input that had names
         # By the identity of the function:
-        self._dynamics: dict[object, tuple[Transcript | FlowReading, Dynamics | FlowDynamics]] = {}
+        self._dynamics: dict[object, MapDynamics | FlowDynamics] = {}
         self._outputs: dict[int, Output] = {}
 
     @property
@@ -85,13 +100,24 @@ class Estimator:
         return self._estimate.set
 
     @property
+    def parameters(self) -> Set | None:
+        """The values of the unknown constants that fit the readings so far; None if there are none."""
+        whole, unknowns = self._estimate.whole, self._scope().unknowns
+        return whole.project(slice(self.set.dim, None)).named(unknowns) if unknowns else None
+
+    @property
+    def time(self) -> float:
+        """What ``t`` is now: the sum of the flows' ``dt`` so far, or for a map the number of predictions."""
+        return float(self._estimate.time)
+
+    @property
     def process_noise(self) -> Set | None:
-        return None if self._process_noise is None else self._process_noise.source
+        return None if self._process_noise is None else self._process_noise[0]
 
     @process_noise.setter
     @quietly
     def process_noise(self, noise: Any) -> None:
-        self._process_noise = None if noise is None else Uncertainty(read_set(noise, "process_noise", self.set.names))
+        self._process_noise = None if noise is None else self._read_noise(noise, "process_noise")
 
     @property
     def measurement_noise(self) -> Set:
@@ -100,8 +126,7 @@ class Estimator:
     @measurement_noise.setter
     @quietly
     def measurement_noise(self, noise: Any) -> None:
-        output = Output.read(self.h, self._state, self._estimate.knowledge.box)
-        self._sensor = self._sensor.with_noise(output, noise)
+        self._sensor = self._sensor.with_noise(self._read_output(self.h), noise)
 
     @property
     def angles(self) -> tuple[int, ...]:
@@ -133,23 +158,23 @@ class Estimator:
             if control is None or len(control.names) != inputs.dim:
                 control = variable_of("u", inputs, u)
             box = Interval.join([box, inputs.representation.box])
-        added = self._process_noise if noise is None else Uncertainty(read_set(noise, "noise", self.set.names))
-        dynamics = self._current_dynamics(self.f if f is None else f, control, box)
+        given, added = (self._process_noise if noise is None else self._read_noise(noise, "noise")) or (None, None)
+        f = self.f if f is None else f
+        dynamics = self._current_dynamics(f, control, box)
         try:
-            if isinstance(dynamics, FlowDynamics):
-                motion = dynamics.motion(estimate.knowledge.box, inputs, added)
-            else:
-                motion = Motion(dynamics, None if inputs is None else Uncertainty(inputs), added)
+            motion = dynamics.motion(estimate.knowledge.box, inputs, added, estimate.time)
             knowledge = estimate.knowledge.predicted(motion)
         except (DomainError, LimitError) as error:
             raise type(error)(
                 f"step {estimate.step + 1} cannot be predicted: {error} The estimate is unchanged."
             ) from error
-        result = self._set_of(knowledge, motion.dynamics.expression, inputs, added and added.source)
+        moved = self._with_knowledge(knowledge, motion.dynamics.expression, inputs, given)
         if self._first_named is None and inputs is not None and control is not None and any(inputs.names):
             self._first_named = inputs.names, control
-        self._estimate = _Estimate(knowledge, result, estimate.step + 1, estimate.readings)
-        return result
+        # Among the steps of a flow, a map is a jump that takes no time.
+        elapsed = Fraction(dt_of(f) or int(dt_of(self.f) is None))
+        self._estimate = replace(moved, step=estimate.step + 1, time=estimate.time + elapsed)
+        return moved.set
 
     @quietly
     def update(self, y: Any, *, h: Any = None, noise: Any = None, angles: Any = None) -> Set:
@@ -161,7 +186,7 @@ class Estimator:
         estimate, sensor = self._estimate, self._sensor_for(h, noise)
         sensor = sensor if angles is None else sensor.with_angles(angles)
         reading = Reading(sensor, sensor.read_values(y))
-        knowledge, result = estimate.knowledge, estimate.set
+        knowledge = estimate.knowledge
         if len(reading.seen):
             sensor.warn_of_wrapping(reading.values, knowledge.box)
             if (updated := knowledge.updated(reading, estimate.readings)) is None:
@@ -170,9 +195,9 @@ class Estimator:
                     f"the reading {reading.values.tolist()} at step {estimate.step} fits no state of the estimate, "
                     f"which is unchanged. Treat it as a fault, widen the noise bounds, or {more}."
                 )
-            knowledge, result = updated, self._set_of(updated, sensor.output.transcript.expression, sensor.noise)
-        self._estimate = _Estimate(knowledge, result, estimate.step, estimate.readings + 1)
-        return result
+            estimate = self._with_knowledge(updated, sensor.output.transcript.expression, sensor.noise)
+        self._estimate = replace(estimate, readings=estimate.readings + 1)
+        return estimate.set
 
     def __repr__(self) -> str:
         return f"<Estimator at step {self._estimate.step}: {self.set!r}>"
@@ -181,24 +206,34 @@ class Estimator:
         """Without the functions of single calls, which need not pickle; identities do not survive in any case."""
         return vars(self) | {"_dynamics": {}, "_outputs": {}}
 
-    def _current_dynamics(self, f: Any, control: Variable | None, box: Interval) -> Dynamics | FlowDynamics:
+    def _scope(self, control: Variable | None = None, span: float = 0.0) -> Scope:
+        require_own_names(self._parameters, self._state, control)
+        return Scope(self._state, control, self._parameters, (self.time, self.time + span))
+
+    def _read_output(self, h: Any) -> Output:
+        return Output.read(h, self._scope(), self._estimate.knowledge.box, self._estimate.time)
+
+    def _read_noise(self, noise: Any, name: str) -> tuple[Set, Uncertainty]:
+        """As it is given, and with none for the constants."""
+        given = read_set(noise, name, self.set.names)
+        return given, Uncertainty(beside(given, Interval(np.zeros(len(self._scope().unknowns)))))
+
+    def _current_dynamics(self, f: Any, control: Variable | None, box: Interval) -> MapDynamics | FlowDynamics:
         """``f`` as it is now. Tracing it again is cheap; the rest is kept while the trace stays the same."""
-        known = self._dynamics.get((id(f), control))
-        if known is None or not known[0].is_current(f, box):
-            if isinstance(f, Flow):
-                reading = f.read(self._state, control, box)
-                known = reading, FlowDynamics(reading)
-            else:
-                transcript = read_step(f, self._state, control, box)
-                known = transcript, Dynamics(transcript.expression)
+        known, scope = self._dynamics.get((id(f), control)), self._scope(control, dt_of(f) or 0.0)
+        assert scope.times is not None
+        if known is None or not known.reading.is_current(f, box, scope.times):
+            known = FlowDynamics(f.read(scope, box)) if isinstance(f, Flow) else MapDynamics(read_step(f, scope, box))
+            if not self._estimate.step:
+                own = known.reading.transcripts if isinstance(known, FlowDynamics) else [known.reading]
+                require_read(self._parameters, [*own, self._sensor.output.source], may_be_later=True)
         _keep(self._dynamics, (id(f), control), known)
-        return known[1]
+        return known
 
     def _current_output(self, h: Any) -> Output:
-        box, own = self._estimate.knowledge.box, self._sensor.output
-        output = self._outputs.get(id(h), own)
-        if not output.transcript.is_current(h, box):
-            output = Output.read(h, self._state, box)
+        output = self._outputs.get(id(h), self._sensor.output)
+        is_current = output.source.is_current(h, self._estimate.knowledge.box, (self.time, self.time))
+        output = output.at(self._estimate.time) if is_current else self._read_output(h)
         _keep(self._outputs, id(h), output)
         return output
 
@@ -214,8 +249,10 @@ class Estimator:
         self._sensor = self._own_sensor()
         return self._sensor
 
-    def _set_of(self, knowledge: Knowledge, *sources: Any) -> Set:
-        return Set(knowledge.representation(assumptions_of(self.set, *sources)), self.set.names)
+    def _with_knowledge(self, knowledge: Knowledge, *sources: Any) -> _Estimate:
+        whole = Set(knowledge.representation(assumptions_of(self.set, *sources)), self._estimate.whole.names)
+        own = whole if whole.dim == self.set.dim else whole.project(slice(self.set.dim))
+        return replace(self._estimate, knowledge=knowledge, whole=whole, set=own)
 
 
 def _keep(cache: dict[Any, Any], key: Any, value: Any) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -14,10 +15,12 @@ from pwa_reach.geometry.polygons import Polygons
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.budget import Budget
 from pwa_reach.propagation.cell_pairs import CellBatch
+from pwa_reach.propagation.flows.clocks import autonomous
 from pwa_reach.propagation.forward import advance, advance_gathered
 from pwa_reach.propagation.merging import parts_of, thinned
 from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.propagation.workers import Workers
+from pwa_reach.reading.transcript import Transcript
 from pwa_reach.sets.public import Set
 from pwa_reach.solvers.polyhedra import Polyhedra
 
@@ -60,6 +63,22 @@ class Dynamics:
     @cached_property
     def disturbed(self) -> StateMap:
         return step_map(self.expression, True)
+
+
+class MapDynamics:
+    """A map as it was read, on the states and the unknown constants."""
+
+    def __init__(self, reading: Transcript) -> None:
+        self.reading = reading
+        self._timeless = None if reading.timed else self._at(Fraction(0))
+
+    def motion(self, states: Interval, inputs: Set | None, noise: Uncertainty | None, time: Fraction) -> Motion:
+        return Motion(self._timeless or self._at(time), None if inputs is None else Uncertainty(inputs), noise)
+
+    def _at(self, time: Fraction) -> Dynamics:
+        step, scope = self.reading.at(time).expression, self.reading.scope
+        size = len(scope.states) + len(scope.unknowns)
+        return Dynamics(autonomous(step, None, size, False, False)[0] if scope.unknowns else step)
 
 
 @dataclass(frozen=True)

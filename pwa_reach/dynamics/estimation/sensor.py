@@ -5,6 +5,7 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -19,7 +20,10 @@ from pwa_reach.expressions.operations import Builder, Expression
 from pwa_reach.propagation.merging import parts_of
 from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.charts import Charts
-from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
+from pwa_reach.reading.languages import transcribe
+from pwa_reach.reading.signatures.purposes import Purpose
+from pwa_reach.reading.signatures.scope import Scope
+from pwa_reach.reading.transcript import Transcript
 from pwa_reach.sets.names import Names, by_name, match
 from pwa_reach.sets.public import Set
 from pwa_reach.solvers.polyhedra import Polyhedra
@@ -36,14 +40,18 @@ _Value = TypeVar("_Value")
 class Output:
     """``h`` as it was read, in each of the forms that updates have needed."""
 
-    def __init__(self, transcript: Transcript) -> None:
-        self.transcript, self.size = transcript, len(transcript.expression.outputs)
+    def __init__(self, source: Transcript, time: Fraction) -> None:
+        self.source, self._time = source, time
+        self.transcript, self.size = source.at(time), len(source.expression.outputs)
         self._charts: dict[tuple[int, ...], Charts] = {}
         self._functions: dict[tuple[tuple[int, ...], ...], StateMap] = {}
 
     @staticmethod
-    def read(h: Any, state: Variable, box: Interval) -> Output:
-        return Output(transcribe(h, [state], box, _PURPOSE))
+    def read(h: Any, scope: Scope, box: Interval, time: Fraction) -> Output:
+        return Output(transcribe(h, scope, box, _PURPOSE), time)
+
+    def at(self, time: Fraction) -> Output:
+        return Output(self.source, time) if self.source.timed and time != self._time else self
 
     def charts(self, angles: tuple[int, ...]) -> Charts:
         return _kept(self._charts, angles, lambda: Charts(self.transcript.tape, angles))
@@ -99,7 +107,7 @@ class Sensor:
             raise InputError(
                 f"h now returns {output.size} value(s), and measurement_noise has {self.noise.dim}. {remedy}."
             )
-        before, after = (_bare_states(h.transcript.expression, self.states) for h in (self.output, output))
+        before, after = (_bare_states(h.source.expression, self.states) for h in (self.output, output))
         if any(name and name == old != new for name, old, new in zip(self.noise.names, before, after)):
             raise InputError(
                 f"h no longer returns the states that measurement_noise names, in the same places. {remedy}."
@@ -217,14 +225,16 @@ def _bare_states(h: Expression, states: Names) -> Names:
 
 
 def _read_noise(noise: Any, output: Output, states: Names, name: str, known: Names | None = None) -> Set:
-    """The keys of a mapping name the readings. They are matched to the ``known`` names, or else to bare states."""
-    bare = _bare_states(output.transcript.expression, states)
+    """The keys of a mapping name the readings. They are matched to ``known`` names, ``h``'s labels or bare states."""
+    bare, labels = _bare_states(output.source.expression, states), output.source.tape.labels
 
     def arranged(part: Any) -> Any:
         if not isinstance(part, Mapping):
             return part
         entries = by_name(part, name)
-        keys = match(entries, known or bare, name, complete=True, letter="y")
+        keys = match(
+            entries, known or (labels if set(labels) & set(entries) else bare), name, complete=True, letter="y"
+        )
         return {key: entries[str(key)] for key in keys}
 
     noise = list(map(arranged, noise)) if isinstance(noise, list | tuple) and _has_mapping(noise) else arranged(noise)

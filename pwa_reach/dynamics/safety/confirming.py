@@ -22,7 +22,7 @@ from pwa_reach.propagation.flows.flow_course import FlowCourse
 from pwa_reach.propagation.flows.simulating import precise_solution
 from pwa_reach.propagation.start_pieces.covering import Covering, Progress
 from pwa_reach.propagation.start_pieces.drives import Drives
-from pwa_reach.propagation.start_pieces.following import Watch
+from pwa_reach.propagation.start_pieces.following import Watch, Window
 from pwa_reach.propagation.start_pieces.halving import first_pieces
 from pwa_reach.propagation.state_map import BLOWN_UP, StateMap, blown_up
 from pwa_reach.sets.public import Set
@@ -36,12 +36,14 @@ class Entering:
     """A watch on the state itself, which fails where all of an enclosure is proved to lie in ``region``."""
 
     region: Set
+    dim: int  # of the state, whose first coordinates are the region's
     steps: range
+    window: Window | None = None
 
     @cached_property
     def function(self) -> StateMap:
-        builder = Builder([f"x[{index}]" for index in range(self.region.dim)])
-        return StateMap(builder.finish(builder.inputs))
+        builder = Builder([f"x[{index}]" for index in range(self.dim)])
+        return StateMap(builder.finish(builder.inputs[: self.region.dim]))
 
     def holds(self, values: Interval) -> Array:
         held = self.region.representation
@@ -55,8 +57,8 @@ def confirmed(system: System, candidate: Candidate, requirement: Requirement, pr
     """Proves that a trajectory within rounding of the candidate's is possible, and breaks the requirement."""
     steps = range(candidate.moment, candidate.moment + 1)
     watch: Watch = replace(requirement, steps=steps)
-    if requirement.name == "avoid" and requirement.region is not None and np.isneginf(requirement.bounds.lo).any():
-        watch = Entering(requirement.region, steps)  # its inequalities only cover it
+    if requirement.avoids and requirement.region is not None and np.isneginf(requirement.bounds.lo).any():
+        watch = Entering(requirement.region, system.dim, steps, requirement.window)  # its inequalities only cover it
     witness = failing(system, candidate, watch, progress)
     return None if witness is None else replace(witness, requirement=requirement.name)
 

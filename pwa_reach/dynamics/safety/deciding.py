@@ -24,7 +24,7 @@ _INWARD = 1e-9  # of the way to the middle: more than the rounding of a vertex
 
 def as_watch(entry: Requirement) -> Requirement:
     """For the pieces, whose failures only steer the search: so the cover of a set to avoid may stand for it."""
-    return replace(entry, region=None, bounds=Interval(entry.bounds.hi) if entry.name == "avoid" else entry.bounds)
+    return replace(entry, region=None, cover=None, bounds=Interval(entry.bounds.hi) if entry.avoids else entry.bounds)
 
 
 class Doubts:
@@ -125,7 +125,7 @@ class Doubts:
             excess, inequality = excess[index, step], inequality[index, step]
             outputs = self._columns[entry.name].start + entry.outputs[inequality]
             slopes = leaves.slopes[index, step + course.watched_steps.index(entry.steps[0]), outputs]
-            signs = entry.signs[inequality] * (-1 if entry.name == "avoid" else 1)
+            signs = entry.signs[inequality] * (-1 if entry.avoids else 1)
             directions = np.where((excess > worst)[:, None], slopes * signs[:, None], directions)
             worst = np.maximum(worst, excess)
         return worst, directions

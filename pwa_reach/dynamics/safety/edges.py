@@ -14,6 +14,7 @@ import numpy as np
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.dynamics.safety.requirements import Requirement
 from pwa_reach.dynamics.system import System
+from pwa_reach.errors import LimitError
 from pwa_reach.expressions.affine import ONE, ZERO, Affine
 from pwa_reach.expressions.operations import Builder, Expression
 from pwa_reach.expressions.primitives import ABS, RELU, SQUARE
@@ -70,20 +71,21 @@ def past_the_start(
 
 
 def _is_kept_at_the_edge(entry: Requirement, start: Set, deadline: float) -> bool:
-    if entry.name == "avoid" or entry.steps[0] > 0:
+    if entry.avoids or entry.steps[0] > 0:
         return False
     values = entry.function.circuit.enclose(start.representation.box[:, None])[0].T
     if entry.excess(values)[0][0] < 0:  # it is clear of the edge
         return False
     seconds = min(_SECONDS, deadline - time.time())
     outer = _convex_parts_of(entry) if entry.region is None else entry.region.representation
-    return lies_within(start.representation, outer, time.monotonic() + seconds)
+    inner = start if entry.region is None or entry.region.dim == start.dim else start.project(slice(entry.region.dim))
+    return lies_within(inner.representation, outer, time.monotonic() + seconds)
 
 
 def _convex_parts_of(entry: Requirement) -> Parts:
     """Those parts of a requirement's function that are linear but for squares and kinks which bend upward."""
     expression, parts = entry.function.expression, []
-    for rows in np.split(np.arange(len(entry.outputs)), entry.starts[1:]):
+    for rows in _parts_if_few(entry):
         forms = (
             expression.outputs[entry.outputs[row]].scaled(Fraction(int(entry.signs[row]))).shifted(-Fraction(bound))
             for row, bound in zip(rows, entry.bounds.lo[rows].tolist())
@@ -91,6 +93,12 @@ def _convex_parts_of(entry: Requirement) -> Parts:
         with suppress(_NotConvexError, OverflowError):  # the second from an infinite bound
             parts.append([condition for form in forms for condition in _conditions_of(form, expression)])
     return parts
+
+
+def _parts_if_few(entry: Requirement) -> list[list[int]]:
+    with suppress(LimitError):
+        return entry.logic.parts()
+    return []
 
 
 def _conditions_of(form: Affine, expression: Expression) -> list[Condition]:
@@ -118,7 +126,11 @@ def _as_barrier(entry: Requirement, system: System) -> Barrier | None:
     """A disturbance makes the state jump, and a held control is no function of the present state."""
     if system.sampling is None or system.sampling.controller is not None or system.disturbance is not None:
         return None
-    if len(entry.starts) > 1 or len(entry.outputs) > _MOST_ROWS or system.f.n_inputs != system.dim + system.n_inputs:
+    if (
+        not entry.logic.is_conjunction
+        or len(entry.outputs) > _MOST_ROWS
+        or system.f.n_inputs != system.dim + system.n_inputs
+    ):
         return None
     parts = _convex_parts_of(entry) if entry.region is None else entry.region.representation.conditions()
     part = [condition for own in parts for condition in own]

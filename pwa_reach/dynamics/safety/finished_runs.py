@@ -3,73 +3,142 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.assumptions import assumptions_of
+from pwa_reach.dynamics.enclosing import Effort
+from pwa_reach.dynamics.extension import Extension
+from pwa_reach.dynamics.progress import Meter
+from pwa_reach.dynamics.safety.asking import Asked, read_asked
 from pwa_reach.dynamics.safety.confirming import Entering, confirmed, failing
-from pwa_reach.dynamics.safety.requirements import read_requirements
-from pwa_reach.dynamics.safety.verdict import Verdict
+from pwa_reach.dynamics.safety.on_sets import are_apart, hold_on
+from pwa_reach.dynamics.safety.requirements import requirement_of
+from pwa_reach.dynamics.safety.verdict import Verdict, as_stated
 from pwa_reach.dynamics.safety.witnesses import Candidate, WitnessSearch
 from pwa_reach.dynamics.system import System
 from pwa_reach.errors import LimitError
+from pwa_reach.expressions.operations import Builder
+from pwa_reach.propagation.budget import DEFAULT_CELLS
+from pwa_reach.propagation.flows.vector_field import Sampling
 from pwa_reach.propagation.start_pieces.covering import Unhurried
-from pwa_reach.reading.transcript import Variable
-from pwa_reach.sets.public import Polytope, Set
+from pwa_reach.propagation.start_pieces.following import Window
+from pwa_reach.reading.signatures.scope import Variable
+from pwa_reach.reading.transcript import readings_of
+from pwa_reach.sets.names import is_default
+from pwa_reach.sets.public import Set
 from pwa_reach.solvers.polyhedra import Polyhedra
 
 _GENERATIONS = 30  # later ones seldom find more
 _MOST_PARTS = 64  # of the unsafe set, for the search to aim at
 
 
-def check(sets: Sequence[Set], between: Sequence[Set] | None, system: System | None, unsafe: Set) -> Verdict:
+def check(sets: Sequence[Set], between: Sequence[Set] | None, system: System | None, dt: float, unsafe: Any) -> Verdict:
     moments = sets if between is None else [*itertools.chain(*zip(sets, between)), sets[-1]]
-    in_doubt = [moment for moment, states in enumerate(moments) if not are_apart(states, unsafe)]
+    stated, steps = system or _at_rest(sets[0].dim, None if between is None else dt), len(sets) - 1
+    asked = read_asked(unsafe, "unsafe", stated.scope(_state_of(stated, sets[0]), steps), sets[0])
+    extension, stride = Extension.of(stated, steps, asked.timed), stated.stride
+    hazard = (_UnsafeSet if isinstance(asked.states, Set) else _UnsafeTest)(asked, extension, moments)
+    in_doubt = [moment for moment in range(len(moments)) if not hazard.is_avoided(moment)]
     if not in_doubt:
-        return Verdict("safe", assumptions=assumptions_of(*sets, unsafe))
-    held, open_moments, stride = unsafe.representation, set(in_doubt), 1 if between is None else 2
-    target = held.cells.explicit()[:_MOST_PARTS] if held.listable else Polyhedra.of_boxes(held.box[None])
-
-    def depth(moment: int, states: Array) -> Array:
-        return _depth(states, target) if moment in open_moments else np.full(len(states), np.inf)
-
-    if system is not None:
-        search = WitnessSearch(sets[0], system, -(-in_doubt[-1] // stride), depth, Unhurried())
-        # A flow may pass through the set between the times that the search samples.
-        suspects: Sequence[int | None] = [moment for moment in in_doubt if moment % stride] or [None]
-        for found in (
-            found
-            for turn in range(_GENERATIONS // stride**2)
-            for found in search.next_generation(None, suspects[turn % len(suspects)])
-        ):
-            if (verdict := _proved(system, sets[0], found, unsafe)) is not None:
-                return verdict
-    return Verdict("unknown", -(-in_doubt[0] // stride))
-
-
-def _proved(system: System, start: Set, candidate: Candidate, unsafe: Set) -> Verdict | None:
-    """A map needs no inequalities of the set. A flow steers its inner steps by them, where they are few enough."""
-    if system.sampling is not None:
-        with suppress(LimitError):
-            (requirement,), _ = read_requirements({"avoid": (unsafe, range(0))}, Variable.of("x", start.dim), start)
-            return confirmed(system, candidate, requirement, Unhurried())
+        own = asked.states if isinstance(asked.states, Set) else asked.states.values
+        verdict = Verdict("safe", assumptions=assumptions_of(*sets, own))
     else:
-        assert candidate.verdict.trajectory is not None
-        if not unsafe.contains(candidate.verdict.trajectory[-1:])[0]:
-            return None
-    return failing(system, candidate, Entering(unsafe, range(candidate.moment, candidate.moment + 1)), Unhurried())
+        witness = None if system is None else _witness(extension, sets[0], in_doubt, hazard.depth, hazard.proved)
+        verdict = Verdict("unknown", -(-in_doubt[0] // stride)) if witness is None else as_stated(witness, extension)
+    return replace(verdict, reading=", ".join(filter(None, [stated.reading, readings_of(asked.transcripts)])))
 
 
-def are_apart(states: Set, unsafe: Set) -> bool:
-    """Proves that they share no point. One side of a polytope often shows it, with no cells to pair."""
-    few = isinstance(unsafe, Polytope) and len(unsafe.h) <= 2 * unsafe.dim
-    if isinstance(unsafe, Polytope) and few and (-states.representation.supports(-unsafe.H) > unsafe.h).any():
-        return True
-    return states.intersect(unsafe).is_empty()
+def _at_rest(dim: int, dt: float | None) -> System:
+    """In place of the system of a run that has none, for its sizes and its clock."""
+    builder = Builder(Variable.of("x", dim).names)
+    return System(builder.finish(builder.inputs), sampling=None if dt is None else Sampling(dt))
+
+
+def _state_of(system: System, start: Set) -> Variable:
+    names = system.f.names[: system.dim]
+    return Variable(names, tuple(None if is_default(name) or start.names == ("x",) else name for name in start.names))
+
+
+def _witness(
+    extension: Extension,
+    start: Set,
+    in_doubt: list[int],
+    depth: Callable[[Array], Array],
+    proved: Callable[[Candidate], Verdict | None],
+) -> Verdict | None:
+    system, stride, open_moments = extension.system, extension.system.stride, set(in_doubt)
+
+    def depth_at(moment: int, time: float, states: Array) -> Array:
+        return depth(states) if moment in open_moments else np.full(len(states), np.inf)
+
+    search = WitnessSearch(extension.widened(start), system, -(-in_doubt[-1] // stride), depth_at, Unhurried())
+    # A flow may pass through the set between the times that the search samples.
+    suspects: Sequence[int | None] = [moment for moment in in_doubt if moment % stride] or [None]
+    for turn in range(_GENERATIONS // stride**2):
+        for found in search.next_generation(None, suspects[turn % len(suspects)]):
+            if (verdict := proved(found)) is not None:
+                return verdict
+    return None
+
+
+class _UnsafeTest:
+    def __init__(self, asked: Asked, extension: Extension, moments: Sequence[Set]) -> None:
+        self._extension, self._moments = extension, moments
+        self._requirement = requirement_of(asked, Window(Fraction(0), Fraction(0)), extension)
+        stride = extension.system.stride
+        boxes = [extension.widened(states).representation.box[None] for states in moments[stride - 1 :: stride]]
+        asked.check(extension.stated, Interval.join(boxes or [extension.widened(moments[0]).representation.box[None]]))
+
+    def is_avoided(self, moment: int) -> bool:
+        stride, effort = self._extension.system.stride, Effort(DEFAULT_CELLS, None, Meter("check", False))
+        states = self._extension.widened(self._moments[moment], moment // stride, -(-moment // stride))
+        return hold_on([self._requirement], states, effort)
+
+    def depth(self, states: Array) -> Array:
+        return -self._requirement.excess_at(states)
+
+    def proved(self, candidate: Candidate) -> Verdict | None:
+        return confirmed(self._extension.system, candidate, self._requirement, Unhurried())
+
+
+class _UnsafeSet:
+    def __init__(self, asked: Asked, extension: Extension, moments: Sequence[Set]) -> None:
+        assert isinstance(asked.states, Set)
+        self._asked, self._unsafe, self._extension, self._moments = asked, asked.states, extension, moments
+
+    def is_avoided(self, moment: int) -> bool:
+        return are_apart(self._moments[moment], self._unsafe)
+
+    @cached_property
+    def _target(self) -> Polyhedra:
+        held = self._unsafe.representation
+        return held.cells.explicit()[:_MOST_PARTS] if held.listable else Polyhedra.of_boxes(held.box[None])
+
+    def depth(self, states: Array) -> Array:
+        return _depth(states[:, : self._unsafe.dim], self._target)
+
+    def proved(self, candidate: Candidate) -> Verdict | None:
+        """A map needs no inequalities of the set. A flow steers its inner steps by them, where they are few enough."""
+        system, unsafe, moment = self._extension.system, self._unsafe, candidate.moment
+        if system.sampling is not None:
+            with suppress(LimitError):
+                asked = replace(self._asked, name="avoid")
+                requirement = requirement_of(asked, Window(Fraction(0), Fraction(0)), self._extension)
+                return confirmed(system, candidate, requirement, Unhurried())
+        else:
+            assert candidate.verdict.trajectory is not None
+            if not unsafe.contains(candidate.verdict.trajectory[-1:, : unsafe.dim])[0]:
+                return None
+        return failing(system, candidate, Entering(unsafe, system.dim, range(moment, moment + 1)), Unhurried())
 
 
 def _depth(points: Array, target: Polyhedra) -> Array:

@@ -3,35 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, field
 from fractions import Fraction
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, float_above, float_below
-from pwa_reach.errors import InputError
+from pwa_reach.dynamics.extension import Extension
+from pwa_reach.dynamics.safety.asking import HAZARDS, Asked
+from pwa_reach.errors import InputError, LimitError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.operations import Builder
+from pwa_reach.expressions.switches.logic import Logic
+from pwa_reach.propagation.start_pieces.following import Window
 from pwa_reach.propagation.state_map import StateMap
-from pwa_reach.reading.symbolic import is_symbolic
-from pwa_reach.reading.transcript import Purpose, Transcript, Variable, transcribe
-from pwa_reach.sets.derived import Union
+from pwa_reach.reading.truth import Inequalities
 from pwa_reach.sets.membership import Condition, Parts, check_count
-from pwa_reach.sets.public import Set, as_set, ends_between_floats, is_one_set
-from pwa_reach.sets.stored import CellUnion
+from pwa_reach.sets.public import Box, Polytope, Set, as_set
 
 
 @dataclass(frozen=True)
 class Requirement:
-    """At ``steps``, the state is in a set, or for ``"avoid"`` is not.
+    """At ``steps``, the state is in a set, or for one that it `avoids` is not.
 
-    The set is a union of parts. A part is where ``signs * value[outputs]`` is at most ``bounds``, for the entries
-    from one of ``starts`` to the next, with ``value`` the outputs of ``function``. Within ``bounds.lo`` a point is
-    proved inside, and beyond ``bounds.hi`` outside.
+    The set is where ``logic`` holds of the inequalities ``signs * value[outputs] <= bounds``, with ``value`` the
+    outputs of ``function``. Within ``bounds.lo`` one is proved true, and beyond ``bounds.hi`` false.
     """
 
     name: str
@@ -41,27 +37,37 @@ class Requirement:
     outputs: Array
     signs: Array
     bounds: Interval
-    starts: Array
-    region: Set | None = None  # the set as it was given, unless that was a function
+    logic: Logic
+    region: Set | None = None  # the set as it was given, unless that was a function; it has the user's states only
+    cover: Set | None = None  # the same, or else polytopes around it
+    window: Window | None = None  # if that ends between steps
+    hidden: Array = field(default_factory=lambda: np.zeros(0))  # the constants and the clock that a picture takes
+    clock: int | None = None  # its coordinate
+
+    @property
+    def avoids(self) -> bool:
+        return self.name in HAZARDS
 
     def holds(self, values: Interval) -> Array:
         """Proves it for each enclosure ``values`` (..., outputs)."""
-        return self._outside(values) if self.name == "avoid" else self._inside(values)
+        return self._outside(values) if self.avoids else self._inside(values)
 
     def fails(self, values: Interval) -> Array:
         """Proves the opposite."""
-        return self._inside(values) if self.name == "avoid" else self._outside(values)
+        return self._inside(values) if self.avoids else self._outside(values)
 
     def excess(self, values: Interval) -> tuple[Array, Array]:
         """For steering: how far it may be broken, which is negative where it holds, and by which inequality."""
-        signed, avoids = self._signed(values), self.name == "avoid"
+        signed, avoids = self._signed(values), self.avoids
         edges = np.where(self.bounds.lo > -np.inf, self.bounds.mid, self.bounds.hi)
         beyond = np.nan_to_num((signed.lo if avoids else signed.hi) - edges, nan=np.inf if avoids else -np.inf)
-        worst = np.maximum.reduceat(beyond, self.starts, axis=-1).min(axis=-1)
+        worst = self.logic.fold(beyond, np.maximum, np.minimum)
         return -worst if avoids else worst, (beyond == worst[..., None]).argmax(axis=-1)
 
     def excess_at(self, points: Array) -> Array:
         """The same for states (N, dim), in floats; -inf where it has no value."""
+        missing = self.function.expression.n_inputs - points.shape[1]
+        points = np.hstack([points, np.tile(self.hidden[len(self.hidden) - missing :], (len(points), 1))])
         return np.where(
             np.isfinite(points).all(axis=1), self.excess(Interval(self.function.circuit(points.T).T))[0], -np.inf
         )
@@ -71,74 +77,65 @@ class Requirement:
         return chosen.where(self.signs > 0, -chosen)
 
     def _inside(self, values: Interval) -> Array:
-        within = self._signed(values).hi <= self.bounds.lo
-        return np.asarray(np.logical_and.reduceat(within, self.starts, axis=-1).any(axis=-1))
+        return self.logic.fold(self._signed(values).hi <= self.bounds.lo, np.logical_and, np.logical_or)
 
     def _outside(self, values: Interval) -> Array:
-        beyond = self._signed(values).lo > self.bounds.hi
-        return np.asarray(np.logical_or.reduceat(beyond, self.starts, axis=-1).all(axis=-1))
+        return self.logic.fold(self._signed(values).lo > self.bounds.hi, np.logical_or, np.logical_and)
 
 
-def read_requirements(
-    given: Mapping[str, tuple[Any, range]], state: Variable, start: Set
-) -> tuple[tuple[Requirement, ...], list[Transcript]]:
-    """Also gives the functions that were read, to be checked along the run."""
-    builder, transcripts = Builder(state.names), []
-    unions: dict[str, Parts] = {}
-    regions: dict[str, Set] = {}
-    for name, (value, _) in given.items():
-        formulas = value if isinstance(value, list | tuple) and value else [value]
-        if callable(value) or any(isinstance(entry, str) or _is_formula(entry) for entry in formulas):
-            transcripts.append(transcribe(value, [state], start.representation.box, Purpose(name)))
-            unions[name] = [[Condition(form) for form in builder.inline(transcripts[-1].expression, builder.inputs)]]
-            continue
-        _refuse_unclear(value, name)
-        regions[name] = _region(value, name, start)
-        unions[name] = _parts_of(regions[name], name)
-    requirements = []
-    for name, union in unions.items():
-        check_count(sum(map(len, union)))
-        values: dict[Affine, int] = {}
-        table, own = _table(union, builder, values), builder.finish(list(values))
-        read = tuple(sorted({slot for form in own.forms for slot in form.terms if slot < start.dim}))
-        requirements.append(Requirement(name, given[name][1], StateMap(own), read, *table, regions.get(name)))
-    return tuple(requirements), transcripts
+def requirement_of(asked: Asked, window: Window, extension: Extension) -> Requirement:
+    """On the states of the extension."""
+    system, states = extension.system, asked.states
+    builder = Builder(system.f.names[: system.dim])
+    region: Set | None
+    cover: Set | None
+    if isinstance(states, Set):
+        union, region = _parts_of(states, asked.name), states
+        conditions, logic = [entry for part in union for entry in part], Logic.of_parts(list(map(len, union)))
+        strict, cover = (False,) * len(conditions), region
+    else:
+        states, region = Inequalities(extension.of_states(states.values), states.strict, states.logic), None
+        conditions = [Condition(form) for form in builder.inline(states.values, builder.inputs)]
+        strict, logic, cover = states.strict, states.logic, linear_cover(states) if asked.name in HAZARDS else None
+    check_count(len(conditions))
+    values: dict[Affine, int] = {}
+    table, own = _table(conditions, strict, builder, values), builder.finish(list(values))
+    read = tuple(sorted({slot for form in own.forms for slot in form.terms if slot < system.dim}))
+    steps = range(math.floor(window.first), math.ceil(window.last) + 1)
+    between = None if window.is_on_the_grid else window
+    return Requirement(
+        asked.name, steps, StateMap(own), read, *table, logic, region, cover, between, clock=system.clock
+    )
 
 
-def _refuse_unclear(value: Any, name: str) -> None:
-    """A box is rounded outward to floats, which would move a requirement's edge."""
-    if _lists_functions(value):
-        raise InputError(f"{name} lists functions. Give one, whose values must all be at most 0 inside the set.")
-    for end in ends_between_floats(value):
-        if isinstance(end, Real | Decimal):  # a symbol such as pi is enclosed instead
-            raise InputError(f"{name} has the end {end!s}, which no float equals. Round it the way that you mean.")
+def linear_cover(states: Inequalities) -> Set | None:
+    """The closure as polytopes, if the inequalities are linear, with floats for weights, and few enough."""
+    values, rows, bounds = states.values, np.zeros((states.logic.count, states.values.n_inputs)), []
+    if values.operations:
+        return None
+    try:
+        for row, form in zip(rows, values.outputs):
+            scale = 1 if all(float(w) == w for w in form.terms.values()) else abs(next(iter(form.terms.values())))
+            if any(float(weight / scale) != weight / scale for weight in form.terms.values()):
+                return None
+            row[list(form.terms)] = [weight / scale for weight in form.terms.values()]
+            bounds.append(float_above(-form.constant / scale))
+        parts = [Polytope(rows[part], np.array(bounds)[part]) for part in states.logic.parts()]
+        return parts[0] if len(parts) == 1 else as_set(parts, "the test")
+    except (InputError, LimitError, OverflowError):
+        return None
 
 
-def _lists_functions(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        value = list(value.flat) if value.dtype == object else ()
-    if isinstance(value, list | tuple | Mapping):
-        return any(map(_lists_functions, value.values() if isinstance(value, Mapping) else value))
-    return callable(value)
-
-
-def _is_formula(value: Any) -> bool:
-    return is_symbolic(value) and bool(getattr(value, "free_symbols", True))
-
-
-def _region(value: Any, name: str, start: Set) -> Set:
-    """The sets of a list stay apart, as each knows its own inequalities best."""
-    if name == "avoid" and isinstance(value, list | tuple) and not value:
-        return Set(CellUnion.empty(start.dim), start.names)
-    whole = as_set(value, name, start.names)
-    if not isinstance(value, list | tuple) or not all(map(is_one_set, value)):
-        return whole
-    return Set(Union([as_set(part, name, start.names).representation for part in value]), whole.names)
+def orthants_of(states: Inequalities) -> Set:
+    """A set that holds the values of the inequalities wherever their logic holds."""
+    count, parts = states.logic.count, states.logic.parts()
+    uppers = [np.where(np.isin(np.arange(count), part), 0.0, np.inf) for part in parts]
+    return as_set([Box.of(Interval(np.full(count, -np.inf), upper)) for upper in uppers], "the test")
 
 
 def _parts_of(source: Set, name: str) -> Parts:
-    parts = [] if name == "avoid" and source.is_empty() else source.representation.conditions()
-    if name != "avoid" and any(entry.margin == math.inf for part in parts for entry in part):
+    parts = [] if name in HAZARDS and source.is_empty() else source.representation.conditions()
+    if name not in HAZARDS and any(entry.margin == math.inf for part in parts for entry in part):
         raise InputError(
             f"{name} is flat, is the shadow of a rounded set, or has too many hidden variables, so only an outer "
             "description of it is known. Pass its polytopes() if those are what you mean, or a function g for the "
@@ -148,15 +145,21 @@ def _parts_of(source: Set, name: str) -> Parts:
     return [part or [everywhere] for part in parts] or [[nowhere]]
 
 
-def _table(union: Parts, builder: Builder, values: dict[Affine, int]) -> tuple[Array, Array, Interval, Array]:
+def _table(
+    conditions: list[Condition], strict: tuple[bool, ...], builder: Builder, values: dict[Affine, int]
+) -> tuple[Array, Array, Interval]:
     """Each inequality becomes a bound on one of ``values``, so a bare coordinate is compared without rounding."""
     rows = []
-    for linear, margin, squares in (condition for part in union for condition in part):
+    for (linear, margin, squares), is_strict in zip(conditions, strict):
         form = linear + Affine.combine((weight, builder.product(base, base)) for weight, base in squares)
         factor, value = form.direction() if form.terms else (Fraction(1), Affine())
         # A constant is decided here, as its enclosure would be rounded.
-        bound = -form.constant / abs(factor) if form.terms else Fraction(-1 if form.constant > 0 else 1)
+        is_true = form.constant < 0 or (form.constant == 0 and not is_strict)
+        bound = -form.constant / abs(factor) if form.terms else Fraction(1 if is_true else -1)
         inner = -math.inf if margin == math.inf else float_below(bound - Fraction(margin) / abs(factor))
-        rows.append((values.setdefault(value, len(values)), 1 if factor > 0 else -1, inner, float_above(bound)))
+        outer = float_above(bound)
+        if is_strict:  # the ends of an enclosure are floats, so the last float below the bound decides both ways
+            inner = outer = math.nextafter(outer, -math.inf)
+        rows.append((values.setdefault(value, len(values)), 1 if factor > 0 else -1, inner, outer))
     outputs, signs, inner_bounds, outer_bounds = map(np.array, zip(*rows))
-    return outputs, signs, Interval(inner_bounds, outer_bounds), np.cumsum([0, *map(len, union)])[:-1]
+    return outputs, signs, Interval(inner_bounds, outer_bounds)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen
 from pwa_reach.arithmetic.tolerances import HUGE, NONZERO
+from pwa_reach.dynamics.progress import ticking
 from pwa_reach.dynamics.safety.verdict import Verdict
 from pwa_reach.dynamics.system import System
+from pwa_reach.propagation.flows.flow_course import SAMPLED_TIMES
 from pwa_reach.propagation.start_pieces.covering import Progress
 from pwa_reach.propagation.state_map import BLOWN_UP
 from pwa_reach.sets.ellipsoids import Ellipsoid
@@ -99,13 +102,13 @@ class _Pool:
 
 
 class WitnessSearch:
-    """An evolutionary search for the start, inputs and disturbances that make ``depth(moment, states)`` least.
+    """An evolutionary search for the start, inputs and disturbances that make ``depth`` least.
 
-    A trajectory is a candidate where that is at most 0.
+    That takes the moment, the time in steps, and the states. A trajectory is a candidate where it is at most 0.
     """
 
     def __init__(
-        self, start: Set, system: System, steps: int, depth: Callable[[int, Array], Array], progress: Progress
+        self, start: Set, system: System, steps: int, depth: Callable[[int, float, Array], Array], progress: Progress
     ) -> None:
         self.system, self.steps, self.depth, self.progress = system, steps, depth, progress
         self.course, self.random = system.course(0), np.random.default_rng(0)
@@ -114,7 +117,8 @@ class WitnessSearch:
         # One source of choices for the start, then one for each step's input and disturbance.
         drives = (source for step in range(steps) for source in (system.input_at(step), system.disturbance) if source)
         self.sources = [start, *drives]
-        pools = {id(source): _Pool(source, self.random) for source in {id(s): s for s in self.sources}.values()}
+        distinct = ticking({id(source): source for source in self.sources}.values(), partial(progress.advance, 0))
+        pools = {id(source): _Pool(source, self.random) for source in distinct}
         self.pools = [pools[id(source)] for source in self.sources]
         held = {id(pool): pool.draw((self.size,)) for pool in self.pools}  # constant extremes are often the worst
         self.choices = [held[id(pool)] for pool in self.pools]
@@ -129,7 +133,7 @@ class WitnessSearch:
         """
         if self._depths is not None:
             self._breed(self._depths)
-        choices, size = self.choices, self.size
+        choices, size, stride = self.choices, self.size, self.course.stride
         if starts is not None:
             starts, slots = self.pools[0].pulled_in(starts), np.arange(size - len(starts), size)
             for index, (points, cells) in enumerate(choices):
@@ -137,8 +141,8 @@ class WitnessSearch:
         states, moments, drives = self._simulate([points for points, _ in choices])
         self.has_failed |= not (np.abs(states) <= BLOWN_UP).all()
         self.visited = self.visited.hull(Interval(states[(np.abs(states) <= BLOWN_UP).all(axis=2)]).hull_along(0))
-        self._depths = depths = np.array([self.depth(moment, x) for moment, x in zip(moments.tolist(), states)])
-        least, ranks, at_steps = depths.min(axis=0), np.argsort(depths.min(axis=0)), moments % self.course.stride == 0
+        self._depths = depths = np.array(list(map(self.depth, moments.tolist(), _times_of(moments, stride), states)))
+        least, ranks, at_steps = depths.min(axis=0), np.argsort(depths.min(axis=0)), moments % stride == 0
         for run in ranks[: min((least <= 0).sum(), _MOST_OFFERED)]:
             broken = depths[:, run] <= 0
             firsts = (np.flatnonzero(found & at_steps)[:1] for found in (broken, depths[:, run] < 0))
@@ -180,7 +184,7 @@ class WitnessSearch:
             return
         probes = np.concatenate(best) + _NUDGE * np.vstack([0 * widths, np.diag(widths)])
         states, moments, _ = self._simulate(np.split(probes, ends[:-1], 1))
-        depths = self.depth(int(moments[row]), states[row])
+        depths = self.depth(int(moments[row]), _times_of(moments, self.course.stride)[row], states[row])
         slopes = np.nan_to_num((depths[1:] - depths[0]) / (widths + NONZERO), posinf=0.0, neginf=0.0)
         shares = 0.5 ** np.arange(children.stop - children.start)[:, None]
         for pool, point, slope, (points, cells) in zip(self.pools, best, np.split(slopes, ends[:-1]), self.choices):
@@ -216,3 +220,9 @@ class WitnessSearch:
         times = frozen(system.dt * np.arange(step + 1))
         witness = Verdict("violated", step, frozen(states[: step + 1]), inputs, disturbances, times=times)
         return Candidate(moment, witness, chosen)
+
+
+def _times_of(moments: Array, stride: int) -> list[float]:
+    """Of the rows of a simulation, in steps."""
+    places = (np.arange(len(moments)) - np.searchsorted(moments, moments)).clip(0, len(SAMPLED_TIMES) - 1)
+    return list(moments // stride + np.where(moments % stride, SAMPLED_TIMES[places], 0.0))

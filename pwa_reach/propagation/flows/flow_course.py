@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,7 +21,7 @@ from pwa_reach.propagation.flows.sweeps import sweep
 from pwa_reach.propagation.flows.vector_field import VectorField
 from pwa_reach.propagation.start_pieces.basis import basis_for
 from pwa_reach.propagation.start_pieces.evaluation import evaluate
-from pwa_reach.propagation.start_pieces.following import Course, Follower, Settings
+from pwa_reach.propagation.start_pieces.following import Course, Follower, Settings, Window
 from pwa_reach.propagation.start_pieces.form_ranges import form_range
 from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Forms
 from pwa_reach.propagation.start_pieces.tracks import BLOW_UP, OVERWORK, Sheet
@@ -39,7 +40,7 @@ _BRIEF = 1 / 32  # of the whole run
 _FINEST_WATCH = 30  # the level down to which a step is halved for a requirement's sake
 _SHAPE_OF_PIECE = 0.1  # a sweep that is this much wider than its ends, or less, is in doubt for its width
 _SERIES_SLOTS = 12  # about how many slots a node has in a Taylor polynomial
-_SAMPLED_TIMES = np.arange(1, 5) / 4
+SAMPLED_TIMES = np.arange(1, 5) / 4
 _SAMPLING_ERROR, _MOST_SAMPLING_STEPS = 1e-6, 2000
 
 
@@ -66,7 +67,7 @@ class FlowCourse(Course):
 
     def visits(self, states: Array, parameters: Array) -> Array:
         inputs, noise = np.split(parameters, [self.flow.inputs])
-        found = solutions(self.flow, states, inputs, _SAMPLED_TIMES, _SAMPLING_ERROR, _MOST_SAMPLING_STEPS)
+        found = solutions(self.flow, states, inputs, SAMPLED_TIMES, _SAMPLING_ERROR, _MOST_SAMPLING_STEPS)
         return np.concatenate([found, [found[-1] + noise]]) if len(noise) else found
 
     def failure(self, doubt: int) -> PwaError:
@@ -148,8 +149,9 @@ class FlowFollower(Follower):
         moved = replace(state, terms=state.terms + noise.terms).plus(Interval.around(noise.constant, noise.rest))
         self._go_on_from(self._ranged(replace(moved, range=state.range + noise.range)))  # they share no symbol
         passage.add(self.state, {}, self._sheet(self.state))
-        for index, watch in passage.watches:
-            passage.watch(index, *self._watched(watch, self.state, ~self._stuck))
+        for index, watch in passage.watching(step - Fraction(1, _TICKS), Fraction(step)):
+            if watch.window is None or step <= watch.window.last:
+                passage.watch(index, *self._watched(watch, self.state, ~self._stuck))
 
     def _take_leg(self, step: int, position: int, passage: Passage, known: Interval) -> int:
         """Returns its length in ticks, which is 0 if some pieces had to be given up first."""
@@ -163,8 +165,9 @@ class FlowFollower(Follower):
             end = self._ranged(replace(leg.end, range=leg.end.range.meet(leg.box).meet(known)))
             between = sweep(launch.forms[: self.dim], end, leg.bulge, leg.box)
             driven, self.driven = self.driven, launch.driven
-            spans = {index: self._watched(watch, between, launch.live) for index, watch in passage.watches}
-            if level >= _FINEST_WATCH or not self._needs_halving(launch, end, spans, step - 1, position, level):
+            times = Window(*(step - 1 + Fraction(tick, _TICKS) for tick in (position, position + (_TICKS >> level))))
+            spans = {index: self._watched(watch, between, launch.live) for index, watch in passage.watching(*times)}
+            if level >= _FINEST_WATCH or not self._needs_halving(launch, end, spans, times):
                 break
             self.driven, least = driven, level + 1
         self._note(leg)
@@ -217,24 +220,23 @@ class FlowFollower(Follower):
         return Sheet.of(forms, self.basis.count, others, ~self._stuck) if self.settings.with_cells else None
 
     def _needs_halving(
-        self,
-        launch: Launch,
-        end: Forms,
-        spans: dict[int, tuple[Interval, Evaluation]],
-        steps: int,
-        position: int,
-        level: int,
+        self, launch: Launch, end: Forms, spans: dict[int, tuple[Interval, Evaluation]], times: Window
     ) -> bool:
-        """Whether the time alone leaves a requirement in doubt. Also notes the pieces that break one at the end."""
+        """Whether the time alone leaves a requirement in doubt. Also notes the pieces that break one in this leg."""
         doubts = []
         for index, (span, _) in spans.items():
             watch = self.course.watches[index]
             doubts.append(launch.live & ~watch.holds(span))
             if doubts[-1].any():
                 at_end = self._watched(watch, end, launch.live)[0]
-                self._note_failures(index, at_end, steps + (position + (_TICKS >> level)) / _TICKS)
+                last = (watch.window or times).last
+                if times.last <= last:
+                    self._note_failures(index, at_end, float(times.last))
+                else:  # what fails all along the leg fails at the window's end
+                    self._note_failures(index, span, float(last))
+                may_help = ~watch.fails(span) if times.last > last else watch.holds(at_end)
                 widening = np.nan_to_num(span.width / (at_end.width + LEAST_WIDTH), nan=np.inf).max(axis=1)
-                wanted = doubts[-1] & ~self._in_doubt & watch.holds(at_end) & (widening > 1 + _SHAPE_OF_PIECE)
+                wanted = doubts[-1] & ~self._in_doubt & may_help & (widening > 1 + _SHAPE_OF_PIECE)
                 if wanted.any() and self._is_worth_halving(wanted, widening):
                     return True
         self._in_doubt |= np.any(doubts, axis=0)

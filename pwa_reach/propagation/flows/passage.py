@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from fractions import Fraction
 
 import numpy as np
 
 from pwa_reach.arithmetic.intervals import WHOLE_LINE, Array, Interval
 from pwa_reach.propagation.flows.sweeps import joined
-from pwa_reach.propagation.start_pieces.following import Course
+from pwa_reach.propagation.start_pieces.following import Course, Watch
 from pwa_reach.propagation.start_pieces.polynomial_forms import Evaluation, Forms
 from pwa_reach.propagation.start_pieces.tracks import Sheet, Tracks
 
@@ -23,10 +24,18 @@ class Passage:
     """
 
     def __init__(self, course: Course, moment: int, variables: int, count: int) -> None:
-        self.watches = [(index, watch) for index, watch in enumerate(course.watches) if moment in watch.steps]
+        self._watches = [(index, watch) for index, watch in enumerate(course.watches) if moment in watch.steps]
         self._course, self._moment, self._variables, self._count = course, moment, variables, count
         self._box, self._sheets = Interval(np.inf, -np.inf), list[Sheet]()
         self._records: dict[int, tuple[Interval, Array, Array]] = {}  # the span, whether in doubt, and the slopes
+
+    def watching(self, start: Fraction, end: Fraction) -> list[tuple[int, Watch]]:
+        """The watches that count at some time after ``start``, up to ``end``."""
+        return [
+            (index, watch)
+            for index, watch in self._watches
+            if watch.window is None or (watch.window.first <= end and start < watch.window.last)
+        ]
 
     def add(self, forms: Forms, spans: Mapping[int, tuple[Interval, Evaluation]], sheet: Sheet | None) -> None:
         self._box = self._box.hull(forms.range)

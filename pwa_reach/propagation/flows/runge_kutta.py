@@ -56,6 +56,7 @@ _LEAST_ROUND, _LARGEST_ROUND = 64, 1024  # pieces; for fewer, NumPy's overhead i
 class _Difference:
     function: StateMap
     steps: range = range(2, 3)  # the moment at which the one step ends
+    window: None = None
 
     def holds(self, values: Interval) -> Array:
         return np.zeros(values.lo.shape[:-1], dtype=bool)

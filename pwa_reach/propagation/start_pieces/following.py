@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import itertools
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -34,6 +36,22 @@ _HELPS = 1e-12  # of a coordinate's size: a smaller gain is rounding
 _OVERGROWN = 1.5  # errors this much wider than a proved box are traded for that box
 
 
+class Window(NamedTuple):
+    """A span of time, counted in steps, with both its ends."""
+
+    first: Fraction
+    last: Fraction
+
+    @property
+    def is_on_the_grid(self) -> bool:
+        return self.first.denominator == self.last.denominator == 1
+
+    def moments(self, stride: int) -> range:
+        """Those that it meets."""
+        first, last = (stride * math.ceil(end) - (end.denominator > 1) for end in self)
+        return range(first, last + 1)
+
+
 class Watch(Protocol):
     """A function of the state to bound at some moments, and what its enclosures (..., outputs) prove."""
 
@@ -42,6 +60,10 @@ class Watch(Protocol):
 
     @property
     def steps(self) -> range: ...
+
+    @property
+    def window(self) -> Window | None:
+        """If it counts for only a part of its first or last moment."""
 
     def holds(self, values: Interval) -> Array: ...
 
@@ -66,6 +88,7 @@ class Course:
     steps: int
     watches: Sequence[Watch] = ()
     relevant: Array | None = None  # the states whose errors matter, if not all
+    clock: int | None = None  # a state that counts the steps, which its enclosure would only do within rounding
 
     @property
     def moments(self) -> int:
@@ -86,6 +109,14 @@ class Course:
     def slots(self) -> int:
         """About how many forms a step computes."""
         return self.state_map.circuit.n_slots
+
+    def with_exact_clock(self, limits: Interval) -> Interval:
+        """``limits`` is (pieces, moments, dim)."""
+        if self.clock is None:
+            return limits
+        limits, steps = limits.rearranged(np.copy), np.arange(self.moments) / self.stride
+        limits[:, :, self.clock] = Interval(np.floor(steps), np.ceil(steps))
+        return limits
 
     def continued(self) -> Course | None:
         """The same with `StateMap.continued`, if there is one."""
@@ -120,7 +151,8 @@ class Follower:
     """The terms of ``state`` are the variables, their products, ``driven`` symbols for parameters, and errors."""
 
     def __init__(self, course: Course, pieces: Zonotopes, limits: Interval, settings: Settings) -> None:
-        self.course, self.limits, self.settings, self.basis = course, limits, settings, basis_of(pieces)
+        self.course, self.settings, self.basis = course, settings, basis_of(pieces)
+        self.limits = course.with_exact_clock(limits)
         count, self.dim, length = len(pieces), pieces.dim, course.moments
         unit, rest = in_unit_variables(pieces, pieces.dim)
         terms = np.zeros((self.dim, count, self.basis.end))
@@ -236,8 +268,8 @@ class Follower:
         """Proves ranges (pieces, outputs) for the watched function of these forms."""
         evaluation = evaluate(watch.function.circuit, forms, self.basis, self.driven)
         if (evaluation.doubt[live] >= 0).any():
-            circuit = watch.function.on(forms.range[:, live].hull_along(1))[0]
-            evaluation = evaluate(circuit, forms, self.basis, self.driven)
+            whole = forms.range[:, live].hull_along(1)
+            evaluation = evaluate(watch.function.settled(whole).on(whole)[0], forms, self.basis, self.driven)
         span = form_range(evaluation.outputs, self.basis, self.tracks.factors)[0].meet(evaluation.outputs.range)
         return span.where(live & ~evaluation.lost, WHOLE_LINE).T, evaluation
 

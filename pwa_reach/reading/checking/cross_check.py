@@ -60,6 +60,12 @@ class CrossCheck:
         points = np.vstack([probes.spread_over(box), probes.at_combinations(box, self._values)])
         self._check(points[:: 1 + len(points) // self._most], box[None])
 
+    def afresh(self, box: Interval, reset: Callable[[], object]) -> None:
+        """A few points, each after ``reset`` has undone what the function changed."""
+        for point in probes.spread_over(box)[:_LEAST_POINTS]:
+            reset()
+            self._compare(point[None])
+
     def along(self, boxes: Interval) -> None:
         """A few points in each of ``boxes`` (count, inputs), and the special values that these reach first."""
         chunk = max(min(self._most // 3, _MOST_WORK // self._untried.size), 1)

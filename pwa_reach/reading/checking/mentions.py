@@ -6,7 +6,7 @@ import itertools
 import sys
 import types
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -20,18 +20,25 @@ _MOST_ENTRIES = 32  # of one container, so that a table of weights does not crow
 
 
 def mentioned_numbers(f: Any) -> list[float]:
-    """From its code, defaults, variables and objects, and from those of the helpers that it names; nearest first."""
-    found: list[float] = []
+    return [float(value) for value in reachable_from(f) if _is_number(value)]
+
+
+def reachable_from(f: Any) -> Iterator[Any]:
+    """Its code, defaults, variables and objects, and those of the helpers that it names; nearest first."""
     seen: dict[int, Any] = {}
     pending = deque([f])
     while pending and len(seen) < _MOST_VISITS:
         value = pending.popleft()
-        if isinstance(value, float | np.floating | np.integer) or (isinstance(value, int) and abs(value) < sys.maxsize):
-            found.append(float(value))
+        if _is_number(value):
+            yield value
         elif id(value) not in seen:
             seen[id(value)] = value  # kept, so that its id is not used again
             pending.extend(_parts(value))
-    return found
+            yield value
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, float | np.floating | np.integer) or (isinstance(value, int) and abs(value) < sys.maxsize)
 
 
 def _parts(value: Any) -> Iterable[Any]:
@@ -59,7 +66,7 @@ def _parts(value: Any) -> Iterable[Any]:
 
 
 def _reached_by(function: types.FunctionType) -> list[Any]:
-    parts: list[Any] = [function.__code__, function.__defaults__, function.__kwdefaults__]
+    parts: list[Any] = [function.__code__, function.__defaults__, function.__kwdefaults__, vars(function)]
     parts += [function.__globals__[name] for name in sorted(names_in(function.__code__) & function.__globals__.keys())]
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # the variable is not assigned yet

@@ -105,18 +105,16 @@ class CasadiFunction(Model):
 
     def serving_as(self, role: str) -> Model:
         self.check()
-        function, names = self.source, self.source.name_in()
-        if (
-            role == "rate"
-            and len(names) > 1
-            and names[0] in ("t", "time")
-            and function.numel_out() == function.numel_in(1)
-        ):
-            raise InputError(
-                f"rate takes the time {names[0]}, but must be rate(x) or rate(x, u). Leave it out or, if the rate "
-                "depends on it, add it as a state whose derivative is 1."
-            )
         return replace(self, flat=True)
+
+    def argument_sizes(self) -> dict[str, int]:
+        """An input without a name of its own goes by that of its symbol."""
+        function, sizes = self.source, {}
+        for index, name in enumerate(function.name_in()):
+            symbols = function.sx_in(index) if function.is_a("SXFunction") else function.mx_in(index)
+            own = re.sub(r"_0$", "", str(symbols[0] if function.is_a("SXFunction") and symbols.numel() else symbols))
+            sizes[own if name == f"i{index}" and own not in sizes else name] = function.numel_in(index)
+        return sizes
 
     def coordinate_names(self) -> Sequence[str]:
         """An input goes by its name if it is a number and has one, else by those of its symbols."""

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +21,10 @@ from pwa_reach.reading.foreign.wrapping import (
     recorded,
     unreadable,
 )
-from pwa_reach.reading.numpy_code.tracers import as_traced_array, find_tracer, standing
+from pwa_reach.reading.numpy_code.tracers import as_traced_array, find_tracer
+from pwa_reach.reading.signatures.withheld import Withheld
 
-_TIME = "it uses the time t", "Add the time as a state, whose rate is 1 or which grows by dt."
+_TIME = "it uses the time t, and is given none", "Pass the system itself as f, or call system.dynamics(t, x, u)."
 _FEEDTHROUGH = "an output in it uses its input, which h is not given", "Write h as lambda x: system.output(0, x, u)."
 
 
@@ -41,8 +42,8 @@ class ControlSystem(Model):
     package = "control"
     evaluators = ("dynamics", "output", "_rhs", "_out", "_update_params", "_compute_static_io")
 
-    def __call__(self, x: Any, /, *more: Any) -> Any:
-        """Of ``(x, u)``, or of one vector that holds both."""
+    def __call__(self, x: Any, /, *more: Any, time: Any = None, params: Any = None) -> Any:
+        """Of ``(x, u)``, or of one vector that holds both. The ``time`` of a step is its number."""
         self.check()
         system, given = self.source, [np.size(as_array(part)) for part in (x, *more)]
         measures = self.role == "h" and system.nstates > 0
@@ -54,14 +55,23 @@ class ControlSystem(Model):
             )
         values = joined([x, *more])
         states, inputs = values[: system.nstates], values[system.nstates :]
-        if measures:
-            inputs = np.array([_Withheld(system, *_FEEDTHROUGH, values)] * system.ninputs, dtype=object)
-        is_output, time = measures or not system.nstates, _Withheld(system, *_TIME, values)
+        is_output = measures or not system.nstates
+        if time is None:
+            time = Withheld(unreadable(system, *_TIME), values)
+        elif self.role in ("step", "h") and self.sample_time is not None:
+            time = time * self.sample_time
         if find_tracer(values) is not None:
-            return recorded(partial(self._traced, is_output), time, states, inputs)
+            if measures:
+                inputs = np.array([Withheld(unreadable(system, *_FEEDTHROUGH), values)] * system.ninputs, dtype=object)
+            return recorded(partial(self._traced, is_output), time, states, inputs, params)
         # The trace has shown that the output does not use the input.
         inputs = np.zeros(system.ninputs) if measures else inputs
-        return np.asarray((system.output if is_output else system.dynamics)(time, states, inputs), dtype=float)
+        options = {} if not params or is_a(system, "control", "StateSpace") else {"params": params}
+        evaluate = system.output if is_output else system.dynamics
+        if isinstance(time, Withheld):  # a float too, so that the check sees a test of its type
+            evaluate(time, states, inputs, **options)
+            time = 0.0
+        return np.asarray(evaluate(time, states, inputs, **options), dtype=float)
 
     def check(self) -> None:
         super().check()
@@ -90,6 +100,11 @@ class ControlSystem(Model):
 
     def serving_as(self, role: str) -> Model:
         return replace(self, role=role)
+
+    @property
+    def sample_time(self) -> float | None:
+        dt = self.source.dt
+        return None if not dt or isinstance(dt, bool) else float(dt)
 
     def coordinate_names(self) -> Sequence[str]:
         system = self.source
@@ -143,29 +158,6 @@ class ControlSystem(Model):
         return _vector(of_parts(False, signals))
 
 
-class _Withheld:
-    """An argument that the system must not use."""
-
-    def __init__(self, system: Any, reason: str, remedy: str, context: Any) -> None:
-        self._error, self._tracer = unreadable(system, reason, remedy), find_tracer(context)
-
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
-        if self._tracer is None:
-            raise self._error
-        with standing(self._tracer.tape):
-            raise self._error
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        self._refuse()
-
-    __array_ufunc__ = __array_function__ = __float__ = __int__ = __index__ = __bool__ = __hash__ = _refuse
-    __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = __neg__ = __pos__ = __abs__ = __round__ = _refuse
-    __add__ = __sub__ = __mul__ = __truediv__ = __floordiv__ = __mod__ = __divmod__ = __pow__ = _refuse
-    __radd__ = __rsub__ = __rmul__ = __rtruediv__ = __rfloordiv__ = __rmod__ = __rdivmod__ = __rpow__ = _refuse
-
-
 def _vector(values: Any) -> Any:
     return as_traced_array(values).reshape(-1)
 
@@ -181,5 +173,5 @@ def _product(system: Any, matrix: Any, values: list[Any]) -> Any:
 def _combination(weights: list[float], values: list[Any]) -> Any:
     """A sum with a withheld term is withheld too: it may yet go unused."""
     pairs = [(weight, value) for weight, value in zip(weights, values) if weight]
-    withheld = [value for _, value in pairs if isinstance(value, _Withheld)]
+    withheld = [value for _, value in pairs if isinstance(value, Withheld)]
     return withheld[0] if withheld else sum((value * weight for weight, value in pairs), np.float64(0.0))

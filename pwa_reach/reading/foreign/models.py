@@ -22,6 +22,7 @@ from pwa_reach.reading.foreign.scipy_special import SPECIAL_VERSIONS
 from pwa_reach.reading.foreign.sklearn_regressors import SklearnRegressor
 from pwa_reach.reading.foreign.wrapping import ByCoordinate, Model, Rebind, is_from, is_overridden, recorded
 from pwa_reach.reading.numpy_code.tracers import as_numbers, find_tracer
+from pwa_reach.reading.signatures.scope import INPUT, Scope
 
 # A package, one of its classes or else None for all, and the reader. The first that fits is taken.
 READERS: list[tuple[str, str | None, type[Model]]] = [
@@ -64,18 +65,30 @@ def as_function(model: Any, *, outputs: str | Sequence[str] | None = None) -> Ca
     return model  # type: ignore[no-any-return]
 
 
-def readable(f: Any, role: str = "f", keys: Sequence[str | None] = ()) -> Any:
+def readable(f: Any, role: str = "f", scope: Scope | None = None) -> Any:
     """Another package's model as the function that its role calls for; anything else as it is.
 
-    ``keys`` are the user's names for the coordinates, to be matched to the model's own.
+    The names in ``scope`` are matched to the model's own.
     """
     model = OnnxNetwork(f) if names_onnx_file(f) else model_of(f)
     if model is None or (model.source is f and is_overridden(f, model.package, "__call__")):
         return f  # a subclass with a __call__ of its own is the user's function
     model = model.serving_as(role)
     model.check()
-    names = tuple(model.coordinate_names())
-    return ByCoordinate(model, names) if len(set(names)) == len(names) > 1 and set(names) & set(keys) else model
+    return model if scope is None else _with_names(model, scope)
+
+
+def _with_names(model: Model, scope: Scope) -> Any:
+    names, sizes = tuple(model.coordinate_names()), model.argument_sizes()
+    are_distinct = len(set(names)) == len(names) > 1
+    if are_distinct and set(names) & set(scope.labels):
+        return ByCoordinate(model, names)
+    named = {name: sources[0] for name in sizes if (sources := scope.meanings(name))}
+    left = len(scope.states) + len(scope.inputs) * (INPUT not in named)
+    fit = all(sizes[name] == source.size for name, source in named.items())
+    if named and fit and sum(size for name, size in sizes.items() if name not in named) == left:
+        return ByCoordinate(model, tuple(sizes))
+    return ByCoordinate(model, names) if are_distinct and set(names) & {*named} - {INPUT} else model
 
 
 def stand_in_for(value: Any, rebind: Rebind) -> Any:

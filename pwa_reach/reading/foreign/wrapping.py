@@ -61,6 +61,15 @@ class Model(ABC):
         """What its package calls each number that it takes, if anything."""
         return ()
 
+    @property
+    def sample_time(self) -> float | None:
+        """The time between its steps, if it states one."""
+        return None
+
+    def argument_sizes(self) -> dict[str, int]:
+        """The same for the vectors that it takes, with their sizes."""
+        return {}
+
     def rebound(self, rebind: Rebind) -> Model:
         return self
 
@@ -86,17 +95,19 @@ class _Coordinate(inspect.Parameter):
 
 @dataclass(frozen=True)
 class ByCoordinate:
-    """A function of one vector, with a parameter for each coordinate, so that a mapping's keys are matched to them."""
+    """A function of one vector, with a parameter for each coordinate or part of it, to be matched by name."""
 
     function: Model
     names: tuple[str, ...]
 
     @property
     def __signature__(self) -> inspect.Signature:
-        return inspect.Signature([_Coordinate(name) for name in self.names])
+        own = inspect.signature(self.function).parameters.values()
+        keywords = [entry for entry in own if entry.kind == entry.KEYWORD_ONLY and entry.name not in self.names]
+        return inspect.Signature([*map(_Coordinate, self.names), *keywords])
 
-    def __call__(self, *coordinates: Any) -> Any:
-        return self.function(joined(coordinates))
+    def __call__(self, *coordinates: Any, **keywords: Any) -> Any:
+        return self.function(joined(coordinates), **keywords)
 
 
 def is_from(kind: type, package: str) -> bool:

@@ -7,7 +7,8 @@ a path of its own, and NumPy then works on real Booleans.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ _AS_LOGIC: dict[Any, str] = {
     **dict.fromkeys((np.logical_or, np.bitwise_or), "logical_or"),
     **dict.fromkeys((np.logical_not, np.invert), "logical_not"),
 }
+_QUANTIFIERS: dict[Any, str] = {np.all: "logical_and", np.any: "logical_or"}
 
 
 class Condition(Undecided):
@@ -55,6 +57,28 @@ class Condition(Undecided):
                 value.flat[:] = [self.tape.decide(step) for step in self.steps.ravel().tolist()]
             self.value = value if self.ndim else value[()]
         return self.value
+
+    def entries(self) -> list[Any]:
+        """Each as a condition of its own, or as a Boolean once they are decided."""
+        if self.value is not None:
+            return list(np.ravel(self.value))
+        return [Condition(self.tape, step) for step in self.steps.flat]
+
+    def steps_on(self, tape: Tape) -> Any:
+        return _steps(self, tape)
+
+    def all(self, *args: Any, **kwargs: Any) -> Any:
+        return np.all(self, *args, **kwargs)
+
+    def any(self, *args: Any, **kwargs: Any) -> Any:
+        return np.any(self, *args, **kwargs)
+
+    def __iter__(self) -> Iterator[Any]:
+        """Python's all and any then take a path for each entry, and not one for each combination."""
+        if self.tape.asks_truth and self.value is None and self.ndim == 1:
+            return iter(self.entries())
+        entries: Iterator[Any] = iter(self.decided())
+        return entries
 
     def astype(self, dtype: Any, *args: Any, **kwargs: Any) -> Any:
         if self.value is None and not args and not kwargs and np.dtype(dtype) == float:
@@ -121,7 +145,7 @@ for _name in ("add", "sub", "truediv", "floordiv", "mod", "pow", "xor", "matmul"
     _add_operator(_name)
 for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "pos", "abs", "setitem", "contains"):
     _add_method(_name, getattr(operator, _name))
-for _function in (bool, int, float, iter, hash):
+for _function in (bool, int, float, hash):
     _add_method(_function.__name__, _function)
 
 
@@ -166,6 +190,8 @@ def symbolic_ufunc(ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
 
 def symbolic_function(function: Any, args: tuple[Any, ...]) -> Any:
     """The same for an array function."""
+    if function in _QUANTIFIERS and len(args) == 1:
+        return _quantified(_QUANTIFIERS[function], args[0])
     if function is np.where and len(args) == 3 and _is_open(args[0]) and _are_floats(args[1:]):
         return _selected(*args)
     if function is np.select and len(args) in (2, 3) and all(type(part) in (list, tuple) for part in args[:2]):
@@ -183,6 +209,20 @@ def stored_under(array: Any, mask: Any, value: Any) -> bool:
     if possible:
         array[...] = _selected(mask, value, array)
     return bool(possible)
+
+
+def _quantified(connective: str, given: Any) -> Condition | None:
+    """np.all or np.any in a requirement, where a hundred tests must not take 2^100 paths."""
+    parts = list(given) if type(given) in (list, tuple) else [given]
+    conditions = [part for part in parts if _is_open(part) and part.tape.asks_truth]
+    if not conditions or not all(_is_open(part) or _is_boolean(settled(part)) for part in parts):
+        return None
+    if len({getattr(part, "shape", ()) for part in parts}) > 1 or not conditions[0].size:  # NumPy refuses the first
+        return None
+    tape = conditions[0].tape
+    steps = [int(step) for part in parts for step in np.ravel(_steps(part if _is_open(part) else settled(part), tape))]
+    with standing(tape):
+        return Condition(tape, reduce(lambda first, second: tape.call(connective, (first, second)), steps))
 
 
 def _selected(condition: Condition, taken: Any, other: Any) -> Any:

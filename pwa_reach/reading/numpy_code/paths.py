@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, NoReturn, TypeAlias
+from typing import NamedTuple, NoReturn
 
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.errors import LimitError, PwaError, TraceError
@@ -13,9 +13,7 @@ from pwa_reach.expressions.switches.jumps import Stretch, threshold
 from pwa_reach.limits import MAX_BRANCHES, MAX_PATHS, MAX_TRACED_WORK
 from pwa_reach.reading.compiling import Compiler
 from pwa_reach.reading.numpy_code.swallowed import is_deliberate
-from pwa_reach.reading.tape import Tape
-
-Outputs: TypeAlias = tuple[list[int], bool]  # and whether they are one plain number
+from pwa_reach.reading.tape import Outputs, Tape
 
 _FEWER_PATHS = "Use np.where, np.minimum or np.clip on floats, which take no path of their own"
 
@@ -29,15 +27,17 @@ class _Fork(NamedTuple):
     taken: bool
 
 
-def record_paths(call: Callable[[Tape], Outputs], names: Sequence[str], box: Interval | None, most: int) -> Tape:
+def record_paths(
+    call: Callable[[Tape], Outputs], names: Sequence[str], box: Interval | None, most: int, asks_truth: bool = False
+) -> Tape:
     """``call`` runs the function on a tape's inputs. A condition that ``box`` decides takes no path."""
-    first = _Explorer(call, Tape(names), box)
+    first = _Explorer(call, Tape(names, asks_truth=asks_truth), box)
     result = first.follow([])
     if not first.path:
         if isinstance(result, Exception):
             raise result
-        return first.tape.finished(*result)
-    return _Explorer(call, Tape(names, shared=True), box).explore(most)
+        return first.tape.finished(result)
+    return _Explorer(call, Tape(names, shared=True, asks_truth=asks_truth), box).explore(most)
 
 
 class _Explorer:
@@ -64,12 +64,19 @@ class _Explorer:
         if not results:
             assert isinstance(leaves[0][1], Exception)
             raise leaves[0][1]
-        if len(sizes := sorted({len(outputs) for outputs, _ in results})) > 1:
+        if len(sizes := sorted({len(result.steps) for result in results})) > 1:
             raise TraceError(
                 f"f returns {sizes[0]} value(s) on one branch and {sizes[-1]} on another. Return as many on each."
             )
+        if len({result.truths for result in results}) > 1:
+            raise TraceError(
+                "f returns a test on one branch and a number on another. Return True or False on each, as in x <= 3."
+            )
+        if len({result.labels for result in results}) > 1:
+            raise TraceError("f names its values differently on its branches. Return the same kind of tuple on each.")
         self.tape.calls = 0
-        return self.tape.finished(self._joined(leaves, sizes[0]), all(scalar for _, scalar in results))
+        scalar = all(result.scalar for result in results)
+        return self.tape.finished(results[0]._replace(steps=self._joined(leaves, sizes[0]), scalar=scalar))
 
     def follow(self, plan: list[_Fork]) -> Outputs | Exception:
         """An error is returned if the function chose to raise it, or divided by zero: it has no value on that path."""
@@ -93,7 +100,7 @@ class _Explorer:
         """The leaves come depth first, each branch that is taken before its other side."""
         waiting: list[list[int]] = []
         for path, result in leaves:
-            outputs = [self.tape.constant(math.nan)] * size if isinstance(result, Exception) else result[0]
+            outputs = [self.tape.constant(math.nan)] * size if isinstance(result, Exception) else list(result.steps)
             for fork in reversed(path):
                 if fork.taken:
                     break

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from pwa_reach.reading.numpy_code.conditions import holds_condition
 from pwa_reach.reading.numpy_code.dispatch import blank, call_function
 from pwa_reach.reading.numpy_code.extrema import BUILTINS
 from pwa_reach.reading.numpy_code.matrix_products import as_dispatching
@@ -79,6 +80,8 @@ class _Replacement:
 def _on_lists(original: Any, /, *args: Any, **kwargs: Any) -> Any:
     """Dispatch also on the tracers in lists and in plain arrays of objects."""
     if isinstance(original, type(np.sum)) and find_tracer([args, list(kwargs.values())]) is not None:
+        return call_function(original, args, kwargs)
+    if original in (np.all, np.any) and holds_condition(args):
         return call_function(original, args, kwargs)
     marked = [
         as_traced_array(v) if isinstance(v, list | tuple | np.ndarray) and find_tracer(v) is not None else v

@@ -114,6 +114,7 @@ class Tracer(Traced):
         refuse("looks up, in a set or a dictionary,", [self], "Compare it with == or <, in an if or in np.where.")
 
     def __bool__(self) -> bool:
+        self.tape.tested_a_number = True
         return bool(np.not_equal(self, 0.0))
 
     def __round__(self, digits: int | None = None) -> Any:

@@ -5,15 +5,19 @@ from __future__ import annotations
 import io
 from typing import Any, BinaryIO, TypeAlias
 
+import numpy as np
+
 from pwa_reach.approximation.result import Approximation, ContinuousFit
 from pwa_reach.approximation.switching.switching_fit import SwitchingFit
 from pwa_reach.arithmetic.float_state import quietly
+from pwa_reach.arithmetic.intervals import Interval, frozen
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.run import Run
-from pwa_reach.dynamics.system import System
+from pwa_reach.dynamics.system import System, unknowns_of
 from pwa_reach.errors import LimitError
-from pwa_reach.limits import MAX_MAGNITUDE
+from pwa_reach.limits import MAX_INPUTS, MAX_MAGNITUDE
 from pwa_reach.propagation.flows.vector_field import Sampling
+from pwa_reach.reading.signatures.scope import Parameter
 from pwa_reach.sets.public import Set
 from pwa_reach.storage.json_format.approximation_entries import least_format, read_approximation, write_approximation
 from pwa_reach.storage.json_format.case_entries import read_cases, write_cases
@@ -39,7 +43,7 @@ def json_bytes(obj: Storable) -> bytes:
         content = {"kind": "run", "steps": steps, "system": _write_system(obj.system, sets)}
         if obj.between is not None:
             content["flow"] = {"dt": obj.dt, "between": [sets.add(states) for states in obj.between]}
-            sets.least_format = 2  # an earlier release would take the rate for a step
+            sets.least_format = max(sets.least_format, 2)  # an earlier release would take the rate for a step
         content |= sets.tables
     data = write_document(content, max(sets.least_format, least_format(content)))
     read_json(io.BytesIO(data))  # never hand out a file that would be refused later
@@ -72,8 +76,29 @@ def _write_system(system: System | None, sets: SetWriter) -> dict[str, Any] | No
     if sampling is not None:
         content["hold"] = sampling.hold
         content["controller"] = None if sampling.controller is None else write_expression(sampling.controller)
-    sets.least_format = max(sets.least_format, expression_format(content["function"]))
+    if system.parameters:
+        content["parameters"] = list(map(_write_parameter, system.parameters))
+    content |= ({"timed": True} if system.timed else {}) | ({"reading": system.reading} if system.reading else {})
+    is_plain = not system.timed and not len(system.unknowns.lo)  # else an earlier release would miscount its inputs
+    sets.least_format = max(sets.least_format, expression_format(content["function"]), 1 if is_plain else 3)
     return content
+
+
+def _write_parameter(entry: Parameter) -> dict[str, Any]:
+    lower, upper = entry.bounds.lo.tolist(), entry.bounds.hi.tolist()
+    return {"name": entry.name, "vector": entry.is_vector, "lower": lower, "upper": upper}
+
+
+def _read_parameter(field: Field) -> Parameter:
+    is_vector = field["vector"].flag()
+    lower, upper = (
+        np.array(
+            [end.number(-MAX_MAGNITUDE, MAX_MAGNITUDE) for end in field[key].items(1, MAX_INPUTS if is_vector else 1)]
+        )
+        for key in ("lower", "upper")
+    )
+    field.require(len(lower) == len(upper) and (lower <= upper).all(), "must have each lower end at most its upper")
+    return Parameter(field["name"].text(), Interval(frozen(lower), frozen(upper)), is_vector)
 
 
 def _read_run(content: Field, sets: SetReader) -> Run:
@@ -95,14 +120,18 @@ def _read_run(content: Field, sets: SetReader) -> Run:
 def _read_system(field: Field, sets: SetReader, start: Set, steps: int, dt: float | None) -> System:
     f, inputs = read_expression(field["function"]), tuple(sets[entry] for entry in field["inputs"].items())
     size, sampling = inputs[0].dim if inputs else 0, None
+    parameters = tuple(map(_read_parameter, field["parameters"].items())) if "parameters" in field.value else ()
+    timed = "timed" in field.value and field["timed"].flag()
+    reading = field["reading"].text() if "reading" in field.value else ""
+    sensed = start.dim + len(unknowns_of(parameters).lo) + timed
     if dt is not None:
         controller = None if field["controller"].value is None else read_expression(field["controller"])
         if controller is not None:
-            fits = controller.n_inputs == start.dim and size in (0, len(controller.outputs))
+            fits = controller.n_inputs == sensed and size in (0, len(controller.outputs))
             field["controller"].require(fits, "does not fit the sets")
             size = len(controller.outputs)
         sampling = Sampling(dt, field["hold"].flag(), controller)
-    field["function"].require((f.n_inputs, len(f.outputs)) == (start.dim + size, start.dim), "does not fit the sets")
+    field["function"].require((f.n_inputs, len(f.outputs)) == (sensed + size, start.dim), "does not fit the sets")
     fitting = (len(inputs) <= 1 or len(inputs) >= steps) and all(entry.dim == size for entry in inputs)
     field["inputs"].require(fitting, "must name one set, or one for each step, all of one dimension")
     known = noise = None
@@ -115,4 +144,4 @@ def _read_system(field: Field, sets: SetReader, start: Set, steps: int, dt: floa
     sources = [start, *inputs, *([] if noise is None else [noise])]
     usable = all(S.representation.bounded and len(S.representation.cells) for S in sources)
     field.require(usable, "draws on an empty or unbounded set")
-    return System(f, inputs, known, noise, sampling)
+    return System(f, inputs, known, noise, sampling, parameters, timed, reading=reading)

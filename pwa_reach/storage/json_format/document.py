@@ -14,7 +14,7 @@ from typing import Any, BinaryIO, NoReturn
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.limits import MAX_FILE_BYTES
 
-PROGRAM, FORMAT = "pwa-reach", 2
+PROGRAM, FORMAT = "pwa-reach", 3
 REMEDY = "Restore the file from a copy, or compute and save it again."
 MOST_VALUES = 3_000_000  # a parsed value takes far more memory than its text
 

@@ -20,7 +20,8 @@ from pwa_reach.propagation.flows.vector_field import Sampling, VectorField, conf
 from pwa_reach.propagation.start_pieces.basis import basis_for
 from pwa_reach.propagation.start_pieces.polynomial_forms import Forms
 from pwa_reach.propagation.start_pieces.tracks import Sheet
-from pwa_reach.reading.transcript import Variable, read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 from tests.random_testing import formulas
 
 STEPPERS = [TaylorStepper, ExponentialStepper]

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pwa_reach.propagation.flows import series
-from pwa_reach.reading.transcript import Variable, read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 
 RATE = read_function(lambda x: [np.sin(x[1]) * x[0], np.cos(x[0] * x[1]) - x[1]], [Variable.of("x", 2)])
 POINT = np.array([[0.3], [0.7]])

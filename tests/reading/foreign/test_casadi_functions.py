@@ -118,13 +118,22 @@ def test_what_cannot_be_read_is_refused_by_name():
             pr.approximate(model, (0, 0.5), tol=0.1)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", [ca.SX, ca.MX])
+@pytest.mark.parametrize("named", [True, False])
+def test_its_inputs_go_by_their_names(kind, named):
+    t, x, u, k = kind.sym("t"), kind.sym("x", 2), kind.sym("u", 2), kind.sym("k")
+    names = [["u", "t", "x", "k"], ["next"]] if named else []
+    step = ca.Function("step", [u, t, x, k], [k * x + t * u], *names)
+    run = pr.reach(step, [(1, 1), (2, 2)], 2, inputs=[(10, 10), (20, 20)], parameters={"k": (2, 3)})
+    assert np.allclose(run[2].bounding_box(), [[14, 28], [19, 38]], rtol=1e-3)
+
+
 def test_wrong_sizes_and_direct_calls_get_advice():
     x, u = ca.SX.sym("x", 2), ca.SX.sym("u", 3)
     step = ca.Function("step", [x, u], [x * ca.sum1(u)])
     with pytest.raises(pr.InputError, match="was given 3 and 2 value"):
         pr.reach(step, [(0, 1)] * 3, 1, inputs=[(0, 1)] * 2)
-    with pytest.raises(pr.InputError, match="takes the time t"):
-        pr.flow(ca.Function("rate", [ca.SX.sym("t"), x], [-x], ["t", "x"], ["rate"]), 0.1)
     with pytest.raises(pr.TraceError, match="as_function"):
         pr.reach(lambda x: step(x, [1, 2, 3]).full().ravel(), [(0, 1)] * 2, 1)
     with pytest.raises(pr.TraceError, match=r"sin of casadi.*as_function"):

@@ -80,10 +80,37 @@ def test_the_kind_of_time_must_fit(wrap):
             pr.flow(wrap(discrete), 0.1)
 
 
+@pytest.mark.filterwarnings("error")
+def test_it_gets_the_time_and_the_parameters_as_in_its_own_package():
+    def update(t, x, u, params):
+        return params["gain"] * x + (t if np.isscalar(t) else 100.0)
+
+    system = ct.nlsys(update, states=1, inputs=0, dt=0.25, params={"gain": 1.0})
+    own = ct.input_output_response(system, 0.25 * np.arange(4), X0=[1.0], params={"gain": 2.0}).states[0, -1]
+    assert np.allclose(pr.reach(system, (1, 1), 3, parameters={"gain": 2})[3].bounding_box(), own)
+    assert np.allclose(
+        pr.reach(system, (1, 1), 3, parameters={"gain": (1, 2)})[3].bounding_box(), [[1.75], [own]], 0.01
+    )
+    with pytest.warns(pr.PwaWarning, match="'Gain', which nothing reads"):
+        pr.reach(system, (1, 1), 3, parameters={"Gain": (1, 2)})
+
+
+def test_a_test_of_the_withheld_time_is_refused():
+    system = ct.nlsys(lambda t, x, u, params: x + (1 if np.isscalar(t) else 2), states=1, inputs=0, dt=1)
+    with pytest.raises(pr.TraceError, match="other values on floats"):
+        pr.approximate(system, (0, 1), tol=0.1)
+
+
+def test_a_controller_with_another_sample_time_is_pointed_out():
+    gain = ct.ss([], [], [], [[-1.0, -1.0]], 0.5)
+    with pytest.warns(pr.PwaWarning, match="made for dt=0.5, but the flow samples it every 0.1"):
+        pr.flow(pendulum(), 0.1, controller=gain)
+
+
 def test_refusals():
     timed = ct.nlsys(lambda t, x, u, params: x + np.sin(t), states=2, inputs=0, dt=1)
-    with pytest.raises(pr.TraceError, match=r"uses the time t\. Add the time as a state"):
-        pr.reach(timed, START, 1)
+    with pytest.raises(pr.TraceError, match="uses the time t, and is given none"):
+        pr.approximate(timed, START, tol=0.1)
     with pytest.raises(pr.TraceError, match="uses its input"):
         pr.Estimator(lambda x: x, ct.ss(A, B, C, 1), START)
     with pytest.raises(pr.TraceError, match=r"TransferFunction cannot be read.*control\.ss"):

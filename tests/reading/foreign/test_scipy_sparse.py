@@ -13,7 +13,8 @@ from scipy import sparse
 from scipy.sparse import diags
 
 import pwa_reach as pr
-from pwa_reach.reading.transcript import Variable, read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 from tests.oracles import draw, traced_values
 
 DENSE = np.array([[0.5, 0, -2], [0, 0, 0], [3, 0.25, 0]])

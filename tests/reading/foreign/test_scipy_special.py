@@ -72,7 +72,7 @@ def test_a_backward_set_does_not_lose_the_zeros_beside_an_undefined_logarithm(f)
 
 
 def test_a_limit_serves_backwards():
-    before = pr.backward_reach(lambda t: entr(t) + xlogy(t, 2 * t), (-0.1, 0.1), 1, domain=(0, 1))
+    before = pr.backward_reach(lambda x: entr(x) + xlogy(x, 2 * x), (-0.1, 0.1), 1, domain=(0, 1))
     assert before.contains([0.0])
     assert not before.contains([0.5])
 

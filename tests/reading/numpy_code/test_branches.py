@@ -9,7 +9,8 @@ import sympy as sp
 import pwa_reach as pr
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.expressions.circuit import Circuit
-from pwa_reach.reading.transcript import Variable, read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 
 QUARTERS = np.arange(-12, 13) / 4  # every jump below is at one of them, and floats are exact there
 X = sp.Symbol("x")

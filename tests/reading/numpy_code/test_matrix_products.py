@@ -10,7 +10,9 @@ import pwa_reach as pr
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.reading import tape
-from pwa_reach.reading.transcript import Purpose, Variable, transcribe
+from pwa_reach.reading.languages import transcribe
+from pwa_reach.reading.signatures.purposes import Purpose
+from pwa_reach.reading.signatures.scope import Scope, Variable
 from tests.networks import exact, numpy_network, over_the_reals, random_layers, relu
 
 LAYERS = random_layers([3, 80, 80, 2])
@@ -50,7 +52,7 @@ WAYS = {
 
 
 def read(f, size=3):
-    return transcribe(f, [Variable.of("x", size)], Interval(-np.ones(size), np.ones(size)), Purpose())
+    return transcribe(f, Scope(Variable.of("x", size)), Interval(-np.ones(size), np.ones(size)), Purpose())
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -93,9 +95,9 @@ def test_a_weight_that_changes_in_place_is_noticed():
     for product in (np.matmul, lambda weights, x: weights.dot(x)):
         layers, box = random_layers([3, 80, 80, 2]), Interval(np.zeros(3), np.ones(3))
         transcript = read(f := numpy_network(layers, np.tanh, product))
-        assert transcript.is_current(f, box)
+        assert transcript.is_current(f, box, (0, 0))
         layers[1][0][5, 7] += 1e-15
-        assert not transcript.is_current(f, box)
+        assert not transcript.is_current(f, box, (0, 0))
 
 
 def test_bad_weights_and_too_many_are_refused(monkeypatch):

@@ -11,8 +11,9 @@ import scipy.linalg
 import pwa_reach as pr
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.reading.compiling import Compiler
-from pwa_reach.reading.numpy_code.calling import Layout
-from pwa_reach.reading.transcript import Call
+from pwa_reach.reading.python_functions import Call
+from pwa_reach.reading.signatures.layouts import Layout
+from pwa_reach.reading.signatures.scope import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore:the matrix subclass")
 
@@ -24,7 +25,8 @@ MASKED = np.ma.array([1.0, 5.0], mask=[False, True])
 
 def unchecked(f):
     """The trace at `POINTS`, with no cross-check to fall back on."""
-    tape = Call(f, "ab", Layout((slice(0, 2),)), rebinds=True, fills=True).on_tracers()
+    layout = Layout((("x", Source("state", "the state", slice(0, 2))),), 1)
+    tape = Call(f, "ab", layout, rebinds=True, fills=True).on_tracers()
     return Circuit(Compiler(tape).run(tape.outputs))(POINTS.T).T
 
 
@@ -208,7 +210,7 @@ def test_a_mapping_is_matched_to_the_names_of_the_parameters():
     approx = pr.approximate(lambda p, v: p - 2 * v, {"v": (0, 1), "p": (5, 6)}, tol=0.1)
     assert approx.input_names == ("v", "p")
     assert approx([1, 5]) == 3
-    with pytest.warns(UserWarning, match="v as speed"):
+    with pytest.warns(UserWarning, match="speed gets the state v"):
         assert pr.decompose(lambda p, speed: p - speed, {"v": (0, 1), "p": (5, 6)}).range == (4, 6)
     assert pr.decompose(lambda a, b: a - b, {"v": (0, 1), "p": (5, 6)}).range == (-6, -4)
 

@@ -13,7 +13,8 @@ from scipy.special import erf, expit
 import pwa_reach as pr
 from pwa_reach.decomposition.named_nodes import analyse
 from pwa_reach.expressions.circuit import Circuit
-from pwa_reach.reading.transcript import Variable, read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 
 A = np.array([[1.0, 2, 3], [0, -1, 0.5], [2, 0, 1]])
 b = np.array([1.0, 2, 3])
@@ -172,7 +173,7 @@ def swallows_errors(x):
         (lambda x: 1j * x, "real number"),
         (lambda x: None, "returned None"),
         (lambda x: x[5], "size 3.*IndexError"),
-        (lambda x, y: x, "one argument for each"),
+        (lambda x, y, z, w: x, "one argument for each"),
         (lambda x: x[0] if isinstance(x[0], float) else -x[0], "other values on floats"),
         (swallows_errors, "np\\.sin, not math\\.sin"),
         (stores_in_floats, r"x\[1\].*np\.array"),

@@ -13,8 +13,8 @@ import pwa_reach as pr
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.reading.foreign.onnx_graphs.activations import ACTIVATIONS
 from pwa_reach.reading.foreign.onnx_graphs.operators import NEWEST_SETS, OPERATORS
-from pwa_reach.reading.numpy_code.calling import Variable
-from pwa_reach.reading.transcript import read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 from tests.networks import exact, onnx_model
 from tests.oracles import traced_values
 

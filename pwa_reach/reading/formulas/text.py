@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import NoReturn
 
 from pwa_reach.arguments import warn
 from pwa_reach.errors import InputError, LimitError
 from pwa_reach.limits import MAX_NESTING, MAX_TEXT_LENGTH
-from pwa_reach.reading.tape import Tape
+from pwa_reach.reading.formulas.labelling import unlabelled
+from pwa_reach.reading.formulas.symbols import Symbols
+from pwa_reach.reading.tape import Outputs
 from pwa_reach.reading.vocabulary import COMPARISONS, FUNCTIONS
 
 _TOKEN = re.compile(
@@ -20,7 +24,7 @@ _TOKEN = re.compile(
       (?P<number>(?:[0-9]+(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
     | (?P<word>(?:and|or|not)\b)
     | (?:(?:np|numpy|math)\.)?(?P<name>[^\W\d]\w*(?:\[[0-9]+\])?)(?P<call>\s*\()?
-    | (?P<symbol>\*\*|//|\.?[*/^]|[<>=!~]=|&&|\|\||[-+(),;<>%&|~!])
+    | (?P<symbol>\*\*|//|\.?[*/^]|[<>=!~]=|&&|\|\||[-+(),;<>%&|~!\[\]])
     | (?P<other>\S))""",
     re.VERBOSE,
 )
@@ -33,22 +37,23 @@ _TYPOGRAPHY = str.maketrans(
 )
 _SUPERSCRIPTS = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207a\u207b"
 _RAISED, _LOWERED = re.compile(f"[{_SUPERSCRIPTS}]+"), str.maketrans(_SUPERSCRIPTS, "0123456789+-")
-# What an output is called, as in "y = ", "f(x, u) = ", "x[k+1] = " or "dx/dt = ".
-_LABEL = re.compile(r"(^|[;\n])\s*([^\W\d][\w']*)(\+|/dt|\([\w\s,+]*\)|\[[\w\s+]*\])?\s*:?=(?!=)")
 _CONSTANTS = {"pi": math.pi, "\u03c0": math.pi, "e": math.e}
-_NEGATION, _COMPARISON, _SIGN = 3, 4, 7  # precedences: not x < 1 is not (x < 1), and -x^2 is -(x^2)
+# Precedences: not x < 1 is not (x < 1), and -x^2 is -(x^2). A chain is the 'and' in 0 < x < 1.
+_NEGATION, _CHAIN, _COMPARISON, _SIGN = 3, 4, 5, 8
+_QUANTIFIERS = {"all": "logical_and", "any": "logical_or"}
+_VECTOR = "["
 _BINARY = {
     **dict.fromkeys(("|", "||", "or"), ("logical_or", 1)),
     **dict.fromkeys(("&", "&&", "and"), ("logical_and", 2)),
     **{symbol: (name, _COMPARISON) for symbol, name in zip(("<", "<=", ">", ">=", "==", "!="), COMPARISONS)},
     "~=": ("not_equal", _COMPARISON),
-    "+": ("add", 5),
-    "-": ("subtract", 5),
-    "*": ("multiply", 6),
-    "/": ("divide", 6),
-    "//": ("floor_divide", 6),
-    "%": ("remainder", 6),
-    "^": ("power", 8),
+    "+": ("add", 6),
+    "-": ("subtract", 6),
+    "*": ("multiply", 7),
+    "/": ("divide", 7),
+    "//": ("floor_divide", 7),
+    "%": ("remainder", 7),
+    "^": ("power", 9),
 }
 _UNARY = {
     "+": ("positive", _SIGN),
@@ -69,43 +74,36 @@ class _Pending:
     comma: int | None = None  # where one of its commas may be a decimal one
 
 
-def parse(text: str, tape: Tape) -> tuple[list[int], bool]:
-    """The outputs of ``text``, and whether it is a scalar. ``[a, b]`` and ``a; b`` are vectors."""
+def parse(text: str, symbols: Symbols) -> Outputs:
+    """``[a, b]`` and ``a; b`` are vectors."""
     if len(text) > MAX_TEXT_LENGTH:
         raise LimitError(
             f"the expression is longer than the limit of {MAX_TEXT_LENGTH:,} characters. "
             "Split it, or write it as a NumPy function."
         )
     text = _RAISED.sub(lambda raised: f"^({raised[0].translate(_LOWERED)})", text.translate(_TYPOGRAPHY))
-    text = _unlabelled(text.strip(), tape).strip().removesuffix(";").strip()
-    bracketed = text.startswith("[") and text.endswith("]")
-    outputs = _Parser(text[1:-1].strip() if bracketed else text, tape, bracketed).run()
-    return outputs, len(outputs) == 1 and not bracketed
+    text, labels = unlabelled(text.strip(), symbols)
+    text = text.strip().removesuffix(";").strip()
+    bracketed = text.startswith("[") and text.endswith("]") and not _closes_early(text)
+    steps = _Parser(text[1:-1].strip() if bracketed else text, symbols, bracketed).run()
+    is_whole = list(labels) == [0] and len(steps) > 1 and bracketed  # as in dx = [v, -p]
+    named = () if is_whole or not labels else tuple(labels.get(place) for place in range(len(steps)))
+    return Outputs(steps, len(steps) == 1 and not bracketed, labels=named)
 
 
-def _unlabelled(text: str, tape: Tape) -> str:
-    """Without the names of its outputs, unless they would change the meaning: by their order, or as definitions."""
-    labels = list(_LABEL.finditer(text))
-    for label in labels:
-        later = text[text.find(";", label.end()) :] if label is not labels[-1] else ""
-        if re.search(rf"(?<![\w.]){re.escape(label[2])}\b", _LABEL.sub(r"\1", later)) and not label[3]:
-            raise InputError(
-                f"cannot read {text[:60]!r}: it defines {label[2]} and then uses it. Write each output in terms of "
-                "the variables alone, without its name."
-            )
-    named = [re.sub(r"^d(?=.)|'+$", "", label[2]) if label[2] not in tape.names else label[2] for label in labels]
-    if len(labels) > 1 and set(named) <= set(tape.names) and named != list(tape.names[: len(named)]):
-        raise InputError(f"the outputs come as {', '.join(named[:8])}. Put them in the order of the variables.")
-    return _LABEL.sub(lambda label: ";" * bool(label[1]), text).replace(";;", ";") if labels else text
+def _closes_early(text: str) -> bool:
+    """Whether the first bracket closes before the end, as in [p, v] <= [1, 2]."""
+    depths = itertools.accumulate(1 if bracket == "[" else -1 for bracket in re.findall(r"[\[\]]", text[:-1]))
+    return 0 in depths
 
 
 class _Parser:
-    def __init__(self, text: str, tape: Tape, bracketed: bool) -> None:
-        self.text = text
-        self.tape = tape
-        self.bracketed = bracketed
-        self.variables = {name: index for index, name in enumerate(tape.names)}
-        self.values: list[int] = []
+    """A value is a list of steps. It has several only in a requirement, where operators work entry by entry."""
+
+    def __init__(self, text: str, symbols: Symbols, bracketed: bool) -> None:
+        self.text, self.bracketed = text, bracketed
+        self.variables, self.tape = symbols, symbols.tape
+        self.values: list[list[int]] = []
         self.pending: list[_Pending] = []
         self.after_number = False
 
@@ -120,43 +118,49 @@ class _Parser:
         self._reduce(1)
         if self.pending:
             self._fail(self.pending[-1].position, "this bracket is never closed. Add a ')'")
-        return self.values
+        return [step for value in self.values for step in value]
 
     def _tokens(self) -> Iterator[re.Match[str]]:
         for token in _TOKEN.finditer(self.text):
             if token["other"] == "=":
                 self._fail(token.end() - 1, "this is an equation. Give its right side alone, or compare with ==")
-            if token["other"]:
-                self._fail(token.end() - 1, f"{token['other']!r} has no meaning here. Use + - * / ^ and functions")
+            if token["other"] or (token["symbol"] in ("[", "]") and not self.tape.asks_truth):
+                self._fail(token.end() - 1, f"{token[0][-1]!r} has no meaning here. Use + - * / ^ and functions")
             yield token
             self.after_number = bool(token["number"])
 
     def _operand(self, token: re.Match[str]) -> bool:
         position, name, symbol = _start(token), token["name"], token["symbol"] or token["word"]
         if token["number"]:
-            self.values.append(self.tape.constant(self._number(token["number"], position)))
+            self.values.append([self.tape.constant(self._number(token["number"], position))])
         elif token["call"]:
-            if name not in FUNCTIONS:
-                close = difflib.get_close_matches(name[:40].lower(), FUNCTIONS, 1)
-                hint = f"Did you mean {close[0]}? " if close and name not in self.variables else ""
-                self._fail(position, f"{name[:40]} is not a known function. {hint}For a product, write '*'")
+            if name not in FUNCTIONS and not (name in _QUANTIFIERS and self.tape.asks_truth):
+                self._fail(position, f"{name[:40]} is not a known function. {self._hint(name)}For a product, write '*'")
             self.pending.append(_Pending(name, 0, 1, position))
         elif name in self.variables or token["word"] in self.variables:
             name, symbol = name or symbol, None
-            self.values.append(self.variables[name])
+            self.values.append([self.variables.step(name)])
         elif name in _CONSTANTS:
-            self.values.append(self.tape.constant(_CONSTANTS[name]))
+            self.values.append([self.tape.constant(_CONSTANTS[name])])
+        elif name and (entries := self.variables.vector(name)):
+            self.values.append([self.variables.step(entry) for entry in entries])
         elif name:
-            remedy = f"Write {name}(...)" if name in FUNCTIONS else "Give it a range in the domain"
-            known = ", ".join(list(self.variables)[:8]) or "none"
+            remedy = f"Write {name}(...)" if name in FUNCTIONS else self.variables.remedy
+            known = ", ".join(self.variables.names[:8]) or "none"
             self._fail(position, f"{name[:40]} is not one of the variables ({known}). {remedy}")
-        elif symbol == "(":
-            self.pending.append(_Pending("", 0, 1, position))
+        elif symbol in ("(", _VECTOR):
+            self.pending.append(_Pending(symbol.strip("("), 0, 1, position))
         elif symbol in _UNARY:
             self.pending.append(_Pending(*_UNARY[symbol], 1, position))
         else:
             self._fail(position, f"a value belongs before {symbol!r}. Add one")
         return bool(symbol or token["call"])
+
+    def _hint(self, name: str) -> str:
+        if f"{name}[0]" in self.variables:
+            return f"The entries of {name} are {name}[0], {name}[1] and so on, counted from 0. "
+        close = difflib.get_close_matches(name[:40].lower(), FUNCTIONS, 1)
+        return f"Did you mean {close[0]}? " if close and name not in self.variables else ""
 
     def _number(self, digits: str, position: int) -> float:
         """Whole numbers are exact, as in Python; the others are the nearest float."""
@@ -171,22 +175,31 @@ class _Parser:
             function, precedence = _BINARY[symbol]
             self._reduce(max(precedence, _COMPARISON + 1) + (symbol == "^"))  # powers group from the right
             if precedence == _COMPARISON and self.pending and self.pending[-1].precedence == _COMPARISON:
-                self._fail(position, "comparisons do not chain. Write (a < x) & (x < b)")
+                self._chain(function, position)
             self._reduce(precedence + (symbol == "^"))
             if self.bracketed and not self.pending and _LOOSE_SIGN.match(self.text, position - 1):
                 self._doubt(position, f"this {symbol!r} is read as an operator. Between outputs, write a comma")
             self.pending.append(_Pending(function, precedence, 2, position))
             return True
-        if symbol in ("", "(", *_UNARY):
+        if symbol in ("", "(", _VECTOR, *_UNARY):
             self._fail(position, "an operator is missing. For a product, write '*'")
         self._reduce(1)
-        if symbol == ")":
-            if not self.pending:
+        if symbol in (")", "]"):
+            if not self.pending or (self.pending[-1].function == _VECTOR) != (symbol == "]"):
                 self._fail(position, "this bracket was never opened. Remove it")
             self._apply(self.pending.pop())
             return False
         self._separator(symbol, position)
         return True
+
+    def _chain(self, function: str, position: int) -> None:
+        """``a < x < b`` is ``a < x and x < b``."""
+        if {name.partition("_")[0] for name in (function, self.pending[-1].function)} not in ({"less"}, {"greater"}):
+            self._fail(position, "comparisons chain only in one direction, as in a < x <= b. Join others with &")
+        middle = self.values[-1]
+        self._reduce(_CHAIN)
+        self.pending.append(_Pending("logical_and", _CHAIN, 2, position))
+        self.values.append(middle)
 
     def _separator(self, symbol: str, position: int) -> None:
         inside = self.pending[-1] if self.pending else None
@@ -207,12 +220,23 @@ class _Parser:
             self._apply(self.pending.pop())
 
     def _apply(self, pending: _Pending) -> None:
-        if pending.comma is not None and pending.operands > (FUNCTIONS[pending.function][0] or 2):
-            complain = self._fail if FUNCTIONS[pending.function][0] else self._doubt
+        function, count = pending.function, FUNCTIONS.get(pending.function, (0,))[0]
+        if pending.comma is not None and (pending.operands > (count or 2) or function == _VECTOR):
+            complain = self._fail if count else self._doubt
             complain(pending.comma, f"this comma is read as the end of an argument. {_DECIMAL_REMEDY}")
-        if pending.function:
-            operands = self.values[-pending.operands :]
-            self.values[-pending.operands :] = [self.tape.call(pending.function, operands)]
+        if function:
+            self.values[-pending.operands :] = [self._applied(pending, self.values[-pending.operands :])]
+
+    def _applied(self, pending: _Pending, operands: list[list[int]]) -> list[int]:
+        function, entries = pending.function, [step for operand in operands for step in operand]
+        if function == _VECTOR:
+            return entries
+        if function in _QUANTIFIERS:
+            return [reduce(lambda *pair: self.tape.call(_QUANTIFIERS[function], pair), entries, entries[0])]
+        if len(sizes := sorted({len(operand) for operand in operands} - {1})) > 1:
+            self._fail(pending.position, f"this joins vectors of {sizes[0]} and {sizes[1]} entries. Give as many")
+        columns = zip(*(operand * sizes[0] if sizes and len(operand) == 1 else operand for operand in operands))
+        return [self.tape.call(function, column) for column in columns]
 
     def _fail(self, position: int, problem: str) -> NoReturn:
         raise InputError(f"cannot read {self._place(position)}: {problem}.")

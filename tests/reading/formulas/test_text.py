@@ -60,7 +60,7 @@ def test_decimals_are_floats_and_whole_numbers_are_exact():
         ("sin(x, y)", "sin takes 1"),
         ("(x, y)", "vector"),
         ("x ? 1", r"'\?' has no meaning"),
-        ("0 < x < 1", "do not chain"),
+        ("0 < x > 1", "only in one direction"),
         ("x + 1 = 2", "an equation"),
         ("1e999*x", "range of floats"),
         ("print(x)", "not a known function"),

@@ -1,0 +1,110 @@
+"""Where a reading goes against the name of an argument, or a near miss of one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.arguments import warn
+from pwa_reach.arithmetic.intervals import Array
+from pwa_reach.reading.signatures.layouts import Layout, Signature
+from pwa_reach.reading.signatures.scope import INPUT, TIMES, Scope, Source, whole
+from pwa_reach.similar_names import are_out_of_order, closer_name, folded
+
+_LIKE_TIME = {*TIMES, "tt", "times", "tnow", "tcur", "currenttime", "simtime", "tspan"}
+_LIKE_INPUT = {INPUT, "uu", "uk", "uin", "input", "inputs", "control", "ctrl"}
+_LIKE_STATE = {"x", "xx", "xk", "state", "states"}
+_MOST_PROBED = 6  # states; no one mistakes more arguments for a vector and a few numbers
+
+PLAINLY = (
+    "To say it plainly, give each argument the name of what it should get: a key of the start or of the inputs, as in "
+    "{'p': (0, 1)}, t for the time, u for the input, or a key of parameters=. A whole state takes any other name."
+)
+
+
+def is_vector_name(name: str) -> bool:
+    """Whether people give this name to a whole state or input."""
+    return folded(name) in {*_LIKE_STATE, INPUT}
+
+
+def warn_of(layout: Layout, label: str, doubts: list[str]) -> None:
+    if doubts:
+        warn(f"{label} is read as {layout.describe(label)}, though {', and '.join(doubts[:3])}. {PLAINLY}")
+
+
+def doubts_about(layout: Layout, signature: Signature) -> list[str]:
+    scope = signature.scope
+    doubts = [f"{name} names {signature.named[name][0].meaning}" for name in signature.against_names(layout)]
+    free = {name: layout.source_of(name) for name in signature.arguments if name not in signature.named}
+    for name, source in free.items():
+        doubts += list(_near_misses(name, source, layout, scope))[:1]
+    dealt = [name for name, source in free.items() if source is not None and isinstance(source.place, int)]
+    if are_out_of_order(dealt) and dealt != [s.meaning.split()[-1] for name in dealt if (s := free[name])]:
+        doubts.append("its arguments are numbered in another order")
+    places = [source.span[0] for _, source in layout.arguments if source.role in ("state", "input")]
+    moved = [f"{name} gets {s.meaning}" for name in dealt if (s := free[name]) and _is_moved(s, places, scope)]
+    if moved and not doubts:
+        doubts.append(f"only some names match, and {moved[0]}")
+    return doubts
+
+
+def _is_moved(source: Source, places: list[int], scope: Scope) -> bool:
+    """Whether it is a named coordinate, and names have pushed it from its place."""
+    coordinates = [entry.span[0] for entry in (*scope.states, *scope.inputs)]
+    if source not in (*scope.states, *scope.inputs):
+        return False
+    index = coordinates.index(source.span[0])
+    return scope.labels[index] is not None and places.index(source.span[0]) != sorted(places).index(source.span[0])
+
+
+def _near_misses(name: str, source: Source | None, layout: Layout, scope: Scope) -> Iterator[str]:
+    role, word = None if source is None else source.role, folded(name)
+    if role in ("nothing", "table"):
+        return
+    if scope.time is not None:
+        among_others = sum(own.role in ("state", "input") for _, own in layout.arguments) > 1
+        if name == INPUT and role == "state":
+            yield "u names the input, of which none is given"
+        if word in _LIKE_INPUT and (among_others if role == "state" else role is None and scope.control is not None):
+            yield f"{name} looks like the input"
+        # T is as often a temperature or a period, and those are states and constants.
+        if word in _LIKE_TIME and (role == "input" or (role == "state" and name != "T")):
+            yield f"{name} looks like the time"
+        if word in _LIKE_STATE and role == "input":
+            yield f"{name} looks like the state"
+    if (key := closer_name(name, None, list(scope.constants))) and folded(key) == word and not layout.source_of(key):
+        yield f"{name} looks like the parameter {key}"
+    coordinates = [*scope.states, *scope.inputs]
+    if source in coordinates or (source is not None and len(source.span) == 1 and role in ("state", "input")):
+        own = next(label for label, entry in zip(scope.labels, coordinates) if entry.is_like(source))
+        if (other := closer_name(name, own, scope.labels)) is not None and not layout.source_of(other):
+            yield f"{name} looks like {other}"
+    elif role == "state" and (other := closer_name(name, None, scope.state.labels)) and folded(other) == word:
+        yield f"{name} looks like {other}"
+
+
+def taken_for_a_vector(
+    f: Callable[..., Any], layout: Layout, signature: Signature, point: Array, values: Callable[[Any], list[Any]]
+) -> list[str]:
+    """An argument that gets one state, but with which ``f`` also fills every output if it gets them all.
+
+    So it is in ``lambda s, y: -rates * y``, whose author meant ``s`` for something else.
+    """
+    scope, size = signature.scope, len(signature.scope.states)
+    dealt = [i for i, (name, s) in enumerate(layout.arguments) if s in scope.states and name not in signature.named]
+    if scope.time is None or not 1 < len(dealt) == size <= _MOST_PROBED:
+        return []
+    point = point + np.arange(len(point)) * np.spacing(np.abs(point).max() + 1) * 2**20  # so that no two are equal
+    for index in dealt:
+        name, arguments = layout.arguments[index][0], list(layout.arguments)
+        arguments[index] = name, whole(scope.states)[0]
+        with suppress(Exception):
+            as_read = values(layout.call(f, point.copy()))
+            result = replace(layout, arguments=tuple(arguments)).call(f, point.copy())
+            if isinstance(result, np.ndarray) and result.size == len(as_read) == size and values(result) != as_read:
+                return [f"it would also run with {name or 'one argument'} as the whole state"]
+    return []

@@ -1,0 +1,57 @@
+"""Reading ``parameters=``: the constants of a system, by name."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pwa_reach.arguments import as_box, warn
+from pwa_reach.errors import InputError
+from pwa_reach.reading.signatures.scope import INPUT, TIMES, Parameter, Variable
+
+_FORMS = "a range (lower, upper), a number, or a list of such ranges"
+
+
+def read_parameters(given: Any) -> tuple[Parameter, ...]:
+    if given is None:
+        return ()
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"parameters must map names to ranges, as in {{'k': (1, 2)}}; got {reprlib.repr(given)}. "
+            "The function gets each through the argument of that name."
+        )
+    entries = {str(key): value for key, value in given.items()}
+    if len(entries) < len(given):
+        raise InputError(f"parameters gives a name twice: {reprlib.repr(list(given))}. Keep one entry for each.")
+    return tuple(_parameter(name, value) for name, value in entries.items())
+
+
+def require_own_names(parameters: tuple[Parameter, ...], *variables: Variable | None) -> None:
+    taken = {name for variable in variables if variable for name in (*variable.names, *variable.labels)}
+    for name in (entry.name for entry in parameters):
+        if name in taken or name in (*TIMES, INPUT):
+            owner = "a state or an input" if name in taken else "the input" if name == INPUT else "the time"
+            raise InputError(f"parameters has {name!r}, which is the name of {owner}. Rename the parameter.")
+
+
+def _parameter(name: str, value: Any) -> Parameter:
+    label, entries = f"parameters[{name!r}]", value.tolist() if isinstance(value, np.ndarray) else value
+    if entries is None or isinstance(entries, str | Mapping | set) or callable(entries):
+        raise InputError(f"{label} must be {_FORMS}; got {reprlib.repr(value)}.")
+    if not isinstance(entries, list | tuple):
+        return Parameter(name, as_box([(entries, entries)], label))
+    are_pairs = [isinstance(entry, list | tuple | np.ndarray) for entry in entries]
+    if len(entries) == 2 and not any(are_pairs):
+        if isinstance(value, np.ndarray):
+            warn(
+                f"{label} is read as the range of one number. Write a range as (a, b), and a known vector as "
+                "[(a, a), (b, b)]."
+            )
+        return Parameter(name, as_box([tuple(entries)], label))
+    if isinstance(value, np.ndarray) and value.shape == (2, 2):
+        warn(f"{label} is read as two ranges, one in each row. Write those as a list, and keep a known matrix in f.")
+    pairs = [entry if is_pair else (entry, entry) for entry, is_pair in zip(entries, are_pairs)]
+    return Parameter(name, as_box(pairs, label), is_vector=True)
