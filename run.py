@@ -4,7 +4,7 @@ python run.py               the towers example
 python run.py test          the tests, the examples and the manual's code; further words go to pytest
 python run.py lint          ruff, mypy and the direction of imports
 python run.py benchmarks    every measured figure in docs/benchmarks.md
-python run.py random        random expressions, systems, estimators and flows against mpmath
+python run.py random        random expressions, systems, estimators, flows and jumps against mpmath
 python run.py differential  50,000 random NumPy programs, on floats and traced
 python run.py mutations     break the proofs on purpose, and see that tests fail
 python run.py package       run the README's example from a wheel, and from a git install
@@ -45,6 +45,7 @@ TASKS = {
                 "--systems=500",
                 "--estimators=300",
                 "--flows=200",
+                "--jumps=5000",
                 "--jobs=2",
             ]
         ],

@@ -16,10 +16,17 @@ import pwa_reach as pr
 from tests.random_testing.estimator_cases import EstimatorCase
 from tests.random_testing.expression_cases import ExpressionCase
 from tests.random_testing.flow_cases import FlowCase
+from tests.random_testing.jump_cases import JumpCase
 from tests.random_testing.system_cases import SystemCase
 from tests.random_testing.verdicts import Outcome, ViolationError
 
-FAMILIES = {"expression": ExpressionCase, "system": SystemCase, "estimator": EstimatorCase, "flow": FlowCase}
+FAMILIES = {  # a family's place here is part of its seeds
+    "expression": ExpressionCase,
+    "system": SystemCase,
+    "estimator": EstimatorCase,
+    "flow": FlowCase,
+    "jump": JumpCase,
+}
 FAULTS = {"violation": "violations", "hang": "hangs", "crash": "errors other than PwaError"}
 _REASONS = re.compile(
     "undefined on part|not proved defined|may overflow|may pass the limit|meet its cut|divides by a constant"
