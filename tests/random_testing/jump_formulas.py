@@ -14,8 +14,12 @@ import numpy as np
 from tests.random_testing.formulas import ARITHMETIC, Formula, Ref, UndefinedError, apply_exact, apply_numpy
 
 COMPARISONS = {
-    **{"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
-    **{"==": operator.eq, "!=": operator.ne},
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
 }
 ROUNDINGS = {"floor": math.floor, "ceil": math.ceil, "trunc": math.trunc, "rint": round}
 _LOGIC = {"and": np.logical_and, "or": np.logical_or, "not": np.logical_not}
