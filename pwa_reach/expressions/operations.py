@@ -38,6 +38,11 @@ class Operation:
         return self.primitive is not None and self.primitive.jumps
 
     @property
+    def is_two_valued(self) -> bool:
+        """Whether it reads the sign of a zero, which its argument's form does not tell."""
+        return self.primitive is not None and self.primitive.jumps and self.primitive.exact is None
+
+    @property
     def is_restricted(self) -> bool:
         return self.primitive is not None and self.primitive.is_restricted
 
@@ -139,7 +144,7 @@ def _is_atomic(text: str) -> bool:
 
 
 class Builder:
-    """Collects operations, keeping one copy of each."""
+    """Collects operations, keeping one copy of each that has only one value."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = tuple(names)
@@ -167,7 +172,9 @@ class Builder:
                 raise DomainError("the function divides by a constant that is zero. Check its parameters.")
             if _bits(argument.constant) <= _MOST_BITS:
                 return self.compact(Affine(constant=primitive.exact(argument.constant)))
-        return self._add((primitive.identity, argument), Operation(primitive, (argument,)))
+        operation = Operation(primitive, (argument,))
+        # Zeros of equal forms can differ in sign, as those of t and t + 0.0 do.
+        return self._add(object() if operation.is_two_valued else (primitive.identity, argument), operation)
 
     def product(self, left: Affine, right: Affine) -> Affine:
         if not left.terms or not right.terms:

@@ -13,8 +13,8 @@ from pwa_reach.errors import DomainError, InputError
 from pwa_reach.expressions.affine import ONE, Affine
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.operations import Expression
-from pwa_reach.expressions.primitives import Primitive
-from pwa_reach.reading.tape import Constant, Tape, WeightedSum
+from pwa_reach.expressions.primitives import ABS, Primitive
+from pwa_reach.reading.tape import Constant, Step, Tape, WeightedSum
 from pwa_reach.reading.vocabulary import COMPARISONS, Vocabulary, constant
 
 ARCTAN2 = ("arctan2", "atan2")
@@ -52,6 +52,10 @@ class Compiler:
         self._angles: list[Affine] = []
         self._layers: dict[tuple[int, ...], Callable[[Array], Affine]] = {}
         self._nan_guards: list[tuple[str, Affine]] = []
+        self._originals: list[int] = []
+        self._first_written: dict[Step, int] = {}
+        self._signs: dict[int, Affine] = {}  # by original step
+        self._arctan2s: dict[tuple[Affine, Affine], dict[int, Affine]] = {}
 
     def run(self, outputs: Sequence[int]) -> Expression:
         steps, uses = self._tape.steps, self._tape.uses(outputs)
@@ -135,6 +139,8 @@ class Compiler:
         if function in ARCTAN2:
             self._angles.append(self._arctan2(index, *arguments))
             return self._angles[-1]
+        if function == "copysign":
+            return vocabulary.product(vocabulary.unary(ABS, arguments[0]), self._sign(operands[1], arguments[1]))
         return vocabulary.call(function, arguments)
 
     def _layer(self, index: int) -> Callable[[Array], Affine]:
@@ -146,7 +152,30 @@ class Compiler:
         return self._layers[operands]
 
     def _arctan2(self, index: int, y: Affine, x: Affine) -> Affine:
-        return self._vocabulary.arctan2(y, x, lambda: self._zero_is_positive(self._tape.steps[index][1][0]))
+        """Two angles of the same point are one value only if their zeros are sure to have the same signs."""
+        vocabulary, step = self._vocabulary, self._tape.steps[index][1][0]
+        known, source = self._arctan2s.setdefault((y, x), {}), self._original(step if y.terms or x.terms else index)
+        if source not in known:
+            if self._box is None:  # the cut becomes a jump only later, when equal formulas would have been merged
+                for _ in known:
+                    y = vocabulary.own_slot(y)
+            known[source] = vocabulary.arctan2(y, x, lambda: self._zero_is_positive(step))
+        return known[source]
+
+    def _sign(self, index: int, form: Affine) -> Affine:
+        """1 or -1, and at zero either: one choice for all that read this step, and another for each other step."""
+        source = self._original(index)
+        if source not in self._signs:
+            self._signs[source] = self._vocabulary.with_sign_of(constant(1), form)
+        return self._signs[source]
+
+    def _original(self, index: int) -> int:
+        """The first step that does the same to the same values, and so gives a zero the same sign."""
+        originals = self._originals
+        for function, operands in self._tape.steps[len(originals) : index + 1]:
+            step = (function, tuple(originals[operand] for operand in operands))
+            originals.append(self._first_written.setdefault(step, len(originals)) if operands else len(originals))
+        return originals[index]
 
     def _terms(self, root: int, partial: set[int]) -> list[tuple[Fraction, Affine]]:
         terms, pending = [], [(ONE, root)]

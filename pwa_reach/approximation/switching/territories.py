@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from pwa_reach.expressions.primitives import RELU, Primitive
 from pwa_reach.expressions.ranges import Ranges
 from pwa_reach.expressions.subdivision import bisect_widest
 from pwa_reach.expressions.switches.cases import Case, with_known
+from pwa_reach.expressions.switches.guards import held_to
 from pwa_reach.expressions.switches.jumps import Jump, Stretch, closures
 from pwa_reach.limits import MAX_CASES
 
@@ -50,7 +52,7 @@ def _leaves(expression: Expression, box: Interval) -> Iterator[tuple[Case, Inter
         if case.is_leaf:
             yield case, box
             continue
-        ranges = _defined(case, case.switch, box)
+        ranges = _defined(case, [case.switch_form], box)
         branches = case.branches(*ranges.tight(ranges.expression.outputs[0]), MAX_CASES)
         children = [found for _, child in reversed(branches or []) if (found := _placed(child, box))]
         room -= len(children) - 1
@@ -76,9 +78,9 @@ def _spans(case: Case, box: Interval) -> list[Stretch]:
 
 def _territory(case: Case, box: Interval) -> Territory:
     case.check_defined()
-    whole, (sides, borders) = case.with_conditions, _conditions(case)
-    expression = whole.restricted([*whole.outputs[: case.size], *borders], scalar_output=False)
-    return Territory(case.describe() or "always", _defined(case, expression, box), sides, tuple(borders.values()))
+    sides, borders = _conditions(case)
+    ranges = _defined(case, [*case.with_conditions.outputs[: case.size], *borders], box)
+    return Territory(case.describe() or "always", ranges, sides, tuple(borders.values()))
 
 
 def _conditions(case: Case) -> tuple[tuple[Stretch, ...], dict[Affine, Stretch]]:
@@ -110,12 +112,16 @@ def _shrunk(case: Case, whole: Interval) -> Interval | None:
     return boxes.hull_along(1) if np.size(boxes.lo) else None
 
 
-def _defined(case: Case, expression: Expression, box: Interval) -> Ranges:
+def _defined(case: Case, forms: Sequence[Affine], box: Interval) -> Ranges:
+    """The box may reach past the case's borders to a pole, as that of 1/t for ``abs(t) > 1``. Then they clamp."""
     try:
-        return proved_defined(expression, box)
+        return proved_defined(case.with_conditions.restricted(forms), box)
     except DomainError as error:
         if not case.stretches:
             raise
+        if borders := _conditions(case)[1]:
+            with suppress(DomainError):
+                return proved_defined(held_to(case.with_conditions, forms, borders), box)
         raise DomainError(
             f"in the case {case.describe()}, taken with its edges, {error} "
             "If the branch only avoids a single point, make it avoid a small interval around that point."

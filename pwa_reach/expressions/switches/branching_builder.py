@@ -38,7 +38,10 @@ class BranchingBuilder(Builder):
         return self.unary(UNDEFINED, Affine())
 
     def positive(self, form: Affine, at_zero: int | None) -> Affine:
-        """1 where ``form`` is positive, 0 where it is negative, and ``at_zero`` between; None stands for either."""
+        """1 where ``form`` is positive, 0 where it is negative, and ``at_zero`` between.
+
+        None stands for either, and each call chooses on its own.
+        """
         if not form.terms:
             return self.unary(threshold(0.0, at_zero), form) if not form.constant else [FALSE, TRUE][form.constant > 0]
         (factor, direction), above = form.direction(), threshold(0.0, at_zero)
@@ -161,6 +164,8 @@ class BranchingBuilder(Builder):
         if len(slots) > _MOST_COPIED or any(self.operation(slot).is_restricted for slot in slots):
             return None
         pivot = max(border.terms)
+        if self._feeds_a_jump(pivot, slots):  # moving it would turn an exact comparison into a fitted border
+            return None
 
         def moved(form: Affine, value: Affine) -> Affine:
             values = {pivot: Affine.slot(pivot) + (value - border).scaled(1 / border.terms[pivot])}
@@ -175,6 +180,13 @@ class BranchingBuilder(Builder):
             return None
         excess = self.unary(RELU, border)
         return moved(taken, excess) + moved(other, border - excess) - shared
+
+    def _feeds_a_jump(self, source: int, slots: Sequence[int]) -> bool:
+        reached = {source}
+        for slot in slots:
+            if not reached.isdisjoint(self.operation(slot).slots):
+                reached.add(slot)
+        return any(self.operation(slot).jumps for slot in reached - {source})
 
 
 def _substituted(form: Affine, values: dict[int, Affine]) -> Affine:

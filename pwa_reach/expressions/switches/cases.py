@@ -36,11 +36,15 @@ class Case:
     def is_leaf(self) -> bool:
         return self.with_conditions.first_jump is None
 
-    @cached_property
-    def switch(self) -> Expression:
+    @property
+    def switch_form(self) -> Affine:
         """The direction of the first jump's argument. It is continuous."""
         argument = self._operation.arguments[0]
-        return self.with_conditions.restricted([argument.direction()[1] if argument.terms else argument])
+        return argument.direction()[1] if argument.terms else argument
+
+    @cached_property
+    def switch(self) -> Expression:
+        return self.with_conditions.restricted([self.switch_form])
 
     def branches(self, lower: float, upper: float, most: int) -> list[tuple[Stretch, Case]] | None:
         """The cases that `switch` can lead to from within these bounds, each with its stretch of `switch`.

@@ -5,14 +5,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 from pwa_reach.expressions.affine import ONE, Affine
-from pwa_reach.expressions.operations import Builder, Expression, Operation
-from pwa_reach.expressions.primitives import ABS, RECIPROCAL, RELU, power
+from pwa_reach.expressions.operations import Builder, Expression
+from pwa_reach.expressions.primitives import RELU
 from pwa_reach.expressions.switches.jumps import Stretch
 
 Guard: TypeAlias = Mapping[Affine, Stretch]  # each direction lies in its stretch
@@ -37,9 +36,17 @@ def either(first: Guard, second: Guard) -> Guard:
 
 def guarded(whole: Expression, outputs: Sequence[Affine], gates: Mapping[int, Gate], scalar: bool) -> Expression:
     """The same outputs wherever they are defined. A slot changes only where no output depends on it."""
-    slots, guards = whole.ancestors(outputs), _guards(whole, outputs, gates)
+    return _copied(whole, outputs, _guards(whole, outputs, gates), scalar)
+
+
+def held_to(whole: Expression, outputs: Sequence[Affine], guard: Guard) -> Expression:
+    """The same outputs wherever ``guard`` holds."""
+    return _copied(whole, outputs, dict.fromkeys(whole.ancestors(outputs), guard), scalar=False)
+
+
+def _copied(whole: Expression, outputs: Sequence[Affine], guards: Mapping[int, Guard], scalar: bool) -> Expression:
     copier, fragile = _Copier(whole), set[int]()
-    for slot in slots:
+    for slot in whole.ancestors(outputs):
         operation = whole.operation(slot)
         if guards[slot] and (operation.is_restricted or not fragile.isdisjoint(operation.slots)):
             fragile.add(slot)
@@ -60,6 +67,11 @@ def _guards(whole: Expression, outputs: Sequence[Affine], gates: Mapping[int, Ga
 
 
 class _Copier:
+    """An entry of ``values`` is right only where its slot is needed.
+
+    So a slot may read those of its own ancestors alone. Any other may have been clamped for another arm.
+    """
+
     def __init__(self, whole: Expression) -> None:
         self.whole, self.builder = whole, Builder(whole.names)
         self.values: dict[int, Affine] = dict(enumerate(self.builder.inputs))
@@ -68,9 +80,11 @@ class _Copier:
         """The slot's value, computed from values that are held to the guard."""
         if slot < self.whole.n_inputs or (slot in self.values and not (guard and depth)):
             return self.values[slot]
+        operation = self.whole.operation(slot)
+        if operation.is_two_valued and slot in self.values:  # a copy would choose anew, and double the cases
+            return self.values[slot]
         if slot not in known:
-            operation = self.whole.operation(slot)
-            known[slot] = self._through_size(operation, guard) or self.builder.apply(
+            known[slot] = self.builder.apply(
                 operation, [self._form(form, guard, depth - 1, known) for form in operation.arguments]
             )
         return known[slot]
@@ -92,25 +106,3 @@ class _Copier:
         if isinstance(stretch.lo, Fraction):
             value = self.builder.unary(RELU, value.shifted(-stretch.lo)).shifted(stretch.lo)
         return value
-
-    def _through_size(self, operation: Operation, guard: Guard) -> Affine | None:
-        """No clamp keeps ``t`` off a gap around zero. But ``1 / t`` is ``t / |t|^2``, and ``t^2`` is ``|t|^2``."""
-        if operation.primitive is not RECIPROCAL and operation.whole_exponent != 2:
-            return None
-        for direction, stretch in guard.items():
-            slot = direction.bare_slot
-            if slot is None or slot < self.whole.n_inputs or slot not in self.values or not 0 < stretch.lo < math.inf:
-                continue
-            size, (argument,) = self.whole.operation(slot), operation.arguments
-            if (
-                size.primitive is ABS
-                and argument.terms
-                and argument.normalised()[1] == size.arguments[0].normalised()[1]
-            ):
-                ratio = argument.normalised()[0] / size.arguments[0].normalised()[0]
-                held = self._clamped(direction, stretch).scaled(abs(ratio))
-                if operation.primitive is not RECIPROCAL:
-                    return self.builder.apply(operation, [held])
-                plain = argument.substituted(self.values.__getitem__)
-                return self.builder.product(plain, self.builder.unary(power(Fraction(-2)), held))
-        return None
