@@ -74,6 +74,11 @@ class PinnedValues:
     points: Array
     values: Array
 
+    def holds(self, points: Array) -> Array:
+        found = np.isin(points[:, 0], self.points[:, 0])
+        found[found] = (points[found, None] == self.points).all(axis=2).any(axis=1)
+        return found
+
     def put_into(self, values: Array, points: Array) -> None:
         """The pieces give the same values but for their rounding, which would move an equilibrium."""
         candidates = np.flatnonzero(np.isin(points[:, 0], self.points[:, 0]))

@@ -16,11 +16,15 @@ from pwa_reach.expressions.ranges import Ranges
 _ROUNDING = 256  # times the drift between two evaluations: a fit that misses by more is not exact there
 
 
-def exact_values(ranges: Ranges, box: Interval) -> Interval:
-    """Enclose the outputs over a part of the domain in rational arithmetic, so that an exact zero stays one."""
+def exact_ranges(ranges: Ranges, box: Interval) -> ExactRanges:
+    """Over a part of the domain, in rational arithmetic, so that an exact zero stays one."""
     exact, domains = ExactRanges(ranges.expression, box), ranges.domains
     exact.propagate(lambda slot, span: narrowed(span, float(domains.lo[slot]), float(domains.hi[slot])))
-    return exact.enclose(ranges.expression.outputs)
+    return exact
+
+
+def exact_values(ranges: Ranges, box: Interval) -> Interval:
+    return exact_ranges(ranges, box).enclose(ranges.expression.outputs)
 
 
 def values_at(ranges: Ranges, points: Array) -> Interval:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
+from pwa_reach.approximation.demands.point_values import exact_ranges, exact_values
 from pwa_reach.approximation.goal import Goal
 from pwa_reach.approximation.result import ContinuousFit
 from pwa_reach.approximation.switching.jump_bound import jump_bound
@@ -15,10 +17,9 @@ from pwa_reach.approximation.switching.territories import Territory, territories
 from pwa_reach.arithmetic.intervals import Array, Interval, inflate
 from pwa_reach.arithmetic.tolerances import UNSCALABLE
 from pwa_reach.errors import InputError, LimitError
-from pwa_reach.expressions.exact_ranges import ExactRanges
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.ranges import Ranges
-from pwa_reach.expressions.switches.jumps import closures, floats_within
+from pwa_reach.expressions.switches.jumps import Stretch, closures, floats_within
 from pwa_reach.limits import check_breakpoints
 
 Fitter = Callable[[Ranges, Goal], ContinuousFit]
@@ -36,14 +37,12 @@ def fit_cases(expression: Expression, box: Interval, goal: Goal, fit: Fitter) ->
     if isinstance(goal.node_tol, Mapping) or isinstance(goal.d3, Mapping):
         raise InputError("each case of a function that jumps has its own nodes. Give node_tol or d3 as one number.")
     cases = territories(expression, box)
-    total = goal.breakpoints
+    size, total = len(expression.outputs), goal.breakpoints
+    _check_through(cases, goal.through, size)
     fits = list(_fits(cases, goal, fit)) if total is None else _within_total(cases, goal, total, fit)
-    size = len(expression.outputs)
     # A point may take a case if its band meets the borders' stretches. The band holds the true value too.
     doubts = [inflate(2 * (own.pwa_map.error_bound + own.pwa_map.drift)[size:], 8) for own in fits]
-    result = SwitchingFit.of(list(map(_fitted, cases, fits)), jump_bound(cases, doubts, box), expression.scalar_output)
-    _check_through(result, expression, goal.through)
-    return result
+    return SwitchingFit.of(list(map(_fitted, cases, fits)), jump_bound(cases, doubts, box), expression.scalar_output)
 
 
 def _fits(cases: Sequence[Territory], goal: Goal, fit: Fitter) -> Iterator[ContinuousFit]:
@@ -57,7 +56,7 @@ def _fits(cases: Sequence[Territory], goal: Goal, fit: Fitter) -> Iterator[Conti
             tol=np.append(goal.tol, _scale(borders, share) if goal.has_tolerance else none),
             rtol=np.append(goal.rtol, none),
             side=np.append(goal.side, none),
-            through=goal.through[floats_within(case.sides).meet(case.ranges.box).holds(goal.through)],
+            through=goal.through[_may_take(case, goal.through)],
         )
         result = fit(case.ranges, own)
         check_breakpoints(total := total + result.n_breakpoints)
@@ -106,16 +105,23 @@ def _fitted(case: Territory, fit: ContinuousFit) -> FittedCase:
     return FittedCase(case.where, fit, floats_within(case.sides), closures(case.borders), floats_within(case.borders))
 
 
-def _check_through(result: SwitchingFit, expression: Expression, points: Array) -> None:
-    """Each case is exact at the points. Where several may be taken, the choice must be proved right as well."""
-    takers = np.zeros(len(points), dtype=int)
-    for case in result.cases:
-        takers[case.sections(points)[0]] += 1
-    for point in points[takers > 1]:
-        exact = ExactRanges(expression, Interval(point))
-        exact.propagate(lambda _, span: span)
-        true = exact.enclose(expression.outputs)
-        if not ((true - result.values(point[None])[0]).magnitude <= _scale(true, 0.0)).all():
+def _may_take(case: Territory, points: Array) -> Array:
+    """Which of the points are not proved to miss the case, by the exact values of its borders."""
+    possible = floats_within(case.sides).meet(case.ranges.box).holds(points)
+    outputs = case.ranges.expression.outputs
+    for row in np.flatnonzero(possible) if case.borders else ():
+        exact = exact_ranges(case.ranges, Interval(points[row]))
+        spans = (Stretch(*exact.of(form)) for form in outputs[-len(case.borders) :])
+        possible[row] = not any(span.meet(border).is_empty for span, border in zip(spans, case.borders))
+    return np.asarray(possible)
+
+
+def _check_through(cases: Sequence[Territory], points: Array, size: int) -> None:
+    """The fit is exact for one of the cases that a point may take. So they must all agree there, but for rounding."""
+    for point, takers in zip(points, np.transpose([_may_take(case, points) for case in cases])):
+        found = [exact_values(case.ranges, Interval(point))[None, :size] for case in compress(cases, takers)]
+        values = Interval.join(found)
+        if (values.lo.max(axis=0) > values.hi.min(axis=0)).any():
             raise LimitError(
                 f"through has {point.tolist()}, which is too near a jump to tell its side. Leave that point out."
             )

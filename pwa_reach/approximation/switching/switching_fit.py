@@ -41,6 +41,9 @@ class FittedCase:
         rows, found = self.sheet.sections(points[within], "local")
         return within[rows], found
 
+    def pinned_among(self, points: Array, rows: Array) -> Array:
+        return rows[:0] if self.fit.pinned is None else rows[self.fit.pinned.holds(points[rows])]
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SwitchingFit(Approximation):
@@ -88,8 +91,7 @@ class SwitchingFit(Approximation):
         size, sides = len(self.jump), self._sides
         chosen, room = np.full((len(points), size), np.nan), np.full(len(points), -np.inf)
         outermost = np.full(chosen.shape, -np.inf)
-        for case in self.cases:
-            rows = case.sections(points)[0]
+        for case, rows in zip(self.cases, self._takers(points)):
             values = case.fit.values(points[rows])
             margins = np.minimum(values[:, size:] - case.strictly.lo, case.strictly.hi - values[:, size:])
             margin = margins.min(axis=1, initial=_FAR)
@@ -127,6 +129,14 @@ class SwitchingFit(Approximation):
             f"error bound {_listed(self.errors[0])}"
         )
         return Table(title, ("case", "where", "breakpoints", "error bound"), rows, [*self._notes(), *self.assumptions])
+
+    def _takers(self, points: Array) -> list[Array]:
+        """For each case, the rows that may take it. A point of ``through`` is pinned in each case that it may take."""
+        takers = [case.sections(points)[0] for case in self.cases]
+        pinned = [case.pinned_among(points, rows) for case, rows in zip(self.cases, takers)]
+        free = np.ones(len(points), dtype=bool)
+        free[np.concatenate(pinned)] = False
+        return [np.concatenate([rows[free[rows]], own]) for rows, own in zip(takers, pinned)]
 
     @property
     def _sides(self) -> Array:
