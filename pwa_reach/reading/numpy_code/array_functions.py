@@ -19,6 +19,7 @@ from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.arithmetic.rationals import fraction, rational
 from pwa_reach.errors import DomainError, InputError, TraceError
 from pwa_reach.expressions.primitives import Primitive, polyline
+from pwa_reach.reading.numpy_code.conditions import compared, counted
 from pwa_reach.reading.numpy_code.tracers import (
     Tracer,
     apply_primitive,
@@ -78,6 +79,36 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, perio
 def _table(kinks: tuple[float, ...], values: tuple[float, ...]) -> Primitive:
     """The same object for the same table, so that two traces of one function are equal."""
     return polyline("interp", kinks, values, 0, 0)
+
+
+def _searchsorted(a: Any, v: Any, side: Any = "left", sorter: Any = None) -> Any:
+    """On objects NumPy would branch three ways at each entry of the table, and compare the values with each other."""
+    table = _constant_table(a)
+    if table is not None and sorter is not None:
+        table = table[sorter]
+    if table is None or not (table[:-1] <= table[1:]).all():
+        return np.searchsorted(undispatched(a), undispatched(v), side, sorter)
+    ties_go_right = np.searchsorted([0.0], 0.0, side)
+    return counted(compared(np.less if ties_go_right else np.less_equal, as_traced_array(v)[..., None], table))
+
+
+def _digitize(x: Any, bins: Any, right: Any = False) -> Any:
+    table = _constant_table(bins)
+    if table is None:
+        return np.digitize(undispatched(x), undispatched(bins), right)
+    np.digitize(0.0, table)  # raises unless they rise or fall
+    if table[0] <= table[-1]:
+        return _searchsorted(table, x, "left" if right else "right")
+    return counted(compared(np.greater if right else np.greater_equal, as_traced_array(x)[..., None], table))
+
+
+def _constant_table(values: Any) -> Array | None:
+    """The floats that NumPy would compare with, if ``values`` are a row of plain numbers."""
+    if find_tracer(values) is not None:
+        return None
+    table = np.asarray(as_numbers(values))
+    plain = table.ndim == 1 and table.size and np.can_cast(table.dtype, float) and not np.isnan(table).any()
+    return table.astype(float) if plain else None
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
@@ -188,6 +219,8 @@ def _by_method(name: str) -> Callable[..., Any]:
 TRACED_VERSIONS: dict[Any, Callable[..., Any]] = {
     np.clip: _clip,
     np.interp: _interp,
+    np.searchsorted: _searchsorted,
+    np.digitize: _digitize,
     np.linalg.norm: _norm,
     np.linalg.solve: _solve,
     np.linalg.inv: lambda a: _solve(a, np.eye(len(a))),

@@ -1,13 +1,15 @@
 """What a comparison of traced values gives: a stand-in for a Boolean, or for an array of them.
 
 It stays symbolic through logic, `np.where`, `np.select` and products with floats. Any other use decides it, each way on
-a path of its own, and NumPy then works on real Booleans.
+a path of its own, and NumPy then works on real Booleans. A `Count` of comparisons does the same for whole numbers.
 """
 
 from __future__ import annotations
 
 import operator
+from bisect import bisect_left
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,7 @@ _AS_LOGIC: dict[Any, str] = {
     **dict.fromkeys((np.logical_or, np.bitwise_or), "logical_or"),
     **dict.fromkeys((np.logical_not, np.invert), "logical_not"),
 }
+_ARITHMETIC = {"add": np.add, "sub": np.subtract, "mul": np.multiply, "truediv": np.divide}
 
 
 class Condition(Undecided):
@@ -40,21 +43,23 @@ class Condition(Undecided):
 
     def __init__(self, tape: Tape, steps: Any) -> None:
         self.tape, self.steps = tape, np.asarray(steps, dtype=int)
-        self.shape, self.ndim, self.size, self.dtype = (
-            self.steps.shape,
-            self.steps.ndim,
-            self.steps.size,
-            np.dtype(bool),
-        )
+        self.shape, self.ndim, self.size = self.steps.shape, self.steps.ndim, self.steps.size
+        self.dtype: np.dtype[Any] = np.dtype(bool)
         self.value: Any = None
 
     def decided(self) -> Any:
         if self.value is None:
-            value = np.empty_like(self.steps, dtype=bool)
+            value = np.empty_like(self.steps, dtype=self.dtype)
             with standing(self.tape):
-                value.flat[:] = [self.tape.decide(step) for step in self.steps.ravel().tolist()]
+                value.flat[:] = [self._decide(step) for step in self.steps.ravel().tolist()]
             self.value = value if self.ndim else value[()]
         return self.value
+
+    def _decide(self, step: int) -> int:
+        return self.tape.decide(step)
+
+    def _entry(self, index: int) -> Condition:
+        return Condition(self.tape, self.steps[index])
 
     def astype(self, dtype: Any, *args: Any, **kwargs: Any) -> Any:
         if self.value is None and not args and not kwargs and np.dtype(dtype) == float:
@@ -66,7 +71,7 @@ class Condition(Undecided):
 
     def __getitem__(self, index: Any) -> Any:
         if self.value is None and type(index) is int and self.ndim == 1:
-            return Condition(self.tape, self.steps[index])
+            return self._entry(index)
         return self.decided()[settled(index)]
 
     def __getattr__(self, name: str) -> Any:
@@ -93,6 +98,35 @@ class Condition(Undecided):
         return self.decided().copy()
 
 
+class Count(Condition):
+    """How many comparisons fail before the rest hold: a place in a sorted table. Floats leave it symbolic.
+
+    ``tests`` has the comparisons behind each of ``steps``.
+    """
+
+    def __init__(self, tape: Tape, steps: Any, tests: dict[int, list[int]]) -> None:
+        super().__init__(tape, steps)
+        self.dtype, self._tests = np.dtype(np.intp), tests
+
+    def _decide(self, step: int) -> int:
+        return bisect_left(self._tests[step], True, key=self.tape.decide)
+
+    def _entry(self, index: int) -> Count:
+        return Count(self.tape, self.steps[index], self._tests)
+
+    def __index__(self) -> int:
+        return operator.index(self.decided())
+
+    def __round__(self, digits: int | None = None) -> Any:
+        return round(self.decided(), digits)
+
+    def __str__(self) -> str:
+        return str(self.decided())
+
+    def __format__(self, specification: str) -> str:
+        return format(self.decided(), specification)
+
+
 def _add_method(name: str, function: Callable[..., Any]) -> None:
     setattr(Condition, f"__{name}__", lambda *args: function(*settled(args)))
 
@@ -101,14 +135,15 @@ def _add_operator(name: str, ufunc: np.ufunc | None = None) -> None:
     plain = getattr(operator, f"__{name}__")
 
     def apply(*pair: Any) -> Any:
-        if name == "add" and all(isinstance(v, Condition) and not v.ndim for v in pair):
+        if name == "add" and all(type(v) is Condition and not v.ndim for v in pair):
             pair[0].tape.refusal = TraceError(
                 "the function adds two comparisons. That counts them for Python's floats, and means 'or' for NumPy's. "
                 "Write 1.0 * (a > b) + 1.0 * (c > d), or use |."
             )
             raise pair[0].tape.refusal
-        symbolic = ufunc is not None and not any(isinstance(v, list | tuple | str | np.matrix) for v in pair)
-        return ufunc(*pair) if ufunc is not None and symbolic else plain(*settled(pair))
+        own = _ARITHMETIC.get(name) if any(isinstance(v, Count) for v in pair) else ufunc
+        symbolic = not any(isinstance(v, list | tuple | str | np.matrix) for v in pair)
+        return own(*pair) if own is not None and symbolic else plain(*settled(pair))
 
     setattr(Condition, f"__{name}__", apply)
     setattr(Condition, f"__r{name}__", lambda self, other: apply(other, self))
@@ -121,7 +156,7 @@ for _name in ("add", "sub", "truediv", "floordiv", "mod", "pow", "xor", "matmul"
     _add_operator(_name)
 for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "pos", "abs", "setitem", "contains"):
     _add_method(_name, getattr(operator, _name))
-for _function in (bool, int, float, iter, hash):
+for _function in (bool, int, float, iter, hash, divmod):
     _add_method(_function.__name__, _function)
 
 
@@ -151,8 +186,19 @@ def compared(ufunc: np.ufunc, left: Any, right: Any) -> Condition:
         return Condition(tape, np.frompyfunc(one, 2, 1)(undispatched(left), undispatched(right)))
 
 
+def counted(tests: Condition) -> Count:
+    """How many fail along the last axis, along which those that hold must come last."""
+    tape, rows = tests.tape, tests.steps.reshape(-1, tests.shape[-1]).tolist()
+    with standing(tape):
+        totals = [reduce(lambda *pair: tape.call("add", pair), row) for row in rows]
+        steps = [tape.call("subtract", [tape.constant(tests.shape[-1]), total]) for total in totals]
+    return Count(tape, np.reshape(steps, tests.shape[:-1]), dict(zip(steps, rows)))
+
+
 def symbolic_ufunc(ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
     """The result without deciding anything; None where it cannot be had so."""
+    if ufunc in _ARITHMETIC.values() and _are_floats([value for value in inputs if not _is_open(value, Count)]):
+        return ufunc(*(value.astype(float) if _is_open(value, Count) else value for value in inputs))
     conditions = [value for value in inputs if _is_open(value)]
     if not conditions or ufunc not in _AS_LOGIC:
         return None
@@ -191,8 +237,8 @@ def _selected(condition: Condition, taken: Any, other: Any) -> Any:
     return as_traced_array(_tracers(tape, steps))
 
 
-def _is_open(value: Any) -> bool:
-    return isinstance(value, Condition) and value.value is None
+def _is_open(value: Any, kind: type[Condition] = Condition) -> bool:
+    return type(value) is kind and value.value is None
 
 
 def _is_boolean(value: Any) -> bool:
