@@ -154,7 +154,7 @@ class Compiler:
     def _arctan2(self, index: int, y: Affine, x: Affine) -> Affine:
         """Two angles of the same point are one value only if their zeros are sure to have the same signs."""
         vocabulary, step = self._vocabulary, self._tape.steps[index][1][0]
-        known, source = self._arctan2s.setdefault((y, x), {}), self._original(step if y.terms or x.terms else index)
+        known, source = self._arctan2s.setdefault((y, x), {}), self._original(index if y == Affine() else step)
         if source not in known:
             if self._box is None:  # the cut becomes a jump only later, when equal formulas would have been merged
                 for _ in known:
