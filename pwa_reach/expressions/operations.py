@@ -9,7 +9,7 @@ from functools import cached_property
 
 from pwa_reach.errors import DomainError, LimitError
 from pwa_reach.expressions.affine import ONE, Affine
-from pwa_reach.expressions.primitives import IDENTITY, SQUARE, Primitive, power
+from pwa_reach.expressions.primitives import ELEMENTARY, IDENTITY, RECIPROCAL, SQUARE, Primitive, power
 from pwa_reach.limits import MAX_MAGNITUDE, MAX_OPERATIONS
 
 _LONGEST_TEXT = 100  # characters: nested formulas would grow exponentially
@@ -82,6 +82,21 @@ class Expression:
     def first_jump(self) -> int | None:
         """Its slot. None for a continuous expression."""
         return next((slot for slot, operation in self.numbered() if operation.jumps), None)
+
+    @cached_property
+    def half_angle_tangents(self) -> set[int]:
+        """The products that may be the ``y / (hypot(x, y) + x)`` of an arctan2, even with clamps inside."""
+
+        def made_by(primitive: Primitive | None, slots: Iterable[int]) -> list[int]:
+            return [slot for slot in slots if slot >= self.n_inputs and self.operation(slot).primitive is primitive]
+
+        angles = (op.slots for op in self.operations if op.primitive is ELEMENTARY["arctan"])
+        return {
+            product
+            for product in made_by(None, (min(slots) for slots in angles if len(slots) == 1))
+            for pole in made_by(RECIPROCAL, self.operation(product).slots)
+            if made_by(ELEMENTARY["sqrt"], self.ancestors([Affine.slot(pole)]))
+        }
 
     def operation(self, slot: int) -> Operation:
         return self.operations[slot - self.n_inputs]
@@ -198,11 +213,19 @@ class Builder:
     def copy(self, operation: Operation, values: Mapping[int, Affine]) -> Affine:
         return self.apply(operation, [form.substituted(values.__getitem__) for form in operation.arguments])
 
+    def redo(self, source: Expression, slot: int, arguments: Sequence[Affine]) -> Affine:
+        """An operation of ``source`` on new arguments. A plain zero would hide an arctan2's cut, so it gets a slot."""
+        is_zero = [not (form.terms or form.constant) for form in arguments]
+        if any(is_zero) and slot in source.half_angle_tangents:
+            arguments = [self.own_slot(form) if zero else form for form, zero in zip(arguments, is_zero)]
+        return self.apply(source.operation(slot), arguments)
+
     def inline(self, expression: Expression, inputs: Sequence[Affine]) -> list[Affine]:
         """Copy ``expression`` in, applied to ``inputs``, and return its outputs."""
         values: dict[int, Affine] = dict(enumerate(inputs))
         for slot, operation in expression.numbered():
-            values[slot] = self.copy(operation, values)
+            arguments = [form.substituted(values.__getitem__) for form in operation.arguments]
+            values[slot] = self.redo(expression, slot, arguments)
         return [self.shallow(self.compact(form.substituted(values.__getitem__))) for form in expression.outputs]
 
     def compact(self, form: Affine) -> Affine:

@@ -21,7 +21,7 @@ def across_cuts(expression: Expression) -> Expression:
         arguments = [form.substituted(values.__getitem__) for form in operation.arguments]
         point = _point_of(builder, arguments[0]) if operation.primitive is ELEMENTARY["arctan"] else None
         if point is None:
-            values[slot] = builder.apply(operation, arguments)
+            values[slot] = builder.redo(expression, slot, arguments)
         else:
             values[slot], found = builder.arctan2_across_cut(*point, None).scaled(Fraction(1, 2)), True
     outputs = [form.substituted(values.__getitem__) for form in expression.outputs]
@@ -57,6 +57,7 @@ def _point_of(builder: BranchingBuilder, tangent: Affine) -> tuple[Affine, Affin
         if (pole := operation(bottom)) is not None and pole.primitive is RECIPROCAL and pole.arguments[0].terms:
             length = Affine.slot(max(pole.arguments[0].terms))
             y, x = top.scaled(factor), pole.arguments[0] - length
+            y = Affine() if top == builder.own_slot(Affine()) else y
             if builder.hypot(x, y) == length:
                 return y, x
     return None

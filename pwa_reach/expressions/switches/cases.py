@@ -145,7 +145,7 @@ def with_known(whole: Expression, known: Callable[[int, Operation, Sequence[Affi
         arguments = [form.substituted(values.__getitem__) for form in operation.arguments]
         value = known(slot, operation, arguments)
         try:
-            values[slot] = builder.apply(operation, arguments) if value is None else value
+            values[slot] = builder.redo(whole, slot, arguments) if value is None else value
         except DomainError:  # a division by zero, which a later case may yet leave out
             values[slot] = builder.unary(UNDEFINED, Affine())
     return builder.finish([form.substituted(values.__getitem__) for form in whole.outputs], whole.scalar_output)

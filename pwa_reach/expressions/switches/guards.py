@@ -84,9 +84,8 @@ class _Copier:
         if operation.is_two_valued and slot in self.values:  # a copy would choose anew, and double the cases
             return self.values[slot]
         if slot not in known:
-            known[slot] = self.builder.apply(
-                operation, [self._form(form, guard, depth - 1, known) for form in operation.arguments]
-            )
+            arguments = [self._form(form, guard, depth - 1, known) for form in operation.arguments]
+            known[slot] = self.builder.redo(self.whole, slot, arguments)
         return known[slot]
 
     def _form(self, form: Affine, guard: Guard, depth: int, known: dict[int, Affine]) -> Affine:
