@@ -13,7 +13,9 @@ from tests.random_testing.running import FAULTS, report, run_case
 from tests.random_testing.verdicts import diagnose, union_excess
 
 
-@pytest.mark.parametrize(("family", "count"), [("expression", 110), ("system", 16), ("estimator", 6), ("flow", 8)])
+@pytest.mark.parametrize(
+    ("family", "count"), [("expression", 110), ("system", 16), ("estimator", 6), ("flow", 8), ("jump", 20)]
+)
 def test_random_cases_are_sound_and_seldom_refused(family, count):
     results = [run_case(family, index) for index in range(count)]
     outcomes = [result.outcome for result in results]

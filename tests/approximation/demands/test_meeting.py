@@ -1,6 +1,7 @@
 """``rtol``, ``side`` and ``through``, against mpmath."""
 
 import json
+from fractions import Fraction
 
 import mpmath
 import numpy as np
@@ -121,3 +122,15 @@ def test_a_file_keeps_the_promises(tmp_path):
     assert np.array_equal(copy(x), approx(x))
     assert repr(copy) == repr(approx)
     assert copy(0) == 1
+
+
+@pytest.mark.parametrize("side", ["above", "below"])
+@pytest.mark.parametrize("slope", [0.1, -0.7, 1e-30])
+def test_underflow_costs_side_and_rtol_at_most_the_least_float(slope, side):
+    approx = pr.approximate(lambda x: slope * x, (-1, 1), rtol=0.01, side=side)
+    sizes = np.geomspace(5e-324, 1e-250, 300)
+    for x, fitted in zip(points := np.r_[sizes, -sizes], approx(points)):
+        true = Fraction(slope) * Fraction(x)
+        error = (Fraction(fitted) - true) * (1 if side == "above" else -1)
+        slack = Fraction(5e-324) if abs(true) < 1e-300 else 0
+        assert -slack <= error <= Fraction(0.01) * abs(true) + slack

@@ -4,6 +4,7 @@ import itertools
 import json
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
 import sympy
@@ -155,6 +156,19 @@ def test_every_goal_holds_for_the_cases():
     assert (approx(near) >= np.where(np.sin(near) > 0.5, near, -1)).all()
 
 
+@pytest.mark.parametrize("side", [None, "above", "below"])
+@pytest.mark.parametrize(("base", "jump"), [(1e6, 1e-4), (0.0, 2.0)])
+def test_a_point_of_through_beside_a_jump_takes_its_true_side(base, jump, side):
+    points = np.log(2) + np.array([-1e-4, -1e-12, 1e-12, 1e-4])
+    approx = pr.approximate(lambda x: base + jump * (np.exp(x) > 2), (0, 2), tol=0.1, through=points, side=side)
+    true = [base + jump * (mpmath.exp(x) > 2) for x in points]
+    assert np.abs(approx(points) - true).max() <= 2 * np.spacing(base + jump)
+
+
+def test_a_one_sided_fit_goes_through_a_point_in_the_strip_of_doubt():
+    assert pr.approximate(lambda x: np.sign(np.exp(x) - 1.0001), (-1, 1), tol=0.1, through=0, side="above")(0) == -1
+
+
 @pytest.mark.parametrize(
     ("f", "box", "goal", "words"),
     [
@@ -164,7 +178,8 @@ def test_every_goal_holds_for_the_cases():
         (lambda x: x if x > 0 else np.nan, (-1, 1), {"tol": 0.1}, "no value where x <= 0"),
         (gears, (0, 30), {"breakpoints": 3}, "Use about"),
         (gears, (0, 30), {"node_tol": {"w2": 0.1}}, "as one number"),
-        (lambda x: np.sign(np.exp(x) - 1.0001), (-1, 1), {"tol": 0.1, "through": 0, "side": "above"}, "near a jump"),
+        (lambda x: 1e6 + 1e-4 * (np.exp(x) > 2), (0, 2), {"tol": 0.1, "through": np.log(2)}, "near a jump"),
+        (lambda x: np.copysign(1.0, x), (-1, 1), {"tol": 0.1, "through": 0}, "near a jump"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused(f, box, goal, words):
