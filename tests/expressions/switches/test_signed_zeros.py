@@ -49,6 +49,7 @@ def test_a_case_in_which_y_is_zero_keeps_the_cut(angle):
     assert after.contains([[np.pi, -1.5], [0, -1.5]]).tolist() == [True, False]
 
 
+@pytest.mark.filterwarnings("ignore:reading 0 comes from arctan2")
 def test_every_call_keeps_that_cut():
     f = ["arctan2(floor(x), y)", "y"]
     assert pr.verify(f, ON_THE_CUT, 1, stay=[(-1, 1), (-3, 3)], time_limit=0.3).status != "safe"
