@@ -40,9 +40,11 @@ class StateMap:
     def continued(self) -> StateMap | None:
         """With limits for products such as ``x*log(x)`` at 0, and with a jump on the cut of each ``arctan2``.
 
-        None if it has neither. Away from those places this form can be looser.
+        If it has neither, a case is clamped to its conditions, and any other gives None. These forms can be looser.
         """
         expression = across_cuts(absorb_logarithms(self.expression))
+        if expression is self.expression and self.case.stretches:
+            expression = self.case.clamped
         return None if expression is self.expression else StateMap(expression)
 
     @cached_property

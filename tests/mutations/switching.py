@@ -62,6 +62,12 @@ MUTATIONS = {
         "held_to(case.with_conditions, forms, {d: s.mapped(2, 0) for d, s in borders.items()})",
         "tests/expressions/switches/test_guards.py::test_a_divisor_may_be_kept_from_zero_by_its_size",
     ),
+    "a step's case is clamped inside its conditions": (
+        "expressions/switches/cases.py",
+        "self.size], dict(zip(self.conditions, self.stretches)))",
+        "self.size], {d: s.mapped(2, 0) for d, s in zip(self.conditions, self.stretches)})",
+        "tests/expressions/switches/test_guards.py::test_a_cell_may_reach_past_its_case_to_a_pole",
+    ),
     "zeros of equal forms share a sign": (
         "expressions/operations.py",
         "object() if operation.is_two_valued else ",

@@ -10,6 +10,7 @@ from functools import cached_property
 from pwa_reach.errors import DomainError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.operations import Builder, Expression, Operation
+from pwa_reach.expressions.switches.guards import held_to
 from pwa_reach.expressions.switches.jumps import UNDEFINED, Jump, Level, Stretch
 
 _MOST_KEPT = 256  # children of one case; a wrapped angle meets ever new ones
@@ -31,6 +32,12 @@ class Case:
     def expression(self) -> Expression:
         whole = self.with_conditions
         return whole.restricted(whole.outputs[: self.size], whole.scalar_output)
+
+    @property
+    def clamped(self) -> Expression:
+        """``expression`` with its arguments held to the conditions, for a cell that reaches past them to a pole."""
+        whole = self.with_conditions
+        return held_to(whole, whole.outputs[: self.size], dict(zip(self.conditions, self.stretches)))
 
     @property
     def is_leaf(self) -> bool:

@@ -36,3 +36,9 @@ def test_a_divisor_may_be_kept_from_zero_by_its_size(divisor, of):
     lower, upper = approx.bounds(points)
     assert ((lower <= true) & (true <= upper)).all()
     assert (upper - lower)[np.abs(np.abs(t) - 0.5) > 0.2].max() <= 0.4
+
+
+def test_a_cell_may_reach_past_its_case_to_a_pole():
+    after = pr.reach(["where(abs(x*y) >= 0.5, 1/(x*y), 0)", "y"], {"x": (-2, 5), "y": (-1, 1)}, 1, cells=4)[1]
+    assert after.contains([[2, 1], [-2, 0.25], [0.2, 1], [0, 0]]).all()
+    assert after.support([1, 0]) < 2.5
