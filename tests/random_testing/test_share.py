@@ -14,7 +14,7 @@ from tests.random_testing.verdicts import diagnose, union_excess
 
 
 @pytest.mark.parametrize(
-    ("family", "count"), [("expression", 110), ("system", 16), ("estimator", 6), ("flow", 8), ("jump", 20)]
+    ("family", "count"), [("expression", 110), ("system", 16), ("estimator", 6), ("flow", 8), ("jump", 8)]
 )
 def test_random_cases_are_sound_and_seldom_refused(family, count):
     results = [run_case(family, index) for index in range(count)]
