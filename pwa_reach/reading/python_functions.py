@@ -12,7 +12,7 @@ import numpy as np
 
 from pwa_reach.arguments import warn
 from pwa_reach.arithmetic.intervals import Array, Interval
-from pwa_reach.errors import PwaError, TraceError
+from pwa_reach.errors import InputError, PwaError, TraceError
 from pwa_reach.limits import MAX_PATHS
 from pwa_reach.reading.checking.cross_check import CrossCheck
 from pwa_reach.reading.checking.mentions import mentioned_numbers
@@ -162,7 +162,7 @@ class _Reader:
             if isinstance(tape, Tape):
                 try:
                     return self._checked(call, tape)
-                except KeepsStateError:
+                except (KeepsStateError, InputError):  # the plain trace would hide these
                     raise
                 except PwaError as error:
                     final = final or error

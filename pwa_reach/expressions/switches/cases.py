@@ -10,6 +10,7 @@ from functools import cached_property
 from pwa_reach.errors import DomainError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.operations import Builder, Expression, Operation
+from pwa_reach.expressions.switches.guards import held_to
 from pwa_reach.expressions.switches.jumps import UNDEFINED, Jump, Level, Stretch
 
 _MOST_KEPT = 256  # children of one case; a wrapped angle meets ever new ones
@@ -33,14 +34,24 @@ class Case:
         return whole.restricted(whole.outputs[: self.size], whole.scalar_output)
 
     @property
+    def clamped(self) -> Expression:
+        """``expression`` with its arguments held to the conditions, for a cell that reaches past them to a pole."""
+        whole = self.with_conditions
+        return held_to(whole, whole.outputs[: self.size], dict(zip(self.conditions, self.stretches)))
+
+    @property
     def is_leaf(self) -> bool:
         return self.with_conditions.first_jump is None
 
-    @cached_property
-    def switch(self) -> Expression:
+    @property
+    def switch_form(self) -> Affine:
         """The direction of the first jump's argument. It is continuous."""
         argument = self._operation.arguments[0]
-        return self.with_conditions.restricted([argument.direction()[1] if argument.terms else argument])
+        return argument.direction()[1] if argument.terms else argument
+
+    @cached_property
+    def switch(self) -> Expression:
+        return self.with_conditions.restricted([self.switch_form])
 
     def branches(self, lower: float, upper: float, most: int) -> list[tuple[Stretch, Case]] | None:
         """The cases that `switch` can lead to from within these bounds, each with its stretch of `switch`.
@@ -141,7 +152,7 @@ def with_known(whole: Expression, known: Callable[[int, Operation, Sequence[Affi
         arguments = [form.substituted(values.__getitem__) for form in operation.arguments]
         value = known(slot, operation, arguments)
         try:
-            values[slot] = builder.apply(operation, arguments) if value is None else value
+            values[slot] = builder.redo(whole, slot, arguments) if value is None else value
         except DomainError:  # a division by zero, which a later case may yet leave out
             values[slot] = builder.unary(UNDEFINED, Affine())
     return builder.finish([form.substituted(values.__getitem__) for form in whole.outputs], whole.scalar_output)

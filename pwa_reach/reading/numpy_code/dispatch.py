@@ -210,11 +210,15 @@ def call_function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) 
 
 
 def blank(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-    """A new array. What np.empty leaves unset is NaN, which no result may depend on."""
-    array = function(*args, **kwargs)
+    """A new array."""
+    return traced(fillable(without_garbage(function, function(*args, **kwargs))))
+
+
+def without_garbage(function: Callable[..., Any], array: Any) -> Any:
+    """What np.empty leaves unset is NaN, which no result may depend on."""
     if function in (np.empty, np.empty_like) and array.dtype.kind in "fO":
         array[...] = np.nan
-    return traced(fillable(array))
+    return array
 
 
 def _stand_in(tracer: Tracer) -> np.float64:

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.reading.numpy_code.conditions import holds_condition
-from pwa_reach.reading.numpy_code.dispatch import blank, call_function
+from pwa_reach.reading.numpy_code.dispatch import blank, call_function, without_garbage
 from pwa_reach.reading.numpy_code.extrema import BUILTINS
 from pwa_reach.reading.numpy_code.matrix_products import as_dispatching
 from pwa_reach.reading.numpy_code.tracers import (
@@ -116,7 +116,9 @@ def _filled(original: Any, /, shape: Any, fill_value: Any, dtype: Any = None, *a
 def _if_traced(version: Callable[..., Any], original: Any, /, *args: Any, **kwargs: Any) -> Any:
     values = [*args, *kwargs.values()]
     is_traced = find_tracer(values) is not None or any(isinstance(value, TracedArray) for value in values)
-    return version(original, *args, **kwargs) if is_traced else traced(original(*args, **kwargs))
+    if is_traced:
+        return version(original, *args, **kwargs)
+    return traced(without_garbage(original, original(*args, **kwargs)))
 
 
 def _tracing_version(original: Any, fills: bool) -> Any:

@@ -88,9 +88,8 @@ def test_it_gets_the_time_and_the_parameters_as_in_its_own_package():
     system = ct.nlsys(update, states=1, inputs=0, dt=0.25, params={"gain": 1.0})
     own = ct.input_output_response(system, 0.25 * np.arange(4), X0=[1.0], params={"gain": 2.0}).states[0, -1]
     assert np.allclose(pr.reach(system, (1, 1), 3, parameters={"gain": 2})[3].bounding_box(), own)
-    assert np.allclose(
-        pr.reach(system, (1, 1), 3, parameters={"gain": (1, 2)})[3].bounding_box(), [[1.75], [own]], 0.01
-    )
+    run = pr.reach(system, (1, 1), 3, parameters={"gain": (1, 2)})
+    assert np.allclose(run[3].bounding_box(), [[1.75], [own]], 0.01)
     with pytest.warns(pr.PwaWarning, match="'Gain', which nothing reads"):
         pr.reach(system, (1, 1), 3, parameters={"Gain": (1, 2)})
 
