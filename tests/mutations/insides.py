@@ -69,7 +69,7 @@ MUTATIONS = {
     ),
     "a start near the edge counts as inside": (
         "dynamics/safety/edges.py",
-        "return lies_within(start.representation, outer, time.monotonic() + seconds)",
+        "return lies_within(inner.representation, outer, time.monotonic() + seconds)",
         "return True",
         "tests/dynamics/test_proved_verdicts.py::test_a_convex_function_is_kept_on_its_edge",
     ),

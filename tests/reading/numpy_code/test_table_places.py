@@ -5,7 +5,8 @@ import pytest
 
 import pwa_reach as pr
 from pwa_reach.expressions.circuit import Circuit
-from pwa_reach.reading.transcript import Variable, read_function
+from pwa_reach.reading.languages import read_function
+from pwa_reach.reading.signatures.scope import Variable
 
 BINS, GAINS = [-0.5, 0, 0.5], np.array([3.0, -1.0, 0.5, 2.0])
 QUARTERS = np.arange(-4, 5) / 4
