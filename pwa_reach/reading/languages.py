@@ -51,7 +51,8 @@ def read_on_domain(f: Any, domain: Any, states: Any = None) -> tuple[Expression,
         with suppress(TraceError):
             return read(whole, None), box
     readings = by_split(read, size, names, range(size - 1, 0, -1)[:_MOST_SPLITS])
-    steps = {count: expression for count, expression in readings.items() if len(expression.outputs) == count}
+    # As many outputs as states make it a step. One output says nothing.
+    steps = {count: expression for count, expression in readings.items() if len(expression.outputs) == count > 1}
     if len(readings := steps or readings) > 1 or size > _MOST_SPLITS + 1:
         shown = " or ".join(map(str, sorted(readings)[:8]))
         raise InputError(f"f takes two vectors, and the first could have {shown} coordinates of domain. Give states=.")

@@ -39,6 +39,7 @@ _FIRST_INNER_STEPS = 1000  # of one step, before its pace is held to the limit
 _BRIEF = 1 / 32  # of the whole run
 _FINEST_WATCH = 30  # the level down to which a step is halved for a requirement's sake
 _SHAPE_OF_PIECE = 0.1  # a sweep that is this much wider than its ends, or less, is in doubt for its width
+_PAST_THE_WINDOW = 1e-4  # the same for one that reaches out of a window, where it need not hold at all
 _SERIES_SLOTS = 12  # about how many slots a node has in a Taylor polynomial
 SAMPLED_TIMES = np.arange(1, 5) / 4
 _SAMPLING_ERROR, _MOST_SAMPLING_STEPS = 1e-6, 2000
@@ -229,14 +230,15 @@ class FlowFollower(Follower):
             doubts.append(launch.live & ~watch.holds(span))
             if doubts[-1].any():
                 at_end = self._watched(watch, end, launch.live)[0]
-                last = (watch.window or times).last
+                first, last = watch.window or times
                 if times.last <= last:
                     self._note_failures(index, at_end, float(times.last))
                 else:  # what fails all along the leg fails at the window's end
                     self._note_failures(index, span, float(last))
                 may_help = ~watch.fails(span) if times.last > last else watch.holds(at_end)
                 widening = np.nan_to_num(span.width / (at_end.width + LEAST_WIDTH), nan=np.inf).max(axis=1)
-                wanted = doubts[-1] & ~self._in_doubt & may_help & (widening > 1 + _SHAPE_OF_PIECE)
+                enough = _SHAPE_OF_PIECE if first <= times.first and times.last <= last else _PAST_THE_WINDOW
+                wanted = doubts[-1] & ~self._in_doubt & may_help & (widening > 1 + enough)
                 if wanted.any() and self._is_worth_halving(wanted, widening):
                     return True
         self._in_doubt |= np.any(doubts, axis=0)

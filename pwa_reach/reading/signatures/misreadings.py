@@ -83,8 +83,8 @@ def _near_misses(name: str, source: Source | None, layout: Layout, scope: Scope)
         own = next(label for label, entry in zip(scope.labels, coordinates) if entry.is_like(source))
         if (other := closer_name(name, own, scope.labels)) is not None and not layout.source_of(other):
             yield f"{name} looks like {other}"
-    elif role == "state" and (other := closer_name(name, None, scope.state.labels)) and folded(other) == word:
-        yield f"{name} looks like {other}"
+    elif role == "state" and not is_vector_name(name):
+        yield from (f"{name} looks like {other}" for other in scope.state.labels if other and folded(other) == word)
 
 
 def taken_for_a_vector(

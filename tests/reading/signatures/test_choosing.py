@@ -1,0 +1,182 @@
+"""What each argument of a function gets, and the warning where that is a guess."""
+
+import functools
+import warnings
+
+import numpy as np
+import pytest
+
+import pwa_reach as pr
+
+pytestmark = pytest.mark.filterwarnings("error::pwa_reach.PwaWarning")
+
+R, POINT = np.array([1, 0.5]), [(1, 1), (2, 2)]
+PV, XY = {"p": (0, 1), "v": (0, 1)}, {"x": (1, 1), "y": (2, 2)}
+
+
+def move(p, v):
+    return [p + 1, v]
+
+
+def end_of(f, start=POINT, steps=2, **options):
+    lower, upper = pr.reach(f, start, steps, **options)[-1].bounding_box()
+    assert np.allclose(lower, upper, atol=1e-5)
+    return pytest.approx(list(upper), abs=1e-3)
+
+
+class Plant:
+    def __call__(self, t, y):
+        return -R * y
+
+    def rate(self, y, time):
+        return -R * y
+
+
+@pytest.mark.parametrize(
+    ("rate", "options"),
+    [
+        (lambda t, y: -R * y, {}),
+        (lambda y, t: -R * y, {}),
+        (lambda time, state: -R * state, {}),
+        (lambda y, *, t: -R * y, {}),
+        (lambda y, t=None: -R * y, {}),
+        (lambda t, a, b: [-a, -0.5 * b], {}),
+        (lambda x, u: -R * x, {}),
+        (lambda t, x, u, params: -R * x, {}),
+        (Plant(), {}),
+        (Plant().rate, {}),
+        (functools.partial(lambda t, y, rates: -rates * y, rates=R), {}),
+        (lambda x, u, t: -R * x + u, {"inputs": [(0, 0)]}),
+        (lambda u, t, x: -R * x + u, {"inputs": [(0, 0)]}),
+        (lambda t, x, w: -R * x + w, {"known_inputs": [0, 0]}),
+        (lambda t, y, k: -k * R * y, {"parameters": {"k": 1}}),
+        (lambda rates, y: -rates * y, {"parameters": {"rates": [(1, 1), (0.5, 0.5)]}}),
+        (lambda t, y, **given: -given["k"] * R * y, {"parameters": {"k": 1}}),
+    ],
+)
+def test_the_time_is_not_taken_for_a_state(rate, options):
+    assert end_of(pr.flow(rate, 0.5), **options) == [0.368, 1.213]
+
+
+def test_the_input_goes_by_its_name():
+    assert end_of(lambda u, x: 0.5 * x + u, (1, 1), inputs=[(0.5, 0.5)]) == [1]
+    assert end_of(lambda x, g=2.0, u=0.0: g * x + u, (1, 1), 1, inputs=[(1, 1)]) == [3]
+    assert end_of(lambda b, x, a: x + a - b, (1, 1), 1, inputs={"a": (5, 5), "b": (1, 1)}) == [5]
+    earlier = pr.reach(lambda x: x, (1, 1), 0)[0]  # which we have named x
+    assert end_of(lambda x, u: 2 * x + u, (5, 5), 1, inputs=earlier) == [11]
+
+
+def test_a_state_may_be_called_t():
+    assert end_of(lambda s, t: [t, -s], {"t": (2, 2), "s": (1, 1)}, 1) == [-1, 2]
+    assert end_of("t + 1", {"t": (5, 5)}) == [7]
+    with pytest.warns(pr.PwaWarning, match="t names"):
+        verdict = pr.verify(lambda s, t: [t, -s], POINT, 0, stay=lambda s, t: t - 1.5)
+    assert verdict.status == "violated"
+
+
+@pytest.mark.parametrize(
+    ("f", "start", "options", "words", "expected"),
+    [
+        (lambda s, t: [t, -s], POINT, {}, r"t: the state x\[1\]", [2, -1]),
+        (lambda y, t: t - y, (1, 1), {"inputs": [(3, 3)]}, "t: the input", [2]),
+        (lambda x, u: R * x + u, POINT, {}, "u names the input, of which none is given", [3, 2.5]),
+        (lambda t: t + 1, (1, 1), {}, "t: the state", [2]),
+        (lambda x, t=0.5: x + t, (1, 1), {}, "t names the step's number", [1.5]),
+        (lambda x, T: x + T, (1, 1), {"inputs": [(3, 3)]}, "T looks like the time", [4]),
+        (lambda ctrl, x: 2 * ctrl + x, (1, 1), {"inputs": [(3, 3)]}, "ctrl looks like the input", [5]),
+        (lambda s, y: -R * y, POINT, {}, "would also run with y as the whole state", [-2, -1]),
+        (lambda x2, x1: [x2, 2 * x1], POINT, {}, "numbered in another order", [1, 4]),
+        (lambda V, P: [V, 2 * P], {"p": (1, 1), "v": (2, 2)}, {}, "V looks like v", [1, 4]),
+        (lambda p: [p[1], p[0]], {"p": (1, 1), "v": (2, 2)}, {}, "p names the state p", [2, 1]),
+    ],
+)
+def test_a_reading_against_the_names_stays_and_says_so(f, start, options, words, expected):
+    with pytest.warns(pr.PwaWarning, match=words) as caught:
+        assert end_of(f, start, 1, **options) == expected
+    assert [(entry.filename, "To say it plainly" in str(entry.message)) for entry in caught] == [(__file__, True)]
+
+
+def test_one_state_by_its_name():
+    assert pr.verify(move, PV, 3, avoid=lambda p: 2 - p).status == "violated"
+    assert pr.verify(move, PV, 3, stay=lambda v: v <= 1.5).status == "safe"
+    estimator = pr.Estimator(move, lambda v: v, PV, measurement_noise=(-0.1, 0.1))
+    assert np.allclose(estimator.update(0.5).bounding_box(), [[0, 0.4], [1, 0.6]])
+    loop = pr.flow(lambda p, v, u: [u, 0], 1, controller=lambda v: v)
+    assert end_of(loop, {"p": (1, 1), "v": (2, 2)}, 1) == [3, 2]
+
+
+def test_a_vector_may_share_the_name_of_its_first_state():
+    assert end_of(lambda x: [x[1], x[0]], XY, 1) == [2, 1]
+    assert end_of(lambda t, x: x[::-1] + t, XY, 1) == [2, 1]
+    assert pr.verify(lambda x: x, XY, 1, stay=lambda x: x < 1.5).status == "safe"
+    with pytest.warns(pr.PwaWarning, match="would also run with x as the state"):
+        assert pr.verify(lambda x: x, XY, 1, stay=lambda x: x - 1.5).status == "safe"
+    with pytest.warns(pr.PwaWarning, match="x names the state x"):
+        assert pr.verify(lambda x: x, XY, 1, stay=lambda x: np.all(x < 1.5)).status == "violated"
+
+
+def test_a_name_that_only_the_step_gives_is_pointed_out():
+    with pytest.warns(pr.PwaWarning, match="calls its state number 1 v"):
+        pr.verify(move, [(0, 1), (0, 1)], 3, stay=lambda v: v <= 1.5)
+    assert pr.verify(lambda x, y: [x, y], POINT, 1, stay=lambda x: x[1] < 3)
+
+
+def test_a_controller_may_read_only_the_time():
+    loop = pr.flow(lambda x, u: u, 0.5, controller=lambda t: t)
+    assert end_of(loop, (0, 0), 3) == [0.5 * (0 + 0.5 + 1)]
+
+
+def test_a_step_of_two_vectors_is_approximated():
+    def step(x, u):
+        return [x[1], np.sin(x[0]) + u]
+
+    assert pr.approximate(step, [(0, 1)] * 3, tol=1e-3)([0.5, 0.2, 0.1]) == pytest.approx(
+        step([0.5, 0.2], 0.1), abs=1e-3
+    )
+    with pytest.raises(pr.InputError, match=r"1 or 2 or 3 coordinates.*states="):
+        pr.decompose(lambda x, u: np.sum(x) - np.sum(u), [(0, 1)] * 4)
+    assert pr.decompose(lambda x, u: np.sum(x) - np.sum(u), [(0, 1)] * 4, states=3).range == (-1, 3)
+
+
+def test_a_result_says_how_its_functions_were_read():
+    run = pr.reach(pr.flow(lambda t, y, k: -k * y, 0.5), (1, 2), 1, parameters={"k": (1, 2)})
+    assert "rate(t: the time, y: the state, k: a parameter)" in repr(run)
+    assert "f(p: the state, v: the state), stay(v: the state)" in repr(pr.verify(move, PV, 1, stay="v < 2"))
+    assert "k: a parameter), unsafe(x: the state)" in repr(run.check_safety("x > 3"))
+
+
+@pytest.mark.parametrize("hazard", [{"V": (0, 1), "P": (2, 9)}, {1: (0, 1), 0: (2, 9)}, {"vel": (0, 1), "pos": (2, 9)}])
+def test_keys_that_nearly_match_are_pointed_out(hazard):
+    with pytest.warns(pr.PwaWarning, match="read in order"):
+        assert pr.verify(move, PV, 3, avoid=hazard).status == "safe"
+    assert pr.verify(move, PV, 3, avoid=dict(reversed(hazard.items()))).status == "violated"
+
+
+def test_readings_that_nearly_match_are_pointed_out():
+    estimator = pr.Estimator(move, lambda x: x, PV, measurement_noise={"a": (-0.1, 0.1), "b": (-0.1, 0.1)})
+    with pytest.warns(pr.PwaWarning, match="'B' as a, 'A' as b"):
+        estimator.update({"B": 0.2, "A": 0.7})
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"during": (1.0, 3.0)}, "during_time="),
+        ({"steps": 4.0}, r"round\(span / dt\)"),
+        ({"known_inputs": lambda t: t}, r"u\(k \* 0.25\)"),
+        ({"known_inputs": np.sin}, "not the time"),
+        ({"inputs": lambda time: [(0, time)]}, "not the time"),
+        ({"known_inputs": lambda x: -x}, "not the state"),
+    ],
+)
+def test_seconds_for_steps_are_pointed_out(options, words):
+    usual = {"steps": 4, "during": (1, 3), "known_inputs": lambda k: k}
+    with pytest.warns(pr.PwaWarning, match=words):
+        pr.verify(pr.flow("u - x", 0.25), (0, 1), stay="x < 9", **(usual | options))
+
+
+def test_a_guess_can_be_made_an_error():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pr.PwaWarning)
+        with pytest.raises(pr.PwaWarning):
+            pr.reach(lambda s, t: [t, -s], POINT, 1)
