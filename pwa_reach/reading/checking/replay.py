@@ -42,9 +42,20 @@ def replay(tape: Tape, points: Array) -> tuple[Array, Array]:
             results = list(solve.results)
             errors[results] += _ELIMINATION * _condition(solve, values) * np.abs(values[results]).max(axis=0)
     outputs = list(tape.outputs)
-    if tape.foregone:  # within rounding of a tie, floats may take a path that the reals rule out
-        errors[:, (errors[list(tape.foregone)] > 0).any(axis=0)] = np.inf
+    errors[:, _may_stray(tape, values, errors)] = np.inf
     return values[outputs], np.nan_to_num(_ORDER_OF_SUMS * errors[outputs] + TINY, nan=np.inf, posinf=np.inf)
+
+
+def _may_stray(tape: Tape, values: Array, errors: Array) -> Array:
+    """Within rounding of a tie, floats may take a path that the reals rule out.
+
+    Not so where they tie exactly and go the same way. Such a tie may hold everywhere, and would leave nothing checked.
+    """
+    found = np.zeros(values.shape[1], dtype=bool)
+    for step, outcome in tape.foregone.items():
+        left, right = values[list(tape.steps[step][1])]
+        found |= (errors[step] > 0) & ~((left == right) & (values[step] == outcome))
+    return found
 
 
 def _step(function: str | Primitive, operands: list[Array], errors: list[Array]) -> tuple[Array, Array]:
@@ -82,7 +93,8 @@ def _jump(function: str, operands: list[Array], errors: list[Array]) -> tuple[Ar
     value = np.asarray(getattr(np, function)(*operands), dtype=float)
     error, size = np.sum(errors, axis=0), np.zeros(len(value))
     if function in LOGIC:
-        return np.where(np.isnan(operands[0]), np.nan, value), np.where(error > 0, np.inf, 0.0)
+        unsure = np.any([(own > 0) & ~(abs(t) > _ORDER_OF_SUMS * own) for t, own in zip(operands, errors)], axis=0)
+        return np.where(np.isnan(operands[0]), np.nan, value), np.where(unsure, np.inf, 0.0)
     if function in COMPARISONS:
         distance = np.abs(operands[0] - operands[1])
     elif function in ("sign", "heaviside", "copysign"):
