@@ -32,6 +32,8 @@ def read_set(value: Any, name: str, like: int | Names | None = None, letter: str
 
 def read_states(value: Any, name: str) -> tuple[Set, Variable]:
     """A set of states with every coordinate named, and the variables of ``f``, which only a mapping renames."""
+    if type(value) is np.ndarray and value.shape == (2,):
+        warn(f"{name} is read as the range of one state. Write that as (a, b), and a point of two as [(a, a), (b, b)].")
     states = read_set(value, name)
     state = variable_of("x", states, value)
     # A default name that came with a set may belong to another place in this state.

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwa_reach.arguments import as_count
+from pwa_reach.arguments import as_count, warn
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.inputs import labelled, read_known, read_schedule, read_set, warn_of_schedule, warn_of_seconds
@@ -27,7 +27,7 @@ from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.languages import transcribe
 from pwa_reach.reading.signatures.parameters import read_parameters, require_own_names
 from pwa_reach.reading.signatures.purposes import Purpose
-from pwa_reach.reading.signatures.scope import TIMES, Parameter, Scope, Variable
+from pwa_reach.reading.signatures.scope import TIMES, Aliases, Parameter, Scope, Variable
 from pwa_reach.reading.transcript import Transcript, readings_of
 from pwa_reach.sets.public import Box, Set
 
@@ -51,7 +51,7 @@ class System:
     timed: bool = False
     clock: int | None = None  # the state of an extension that counts the steps
     reading: str = ""  # of the user's functions, in words
-    aliases: tuple[str | None, ...] = ()  # what the arguments of ``f`` call the states
+    aliases: Aliases = field(default_factory=Aliases)
 
     @cached_property
     def unknowns(self) -> Interval:
@@ -100,11 +100,11 @@ class System:
 
     def scope(self, state: Variable, steps: int) -> Scope:
         """For a requirement. A state that ``f`` calls t hides the time there too."""
-        if not any(state.labels) and set(self.aliases) & set(TIMES):
-            state = replace(state, labels=tuple(name if name in TIMES else None for name in self.aliases))
-        aliases = () if any(state.labels) else self.aliases
+        if not any(state.labels) and set(self.aliases.states) & set(TIMES):
+            state = replace(state, labels=tuple(name if name in TIMES else None for name in self.aliases.states))
+        aliases = self.aliases._replace(states=()) if any(state.labels) else self.aliases
         dt = None if self.sampling is None else self.sampling.dt
-        return scope_of(state, None, self.parameters, (0, steps), dt, aliases)
+        return replace(scope_of(state, None, self.parameters, (0, steps), dt), aliases=aliases)
 
     @cached_property
     def held(self) -> System:
@@ -181,14 +181,13 @@ def scope_of(
     state: Variable,
     control: Variable | None,
     parameters: tuple[Parameter, ...],
-    steps: tuple[float, float],
+    steps: tuple[int, int],
     dt: float | None,
-    aliases: tuple[str | None, ...] = (),
 ) -> Scope:
     """For the time between these ``steps``. ``dt`` is that of a flow."""
     require_own_names(parameters, state, control)
     times = steps[0] * (dt or 1.0), steps[1] * (dt or 1.0)
-    return Scope(state, control, parameters, times, "the step's number" if dt is None else "the time", aliases)
+    return Scope(state, control, parameters, times, "the step's number" if dt is None else "the time")
 
 
 def read_step(f: Any, scope: Scope, box: Interval, inverted: bool = False) -> Transcript:
@@ -245,8 +244,18 @@ def read_system(
     if len(sets) == 1 and known is None and sets[0].dim == steps > 2:
         _refuse_misread_sequence(step, step.n_inputs - timed, steps)
     noise = None if disturbance is None else read_set(disturbance, "disturbance", start.names)
+    if noise is not None:
+        warn_of_noise_argument(transcripts[0], "disturbance")
     words, aliases = readings_of(transcripts), transcripts[0].aliases
     return System(step, sets, known, noise, sampling, parameters, timed, None, words, aliases), transcripts
+
+
+def warn_of_noise_argument(step: Transcript, keyword: str) -> None:
+    if names := [name for name in step.defaults if name.casefold() in ("w", "d", "dist", "disturbance", "noise")]:
+        warn(
+            f"{keyword} is added to the state after each step, and {names[0]} keeps its default. For a disturbance "
+            f"inside {step.purpose.label}, give inputs={{{names[0]!r}: (-1, 1)}}."
+        )
 
 
 def _refuse_misread_sequence(expression: Expression, end: int, steps: int) -> None:

@@ -16,6 +16,7 @@ import numpy as np
 from pwa_reach.arguments import as_floats
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Array, Interval, frozen
+from pwa_reach.arithmetic.tolerances import NONZERO
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.blocks import reads
 from pwa_reach.dynamics.enclosing import Effort, Enclosure, cover, enclose, enclosure_of
@@ -47,7 +48,9 @@ from pwa_reach.sets.public import Box, Set
 _FIRST_GENERATIONS = 3  # of the search for a witness, before any set is computed; then one for each round
 _ROUNDS_ACROSS_JUMPS = 3  # of splitting; some piece always lies across the jump, and holds all between its sides
 _MOST_GROWTH = 16  # of cells, in the runs that stand in for splitting; each run keeps all its sets
+_AT_REST = 1e-6  # of the states' size: the least extent, so that rounding is no large error in one that never moves
 _ADVICE = {
+    "undefined": "The requirement may have no value there, as for the root of a negative number. Guard that part.",
     "time": "The time ran out. Raise time_limit=, share the work through executor=, or verify that region alone.",
     "memory": "Too many pieces are in doubt. Verify parts of that region one by one, or leave more margin.",
     "lost": "",
@@ -155,6 +158,8 @@ class _Verifier:
             verdict, cause = None, self._lasting_obstacle() or "time"
         if verdict is not None:
             return self._with_run(verdict)
+        if cause in ("margin", "time") and self.doubts is not None and self.doubts.lack_values():
+            cause = "undefined"
         advice = _ADVICE[cause]
         if cause == "inputs" and self.system.held is not self.system:
             advice += " A witness holds its inputs for each step, so a smaller dt may find one."
@@ -190,7 +195,8 @@ class _Verifier:
             if (verdict := self._witness()) is not None:
                 return verdict, ""
             if isinstance(course, FlowCourse) and not self.search.has_failed:  # one costs about as much as a proof
-                course = DecidingCourse.of(course, self.search.visited.width)
+                visited = self.search.visited
+                course = DecidingCourse.of(course, visited.width + _AT_REST * visited.magnitude.max() + NONZERO)
                 break
         if self.search.has_failed:  # some trajectory has no value, so only a witness before that could decide
             self._enclose(self.effort)

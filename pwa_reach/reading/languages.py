@@ -28,6 +28,7 @@ from pwa_reach.reading.signatures.purposes import Purpose
 from pwa_reach.reading.signatures.scope import Scope, Variable
 from pwa_reach.reading.tape import Outputs, Tape
 from pwa_reach.reading.transcript import Transcript, compiled, labelled, without_unused_time
+from pwa_reach.reading.vocabulary import COMPARISONS
 
 _MOST_SPLITS = 64  # of a domain into a state and an input, that are tried
 
@@ -114,6 +115,10 @@ def _read_formulas(f: Any, scope: Scope, box: Interval, purpose: Purpose) -> Tra
     if (misfit := purpose.misfit(len(tape.outputs))) is not None:
         order_by_labels(tape.labels, scope, purpose)  # a second derivative is the better complaint
         raise misfit
+    if purpose.is_step and any(tape.steps[step][0] in COMPARISONS for step in tape.outputs):
+        warn(
+            f"{purpose.label} gives a comparison, which is 0 or 1. Label an output with a single =, as in x_next = 2*x."
+        )
     order = order_by_labels(tape.labels, scope, purpose) if any(tape.labels) else None
     record = partial(_record_again, f, scope, purpose, order)
     tape = _in_order(tape, order)

@@ -105,6 +105,7 @@ def read_python(f: Callable[..., Any], scope: Scope, box: Interval, purpose: Pur
         parameters=_parameters_read(layout, signature, choice.tape),
         takes_table=layout.takes("table") or signature.takes_any_keyword,
         aliases=layout.aliases(len(scope.states)),
+        defaults=tuple(signature.defaults(layout)),
     )
 
 

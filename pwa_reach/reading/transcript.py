@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -20,7 +20,7 @@ from pwa_reach.reading.checking.user_state import left_as_it_was
 from pwa_reach.reading.compiling import Compiler
 from pwa_reach.reading.numpy_code.paths import TooManyPathsError
 from pwa_reach.reading.signatures.purposes import Purpose
-from pwa_reach.reading.signatures.scope import Parameter, Scope
+from pwa_reach.reading.signatures.scope import Aliases, Parameter, Scope
 from pwa_reach.reading.tape import Tape
 
 
@@ -43,7 +43,8 @@ class Transcript:
     reading: str = ""  # in words
     parameters: frozenset[str] = frozenset()  # those that it reads
     takes_table: bool = False  # of all parameters, so that it is unknown which of the known ones it reads
-    aliases: tuple[str | None, ...] = ()  # what its arguments call the states
+    aliases: Aliases = field(default_factory=Aliases)
+    defaults: tuple[str, ...] = ()  # the arguments that keep a number as their default
 
     @property
     def timed(self) -> bool:

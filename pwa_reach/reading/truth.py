@@ -5,15 +5,18 @@ Each is then bounded as the smooth function that it is, and not as a jump from f
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
 from pwa_reach.arguments import warn
+from pwa_reach.errors import TraceError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.switches.logic import FALSE, TRUE, Gates, Logic
 from pwa_reach.reading.compiling import Compiler, may_be_nan
+from pwa_reach.reading.foreign.models import model_of
 from pwa_reach.reading.tape import Constant, Tape
 from pwa_reach.reading.transcript import Transcript
 from pwa_reach.reading.vocabulary import COMPARISONS, LOGIC
@@ -37,31 +40,37 @@ class _Row(NamedTuple):
 
 def inequalities_of(transcript: Transcript) -> Inequalities:
     """For the states where all its tests are true, and all its numbers at most 0."""
-    tape, count = transcript.tape, len(transcript.tape.outputs)
-    _warn_of_indicators(tape, transcript.purpose.label)
-    if not any(tape.truths):
-        return Inequalities(transcript.expression, (False,) * count, Logic.of_parts([count]))
-    return _Reader(tape.copied()).read()
+    tape, label = transcript.tape.copied(), transcript.purpose.label
+    numbers = {step for step, truth in zip(tape.outputs, tape.truths) if not truth and tape.steps[step][1]}
+    if indicators := numbers & _indicators(tape):
+        if model_of(transcript.f) is None:
+            warn(
+                f"{label} gives a number that is 0 or 1. A number stands for where it is at most 0, so this is where "
+                "it is 0. For where it is 1, give the test itself, as in x < 3."
+            )
+        else:  # CasADi has no other way to say true and false
+            tape.truths = tuple(step in indicators for step in tape.outputs)
+    if not any(tape.uses(tape.outputs)[: len(tape.names)]):
+        warn(f"{label} is the same for all states: nothing in {transcript.reading} depends on them. Check its formula.")
+    if any(tape.truths):
+        return _Reader(tape, label).read()
+    return Inequalities(transcript.expression, (False,) * len(tape.outputs), Logic.of_parts([len(tape.outputs)]))
 
 
-def _warn_of_indicators(tape: Tape, label: str) -> None:
-    """Such as ``1.0 * (x < 3)``, which is at most 0 just where its test fails."""
+def _indicators(tape: Tape) -> set[int]:
+    """The steps that are only 0 or 1, such as ``1.0 * (x < 3)``, which is at most 0 just where its test fails."""
     found: set[int] = set()
     for index, (function, operands) in enumerate(tape.steps):
         is_bit = isinstance(function, Constant) and function.value in (0, 1)
         parts = operands[1:] if function == "where" else operands
         if is_bit or function in (*COMPARISONS, *LOGIC) or (function in ("where", "multiply") and found >= {*parts}):
             found.add(index)
-    if any(step in found and tape.steps[step][1] and not truth for step, truth in zip(tape.outputs, tape.truths)):
-        warn(
-            f"{label} gives a number that is 0 or 1. A number stands for where it is at most 0, so this is where it is "
-            "0. For where it is 1, give the test itself, as in x < 3."
-        )
+    return found
 
 
 class _Reader:
-    def __init__(self, tape: Tape) -> None:
-        self._tape, self._gates = tape, Gates()
+    def __init__(self, tape: Tape, label: str) -> None:
+        self._tape, self._label, self._gates = tape, label, Gates()
         self._rows: list[_Row] = []
         self._sides: dict[int, tuple[int, int]] = {}  # the nodes for where each step is false, and where it is true
         self._zero, self._one = tape.constant(0.0), tape.constant(1.0)
@@ -108,6 +117,11 @@ class _Reader:
     def _sides_of(self, step: int) -> tuple[int, int]:
         (function, operands), gates = self._tape.steps[step], self._gates
         parts = [self._sides[part] for part in self._parts(step)]
+        if isinstance(function, Constant) and isinstance(function.value, float) and math.isnan(function.value):
+            raise TraceError(
+                f"{self._label} raises an error for some states, as an assert does, and is neither true nor false "
+                "there. Return the test instead, as in return x < 3."
+            )
         if isinstance(function, Constant):
             return (FALSE, TRUE) if function.value else (TRUE, FALSE)
         if function == "logical_not":

@@ -97,6 +97,10 @@ def test_an_estimator_keeps_the_time_and_finds_the_constant(f, is_flow):
     assert 1.1 < lower[0] <= 1.2 <= upper[0] < 1.3
 
 
+def test_a_state_that_never_moves_is_decided():
+    assert pr.verify(pr.flow("[v, 0]", 0.5), {"p": (1, 1.1), "v": (2, 2)}, 3, stay="v < 10", time_limit=20)
+
+
 def test_a_constant_keeps_its_value_where_an_input_would_not():
     def swing(x, t, k):
         return x + np.where(t == 0, k, -k)

@@ -4,6 +4,7 @@ import itertools
 import random
 from fractions import Fraction
 
+import casadi as ca
 import numpy as np
 import pytest
 import sympy as sp
@@ -25,6 +26,11 @@ def move(p, v):
     return [p + 1, v]
 
 
+def asserting(p):
+    assert p < 3
+    return True
+
+
 @pytest.mark.parametrize(
     "below",
     [
@@ -44,6 +50,8 @@ def move(p, v):
         lambda c: f"{c} > x > -1",
         lambda c: f"(x < {c}) * (x > -1)",
         lambda c: f"where(x > 50, x > 60, x < {c})",
+        lambda c: f"norm([x, 0]) < {c} and max([x, -1]) < sum([{c}, 1])",
+        lambda c: ca.Function("below", [s := ca.SX.sym("s")], [ca.logic_and(s < c, s > -1)]),
         lambda c: x < c,
         lambda c: sp.Xor(x < c, x > 50),
         lambda c: sp.ITE(x > 50, False, x < c),
@@ -103,8 +111,7 @@ def test_random_tests_are_proved_only_as_fractions_decide_them(seed):
         ({"stay": "not x >= 3"}, "violated"),
         ({"stay": "x < x"}, "violated"),
         ({"stay": "x <= x"}, "safe"),
-        ({"stay": lambda x: x < np.inf}, "safe"),
-        ({"avoid": sp.false}, "safe"),
+        ({"stay": lambda x: -np.inf < x <= 3}, "safe"),
     ],
 )
 def test_the_edge_goes_by_the_comparison(options, status):
@@ -133,6 +140,7 @@ def test_a_part_needs_a_value_only_where_it_is_reached():
     assert pr.verify(up, (-2.5, -1.8), 4, stay="x < 0 or sqrt(x) < 2")
     assert pr.verify(up, (-2.5, -1.8), 6, stay="x < 0 or sqrt(x) < 2").status == "violated"
     assert pr.verify(up, (-2.5, -1.8), 6, avoid=lambda x: x > 0 and np.sqrt(x) > 2).status == "violated"
+    assert "no value" in pr.verify(up, (5, 6), 1, stay="sqrt(3 - x) >= 0", time_limit=0.3).advice
     with pytest.raises(pr.TraceError, match="may be undefined"):
         pr.backward_reach(up, lambda x: (np.sqrt(x) < 1) | (x < -1), 1, (-5, 5))
 
@@ -155,6 +163,10 @@ def test_a_curved_target_keeps_every_start_that_reaches_it(f):
         ("p - 3 or v > 1", "joins numbers"),
         ("~p < 3", "joins numbers"),
         (lambda p, v: p < 3 if v > 0 else p - 3, "a test on one branch and a number on another"),
+        (asserting, "as an assert does"),
+        ("p => 3", ">="),
+        ("p < 5 AND v > 0", "Join tests with and"),
+        (lambda x: x[0] < 3 & x[1] < 0, r"\(a < 3\) & \(b < 0\)"),
         ([True, False], "Python has already made"),
         (["p > 3", {"v": (0, 1)}], "mixes sets and functions"),
     ],
@@ -172,9 +184,12 @@ def test_what_is_no_clear_requirement_is_refused(given, words):
         (lambda x: x > [2, 5], "all of them hold at once"),
         (lambda p: 1.0 * (p > 2), "0 or 1"),
         (lambda p: 1 if p > 2 else 0, "0 or 1"),
+        (lambda p: (p > 2) is True, "the same for all states"),
+        (sp.Symbol("v", negative=True) > 0, "the same for all states"),
         (lambda x: all(x) > 2, "takes a number for a test"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::pwa_reach.PwaWarning")  # some get a second warning
 def test_a_requirement_in_doubt_is_pointed_out(given, words):
     with pytest.warns(pr.PwaWarning, match=words):
         pr.verify(move, PV, 1, avoid=given, time_limit=1)

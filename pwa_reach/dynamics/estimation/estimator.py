@@ -20,7 +20,7 @@ from pwa_reach.dynamics.estimation.sensor import Output, Sensor
 from pwa_reach.dynamics.extension import beside
 from pwa_reach.dynamics.inputs import read_input, read_set, read_states, variable_of
 from pwa_reach.dynamics.sampled_flow import Flow
-from pwa_reach.dynamics.system import dt_of, read_step, unknowns_of
+from pwa_reach.dynamics.system import dt_of, read_step, unknowns_of, warn_of_noise_argument
 from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, TraceError
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
 from pwa_reach.reading.foreign.models import readable
@@ -227,6 +227,8 @@ class Estimator:
             if not self._estimate.step:
                 own = known.reading.transcripts if isinstance(known, FlowDynamics) else [known.reading]
                 require_read(self._parameters, [*own, self._sensor.output.source], may_be_later=True)
+                if self._process_noise is not None:
+                    warn_of_noise_argument(own[0], "process_noise")
         _keep(self._dynamics, (id(f), control), known)
         return known
 

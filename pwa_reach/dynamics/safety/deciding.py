@@ -42,6 +42,14 @@ class Doubts:
         """Whether a whole piece fails, so that no split can help."""
         return bool(np.isfinite(self.covering.leaves.broken_at).any())
 
+    def lack_values(self) -> bool:
+        """Whether a requirement could not be enclosed on some piece that was."""
+        lost_at = self.covering.leaves.lost_at[:, None]
+        return any(
+            (~self._values(entry).finite.all(axis=2) & (lost_at > np.array(entry.steps))).any()
+            for entry in self._requirements
+        )
+
     def give_a_lead(self) -> bool:
         """Whether some piece says where to look for a witness. One that was too loose to follow does not."""
         return bool((self.covering.leaves.doubt != TOO_LOOSE).any())

@@ -55,6 +55,12 @@ class Verdict:
     def __bool__(self) -> bool:
         return self.status == "safe"
 
+    def __eq__(self, other: object) -> bool:
+        """``verdict != "violated"`` must not be true of every verdict."""
+        return self.status == other if isinstance(other, str) else self is other
+
+    __hash__ = object.__hash__
+
     def __repr__(self) -> str:
         step = "" if self.step is None else f" at step {self.step}"
         step += f", time {self.time:.6g}" if self.time not in (None, self.step) else ""

@@ -7,7 +7,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NoReturn
 
@@ -37,10 +37,12 @@ _TYPOGRAPHY = str.maketrans(
 )
 _SUPERSCRIPTS = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207a\u207b"
 _RAISED, _LOWERED = re.compile(f"[{_SUPERSCRIPTS}]+"), str.maketrans(_SUPERSCRIPTS, "0123456789+-")
+_AT_PRESENT = re.compile(r"(?<![\w.])(\w+(?:\[[0-9]+\])?)(?:\[[kt]\]|\([kt]\))")  # as in x[k+1] = x[k] / 2
 _CONSTANTS = {"pi": math.pi, "\u03c0": math.pi, "e": math.e}
 # Precedences: not x < 1 is not (x < 1), and -x^2 is -(x^2). A chain is the 'and' in 0 < x < 1.
 _NEGATION, _CHAIN, _COMPARISON, _SIGN = 3, 4, 5, 8
-_QUANTIFIERS = {"all": "logical_and", "any": "logical_or"}
+# Of the entries of a vector, in a requirement.
+_REDUCTIONS = {"all": "logical_and", "any": "logical_or", "sum": "add", "norm": "add", "max": "max", "min": "min"}
 _VECTOR = "["
 _BINARY = {
     **dict.fromkeys(("|", "||", "or"), ("logical_or", 1)),
@@ -83,6 +85,8 @@ def parse(text: str, symbols: Symbols) -> Outputs:
         )
     text = _RAISED.sub(lambda raised: f"^({raised[0].translate(_LOWERED)})", text.translate(_TYPOGRAPHY))
     text, labels = unlabelled(text.strip(), symbols)
+    if symbols.is_system:
+        text = _AT_PRESENT.sub(lambda found: found[1] if found[1] in symbols else found[0], text)
     text = text.strip().removesuffix(";").strip()
     bracketed = text.startswith("[") and text.endswith("]") and not _closes_early(text)
     steps = _Parser(text[1:-1].strip() if bracketed else text, symbols, bracketed).run()
@@ -122,6 +126,8 @@ class _Parser:
 
     def _tokens(self) -> Iterator[re.Match[str]]:
         for token in _TOKEN.finditer(self.text):
+            if token["other"] == "=" and re.match("=[<>]", self.text[token.end() - 1 :]):
+                self._fail(token.end() - 1, "the = comes second in a comparison. Write <= or >=")
             if token["other"] == "=":
                 self._fail(token.end() - 1, "this is an equation. Give its right side alone, or compare with ==")
             if token["other"] or (token["symbol"] in ("[", "]") and not self.tape.asks_truth):
@@ -134,13 +140,15 @@ class _Parser:
         if token["number"]:
             self.values.append([self.tape.constant(self._number(token["number"], position))])
         elif token["call"]:
-            if name not in FUNCTIONS and not (name in _QUANTIFIERS and self.tape.asks_truth):
+            if name not in FUNCTIONS and not (name in _REDUCTIONS and self.tape.asks_truth):
                 self._fail(position, f"{name[:40]} is not a known function. {self._hint(name)}For a product, write '*'")
             self.pending.append(_Pending(name, 0, 1, position))
         elif name in self.variables or token["word"] in self.variables:
             name, symbol = name or symbol, None
             self.values.append([self.variables.step(name)])
         elif name in _CONSTANTS:
+            if name == "e" and self.variables.is_system and not re.match(r"\s*(\.?\^|\*\*)", self.text[token.end() :]):
+                self._doubt(position, "e is read as 2.718... Write exp(1), or name a state, as in {'e': (0, 1)}")
             self.values.append([self.tape.constant(_CONSTANTS[name])])
         elif name and (entries := self.variables.vector(name)):
             self.values.append([self.variables.step(entry) for entry in entries])
@@ -182,7 +190,13 @@ class _Parser:
             self.pending.append(_Pending(function, precedence, 2, position))
             return True
         if symbol in ("", "(", _VECTOR, *_UNARY):
-            self._fail(position, "an operator is missing. For a product, write '*'")
+            is_word = str(token["name"]).lower() in ("and", "or", "in", "xor")
+            remedy = (
+                "Join tests with and, or and not, as in 0 <= p <= 3 and v > 0"
+                if is_word
+                else "For a product, write '*'"
+            )
+            self._fail(position, f"an operator is missing. {remedy}")
         self._reduce(1)
         if symbol in (")", "]"):
             if not self.pending or (self.pending[-1].function == _VECTOR) != (symbol == "]"):
@@ -231,8 +245,13 @@ class _Parser:
         function, entries = pending.function, [step for operand in operands for step in operand]
         if function == _VECTOR:
             return entries
-        if function in _QUANTIFIERS:
-            return [reduce(lambda *pair: self.tape.call(_QUANTIFIERS[function], pair), entries, entries[0])]
+        if function in _REDUCTIONS and self.tape.asks_truth and (len(operands) == 1 or function in ("all", "any")):
+            if function == "norm":
+                squares = [self.tape.call("square", [entry]) for entry in entries]
+                return [self.tape.call("sqrt", self._applied(replace(pending, function="sum"), [squares]))]
+            return [reduce(lambda *pair: self.tape.call(_REDUCTIONS[function], pair), entries)]
+        if function not in FUNCTIONS:
+            self._fail(pending.position, f"{function} takes one vector. Write {function}([a, b])")
         if len(sizes := sorted({len(operand) for operand in operands} - {1})) > 1:
             self._fail(pending.position, f"this joins vectors of {sizes[0]} and {sizes[1]} entries. Give as many")
         columns = zip(*(operand * sizes[0] if sizes and len(operand) == 1 else operand for operand in operands))

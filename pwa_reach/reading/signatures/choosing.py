@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -10,7 +11,7 @@ from typing import Generic, TypeVar
 from pwa_reach.errors import LimitError, PwaError, TraceError
 from pwa_reach.reading.numpy_code.paths import TooManyPathsError
 from pwa_reach.reading.signatures.layouts import Layout, Signature
-from pwa_reach.reading.signatures.misreadings import doubts_about, is_vector_name
+from pwa_reach.reading.signatures.misreadings import doubts_about, is_vector_name, may_be_vector
 from pwa_reach.reading.signatures.purposes import Purpose
 from pwa_reach.reading.signatures.scope import INPUT, Source, Variable
 from pwa_reach.reading.tape import Tape
@@ -55,6 +56,7 @@ class Chooser(Generic[_Result]):
         unused = self._with_state(signature.leaving_unused(self._purpose.label))
         # A step that runs without its u is no function of two states.
         idle = [layout for layout in unused if self._purpose.is_step and _withholds_input(layout)]
+        agreeing = [layout for layout in agreeing if not self._takes_a_default(layout)]
         found = self._first(idle) or self._first(agreeing) or self._by_name() or self._against() or self._first(unused)
         if found is None:
             raise self._complaint()
@@ -63,7 +65,7 @@ class Chooser(Generic[_Result]):
         return found.doubting(self._by_aliases(found))
 
     def _by_name(self) -> Choice[_Result] | None:
-        named = self._first(self._with_state(self._signature.by_name()))
+        named = self._first(sorted(self._with_state(self._signature.by_name()), key=self._takes_a_default))
         vector = self._first(self._with_state(self._signature.as_vector()))
         if vector is None:
             return named and named.doubting(self._as_coordinates(named))
@@ -79,6 +81,13 @@ class Chooser(Generic[_Result]):
         if is_test or not (is_usual or is_plain):
             return named
         return as_vector if is_usual and not self._purpose.is_requirement else as_named
+
+    def _takes_a_default(self, layout: Layout) -> bool:
+        """``lambda p, limit=3`` names the state that it is about. Only a step needs all of them."""
+        signature = self._signature
+        names_a_state = any(sources[0].role == "state" for sources in signature.named.values())
+        constants = [name for name in signature.overrides(layout, "state") if not signature.is_open(name)]
+        return names_a_state and bool(constants) and not self._purpose.is_step
 
     def _against(self) -> Choice[_Result] | None:
         layouts = self._signature.by_position()
@@ -98,8 +107,8 @@ class Chooser(Generic[_Result]):
         vectors = [name for name, source in found.layout.arguments if source.role == "state" and len(source.span) > 1]
         if (
             not vectors
-            or is_vector_name(vectors[0])
-            or vectors[0] in ("y", "")
+            or may_be_vector(vectors[0])
+            or not vectors[0]
             or self._first(self._signature.by_position()) is None
         ):
             return []
@@ -107,7 +116,7 @@ class Chooser(Generic[_Result]):
 
     def _by_aliases(self, found: Choice[_Result]) -> list[str]:
         """The states have no names, but the step's arguments have, and this function uses one of those."""
-        state, aliases = self._scope.state, self._scope.aliases
+        state, aliases = self._scope.state, self._scope.aliases.states
         if not set(aliases) & set(self._signature.arguments) - set(self._signature.named):
             return []
         other = self._signature.within(replace(self._scope, state=Variable(state.names, aliases)))
@@ -163,7 +172,9 @@ class Chooser(Generic[_Result]):
         layout = next(layout for layout, outcome in self._outcomes.items() if outcome is failure)
         sizes = " and ".join(str(len(part)) for part in (self._scope.states, self._scope.inputs) if part)
         hint = "A box has one (lower, upper) pair per coordinate, so a point is [(a, a), (b, b)]. "
-        if layout.takes("time"):
+        if isinstance(failure, TypeError) and re.search(r"for [&|]:|bitwise_", str(failure)):
+            hint = "& and | bind more tightly than <, so write (a < 3) & (b < 0). "
+        elif layout.takes("time") and re.search("integers|indices", str(failure)):
             hint = "The time is traced too, so it cannot index a table: pass that as known_inputs=. "
         elif not self._scope.inputs and self._signature.takes_only_two:
             hint = "It was called with one argument per coordinate; a step that takes (x, u) needs its inputs given. "
@@ -182,10 +193,11 @@ class Chooser(Generic[_Result]):
         problem = f"f must take ({vectors}), or one argument for each of the {count} coordinate(s)"
         if scope.time is None:
             return f"{problem}. Check its arguments against the domain, or the inputs."
-        example = f", as in parameters={{{unnamed[-1]!r}: (1, 2)}}" if len(unnamed) > 1 else ""
+        constants = [name for name in unnamed[1:] if not may_be_vector(name)]
+        example = f", as in parameters={{{constants[-1]!r}: (1, 2)}}" if constants else ""
         return (
-            f"{problem}. It may also take t for the time, and a constant that parameters= names{example}. "
-            "Check its arguments against the start and the inputs."
+            f"{problem}. It may also take the time or the step's number if that is called t, and a constant that "
+            f"parameters= names{example}. Check its arguments against the start and the inputs."
         )
 
 
@@ -197,4 +209,4 @@ def _withholds_input(layout: Layout) -> bool:
 def _meaning(layout: Layout, name: str) -> str:
     source: Source | None = layout.source_of(name)
     assert source is not None
-    return source.meaning
+    return f"the whole {source.role}"

@@ -13,13 +13,14 @@ from pwa_reach.reading.signatures.scope import Scope
 from pwa_reach.similar_names import are_out_of_order, closer_name
 
 _RATE, _NEXT, _EITHER, _SECOND = "a rate", "a next value", "either", "a second derivative"
-# The first that leaves the name of a state is taken. A prime means the next value to those who write maps.
+# The first that leaves the name of a state is taken.
 _SPELLINGS = [
     (re.compile(pattern), kind)
     for kind, patterns in [
-        (_EITHER, [r"(.+)", r"(.+?)'", r"(.+?)_?prime", r"(.+)\([kt]\)"]),
+        (_EITHER, [r"(.+)", r"(.+)\([kt]\)"]),
         (_SECOND, [r"(.+?)''+", r"(.+?)_?ddot", r"d\^?2(.+)/dt\^?2", r"dd(.+)"]),
-        (_RATE, [r"d_?(.+?)[/_]?dt", r"(.+?)_?dot", r"dot_?(.+)", r"d_?(.+)", r"(.+)'\(t\)"]),
+        (_RATE, [r"d_?(.+?)[/_]?dt", r"(.+?)_?dot", r"dot_?(.+)", r"[dD]_?(.+)", r"(.+)'(?:\(t\))?"]),
+        (_RATE, [r"(.+?)_?prime", r"(?:der|diff|dot|d|D)\((.+?)(?:,t)?\)"]),
         (
             _NEXT,
             [r"(.+?)_?(?:next|new|plus|kp1|k1)", r"(?:next|new)_?(.+)", r"(.+?)_?\+", r"(.+?)_?[(\[][kint]\+1[)\]]"],
@@ -95,6 +96,7 @@ def _seem_out_of_order(unmatched: dict[int, str], scope: Scope) -> bool:
     names = scope.state.shown
     for place, text in unmatched.items():
         stems = [found[1] for pattern, _ in _SPELLINGS if (found := pattern.fullmatch(re.sub(r"\s", "", text)))]
+        stems += re.findall(r"[^\W_]+", text)
         near = {closer_name(stem, None, names) for stem in stems} - {None}
         if near and names[place] not in near:
             return True

@@ -13,7 +13,7 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.reading.numpy_code.rebinding import is_users
-from pwa_reach.reading.signatures.scope import INPUT, TABLE, TIMES, Scope, Source, Variable, whole
+from pwa_reach.reading.signatures.scope import INPUT, TABLE, TIMES, Aliases, Scope, Source, Variable, whole
 
 _MOST_SHOWN = 8  # arguments, in the description of a reading
 
@@ -40,10 +40,11 @@ class Layout:
         taken = [source.span[0] for _, source in self.arguments if source.role == "state"]
         return [taken.index(index) for index in range(count)] if len(taken) == count else list(range(count))
 
-    def aliases(self, count: int) -> tuple[str | None, ...]:
-        """What it calls each of the ``count`` states, if it has an argument for each."""
+    def aliases(self, count: int) -> Aliases:
+        """What it calls the inputs, and each of the ``count`` states if it has an argument for each."""
         names = {source.span[0]: name or None for name, source in self.arguments if source.role == "state"}
-        return tuple(names[index] for index in range(count)) if len(names) == count else ()
+        states = tuple(names[index] for index in range(count)) if len(names) == count else ()
+        return Aliases(states, tuple(name for name, source in self.arguments if source.role == "input"))
 
     def describe(self, label: str) -> str:
         return describe(label, [(name, "unused" if s.role == "nothing" else s.meaning) for name, s in self.arguments])
@@ -83,8 +84,10 @@ class Signature:
     def named(self) -> dict[str, list[Source]]:
         """The arguments whose names say what they get."""
         found = {name: self.scope.meanings(name) for name in self.arguments}
-        if TABLE in found and self.scope.parameters and self._is_open(TABLE):
-            found[TABLE] = found[TABLE] or [self.scope.table]
+        if TABLE in found and self.scope.parameters and not found[TABLE]:
+            default = self.arguments[TABLE].default
+            if isinstance(default, Mapping) or self.is_open(TABLE):
+                found[TABLE] = [replace(self.scope.table, defaults=default if isinstance(default, Mapping) else {})]
         if not self._is_users:  # such as the x of np.linalg.norm
             found = {name: sources for name, sources in found.items() if name in (*TIMES, TABLE)}
         return {name: sources for name, sources in found.items() if sources}
@@ -114,7 +117,7 @@ class Signature:
         named = dict(self.named)
         if TABLE in self.arguments and self.scope.time is not None and self._is_required(TABLE):
             named.setdefault(TABLE, [self.scope.table])
-        if any(name in TIMES and not self._is_open(name) and self.scope.time in named[name] for name in named):
+        if any(name in TIMES and not self.is_open(name) and self.scope.time in named[name] for name in named):
             named = {name: sources for name, sources in named.items() if self.scope.time not in sources}
         return list(self._layouts(named)) if named or self.takes_any_keyword else []
 
@@ -136,6 +139,16 @@ class Signature:
     def _gives_wholes(self, layout: Layout) -> bool:
         given = [(self.named[name][0], layout.source_of(name)) for name in self.against_names(layout)]
         return bool(given) and all(got and got.role == own.role and len(got.span) > 1 for own, got in given)
+
+    def overrides(self, layout: Layout, role: str) -> list[str]:
+        """The arguments that have a default, and get a coordinate by their position alone."""
+        given = [name for name, source in layout.arguments if source.role == role and name in self.arguments]
+        return [name for name in given if name not in self.named and not self._is_required(name)]
+
+    def defaults(self, layout: Layout) -> list[str]:
+        """The arguments that keep a number as their default."""
+        unfilled = [entry for name, entry in self.arguments.items() if layout.source_of(name) is None]
+        return [entry.name for entry in unfilled if type(entry.default) in (int, float)]
 
     def leaving_unused(self, label: str) -> list[Layout]:
         """With nothing for ``u`` where there is no input, or for a name such as ``_``."""
@@ -174,7 +187,7 @@ class Signature:
     def _is_required(self, name: str) -> bool:
         return self.arguments[name].default is inspect.Parameter.empty
 
-    def _is_open(self, name: str) -> bool:
+    def is_open(self, name: str) -> bool:
         """Whether its default, if it has one, only holds a place. In ``t=0.1`` it is more likely a constant."""
         default = self.arguments[name].default
         return self._is_required(name) or default is None or (isinstance(default, int | float) and default == 0)

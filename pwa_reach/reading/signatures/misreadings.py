@@ -18,6 +18,8 @@ from pwa_reach.similar_names import are_out_of_order, closer_name, folded
 _LIKE_TIME = {*TIMES, "tt", "times", "tnow", "tcur", "currenttime", "simtime", "tspan"}
 _LIKE_INPUT = {INPUT, "uu", "uk", "uin", "input", "inputs", "control", "ctrl"}
 _LIKE_STATE = {"x", "xx", "xk", "state", "states"}
+_MAY_BE_TIME = {"", "t", "k", "n", "i", "tau", "step", *_LIKE_TIME}  # the first is _, once it is folded
+_MAY_BE_INPUT = {"f", "force", "forcing", "source", "w"}  # for those who call their state u
 _MOST_PROBED = 6  # states; no one mistakes more arguments for a vector and a few numbers
 
 PLAINLY = (
@@ -31,6 +33,10 @@ def is_vector_name(name: str) -> bool:
     return folded(name) in {*_LIKE_STATE, INPUT}
 
 
+def may_be_vector(name: str) -> bool:
+    return is_vector_name(name) or folded(name) in ("y", "z")
+
+
 def warn_of(layout: Layout, label: str, doubts: list[str]) -> None:
     if doubts:
         warn(f"{label} is read as {layout.describe(label)}, though {', and '.join(doubts[:3])}. {PLAINLY}")
@@ -42,6 +48,7 @@ def doubts_about(layout: Layout, signature: Signature) -> list[str]:
     free = {name: layout.source_of(name) for name in signature.arguments if name not in signature.named}
     for name, source in free.items():
         doubts += list(_near_misses(name, source, layout, scope))[:1]
+    doubts = doubts or [*_lost_defaults(layout, signature), *_time_and_state(layout, signature)]
     dealt = [name for name, source in free.items() if source is not None and isinstance(source.place, int)]
     if are_out_of_order(dealt) and dealt != [s.meaning.split()[-1] for name in dealt if (s := free[name])]:
         doubts.append("its arguments are numbered in another order")
@@ -50,6 +57,26 @@ def doubts_about(layout: Layout, signature: Signature) -> list[str]:
     if moved and not doubts:
         doubts.append(f"only some names match, and {moved[0]}")
     return doubts
+
+
+def _lost_defaults(layout: Layout, signature: Signature) -> Iterator[str]:
+    """A default of 0 or None only holds a place, but in ``k=2`` a constant is meant."""
+    for name in signature.overrides(layout, "state"):
+        if not signature.is_open(name):
+            yield f"{name} has a default of its own"
+    for name in signature.overrides(layout, "input"):
+        for other in signature.defaults(layout):
+            if signature.is_open(other) or not signature.is_open(name):
+                yield f"{other} could take the input as well"
+
+
+def _time_and_state(layout: Layout, signature: Signature) -> Iterator[str]:
+    """As in ``lambda _, y`` and ``lambda k, x``, which also run with one of two states each."""
+    names = tuple(name for name, source in layout.arguments if source.role == "state" and name not in signature.named)
+    if signature.scope.time is not None and len(names) == 2 and names != signature.scope.aliases.states:
+        for time, state in (names, names[::-1]):
+            if time and folded(time) in _MAY_BE_TIME and may_be_vector(state):
+                yield f"{time} may be meant for the time and {state} for the whole state"
 
 
 def _is_moved(source: Source, places: list[int], scope: Scope) -> bool:
@@ -61,12 +88,20 @@ def _is_moved(source: Source, places: list[int], scope: Scope) -> bool:
     return scope.labels[index] is not None and places.index(source.span[0]) != sorted(places).index(source.span[0])
 
 
+def _has_several(layout: Layout) -> bool:
+    return sum(source.role == "state" for _, source in layout.arguments) > 1
+
+
 def _near_misses(name: str, source: Source | None, layout: Layout, scope: Scope) -> Iterator[str]:
     role, word = None if source is None else source.role, folded(name)
     if role in ("nothing", "table"):
         return
     if scope.time is not None:
         among_others = sum(own.role in ("state", "input") for _, own in layout.arguments) > 1
+        if name in scope.aliases.inputs and role == "state":
+            yield f"{name} names the input, which only the system's own function gets"
+        if word in _MAY_BE_INPUT and role == "state" and layout.source_of(INPUT) and not _has_several(layout):
+            yield f"{name} may be meant for the input and u for the state"
         if name == INPUT and role == "state":
             yield "u names the input, of which none is given"
         if word in _LIKE_INPUT and (among_others if role == "state" else role is None and scope.control is not None):

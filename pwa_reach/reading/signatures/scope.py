@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,13 @@ class Variable:
     @property
     def shown(self) -> tuple[str, ...]:
         return tuple(label or name for name, label in zip(self.names, self.labels or self.names))
+
+
+class Aliases(NamedTuple):
+    """What a system's function calls things. A requirement that uses such a name most likely means the same."""
+
+    states: tuple[str | None, ...] = ()
+    inputs: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +76,7 @@ class Source:
     place: int | slice | None = field(default=None, hash=False)
     known: Parameter | None = None
     entries: tuple[tuple[str, Source], ...] = ()  # of a table
+    defaults: Mapping[str, Any] = field(default_factory=dict, compare=False)  # for the rest of it
 
     @property
     def span(self) -> range:
@@ -90,7 +98,7 @@ class Source:
         if self.known is not None:
             return self.known.value(self.known.bounds.lo)
         if self.role == "table":
-            return {name: source.taken_from(coordinates) for name, source in self.entries}
+            return {**self.defaults, **{name: source.taken_from(coordinates) for name, source in self.entries}}
         # On floats it is a float, so that the check sees a test of its type.
         return 0.0 if find_tracer(coordinates) is None else Withheld(TraceError(self.meaning), coordinates)
 
@@ -107,7 +115,7 @@ class Scope:
     parameters: tuple[Parameter, ...] = ()
     times: tuple[float, float] | None = field(default=None, compare=False)
     clock: str = "the time"
-    aliases: tuple[str | None, ...] = ()  # what the arguments of the system's function call states that have no names
+    aliases: Aliases = field(default_factory=Aliases)
 
     @cached_property
     def unknowns(self) -> tuple[str, ...]:

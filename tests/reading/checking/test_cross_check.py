@@ -132,3 +132,16 @@ def test_a_root_at_the_edge_of_its_domain_hides_no_other_output():
 
     with pytest.raises(pr.TraceError, match=DIFFERS):
         pr.decompose(f, [(-2, 2), (-2, 2)])
+
+
+def with_a_tie(x):
+    """Its test ties at every point, and so takes no path."""
+    return x[0] + (x[0] - x[0] > 0 and 5) + isinstance(x[0], float)
+
+
+@pytest.mark.parametrize(
+    "f", [with_a_tie, lambda x: np.logical_and(x[0] < 5, x[1] + 3) * 1.0 + isinstance(x[0], float)]
+)
+def test_a_condition_far_from_rounding_does_not_blind_the_check(f):
+    with pytest.raises(pr.TraceError, match=DIFFERS):
+        pr.decompose(f, [(0, 1), (0, 1)])

@@ -73,6 +73,8 @@ def test_a_flag_that_tracing_sets_is_refused_and_put_back(make):
     f, is_set = make()
     with pytest.raises(pr.TraceError, match="state"):
         pr.verify(f, (0, 1), 2, stay=(-1, 50))
+    with pytest.raises(pr.TraceError, match="state"):
+        pr.decompose(f, (0, 200))
     assert not is_set()
 
 

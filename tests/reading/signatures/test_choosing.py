@@ -51,6 +51,7 @@ class Plant:
         (lambda t, x, w: -R * x + w, {"known_inputs": [0, 0]}),
         (lambda t, y, k: -k * R * y, {"parameters": {"k": 1}}),
         (lambda rates, y: -rates * y, {"parameters": {"rates": [(1, 1), (0.5, 0.5)]}}),
+        (lambda t, y, params={"k": 5, "c": 1}: -params["k"] * params["c"] * R * y, {"parameters": {"k": 1}}),
         (lambda t, y, **given: -given["k"] * R * y, {"parameters": {"k": 1}}),
     ],
 )
@@ -85,6 +86,10 @@ def test_a_state_may_be_called_t():
         (lambda x, T: x + T, (1, 1), {"inputs": [(3, 3)]}, "T looks like the time", [4]),
         (lambda ctrl, x: 2 * ctrl + x, (1, 1), {"inputs": [(3, 3)]}, "ctrl looks like the input", [5]),
         (lambda s, y: -R * y, POINT, {}, "would also run with y as the whole state", [-2, -1]),
+        (lambda k, x: [k, x], POINT, {}, "k may be meant for the time", [1, 2]),
+        (lambda x, k=2, force=0: k * x, (1, 1), {"inputs": [(3, 3)]}, "force could take the input", [3]),
+        (lambda u, f: 2 * u + f, (1, 1), {"inputs": [(3, 3)]}, "u for the state", [7]),
+        (lambda p, gain=5: [p, gain], {"p": (1, 1), "v": (2, 2)}, {}, "gain has a default", [1, 2]),
         (lambda x2, x1: [x2, 2 * x1], POINT, {}, "numbered in another order", [1, 4]),
         (lambda V, P: [V, 2 * P], {"p": (1, 1), "v": (2, 2)}, {}, "V looks like v", [1, 4]),
         (lambda p: [p[1], p[0]], {"p": (1, 1), "v": (2, 2)}, {}, "p names the state p", [2, 1]),
@@ -105,11 +110,31 @@ def test_one_state_by_its_name():
     assert end_of(loop, {"p": (1, 1), "v": (2, 2)}, 1) == [3, 2]
 
 
+def test_a_constant_keeps_its_default_beside_a_named_state():
+    assert pr.verify(move, {"p": (1, 1), "v": (-2, -2)}, 3, stay=lambda p, least=1.5: p >= least) == "violated"
+    estimator = pr.Estimator(move, lambda p, gain=2: gain * p, PV, measurement_noise=(-0.1, 0.1))
+    assert np.allclose(estimator.update(1).bounding_box(), [[0.45, 0], [0.55, 1]])
+
+
+@pytest.mark.parametrize(
+    ("f", "start", "options", "words"),
+    [
+        (move, PV, {"stay": lambda _, y: np.all(y < 3)}, "_ may be meant for the time"),
+        (lambda x, push: x + push, (0, 1), {"inputs": (0, 2), "stay": lambda push: push < 9}, "push names the input"),
+        (lambda x, w=0: x + 10 * w, (0, 1), {"disturbance": (0, 1), "stay": "x < 9"}, "w keeps its default"),
+        (lambda y: y / 2, np.array([1.0, 2.0]), {"stay": "x < 9"}, "range of one state"),
+    ],
+)
+def test_other_habits_are_pointed_out(f, start, options, words):
+    with pytest.warns(pr.PwaWarning, match=words):
+        pr.verify(f, start, 1, **options)
+
+
 def test_a_vector_may_share_the_name_of_its_first_state():
     assert end_of(lambda x: [x[1], x[0]], XY, 1) == [2, 1]
     assert end_of(lambda t, x: x[::-1] + t, XY, 1) == [2, 1]
     assert pr.verify(lambda x: x, XY, 1, stay=lambda x: x < 1.5).status == "safe"
-    with pytest.warns(pr.PwaWarning, match="would also run with x as the state"):
+    with pytest.warns(pr.PwaWarning, match="would also run with x as the whole state"):
         assert pr.verify(lambda x: x, XY, 1, stay=lambda x: x - 1.5).status == "safe"
     with pytest.warns(pr.PwaWarning, match="x names the state x"):
         assert pr.verify(lambda x: x, XY, 1, stay=lambda x: np.all(x < 1.5)).status == "violated"

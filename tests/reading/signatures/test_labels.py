@@ -14,20 +14,22 @@ def end_of(f, start=START):
     return pytest.approx(list(pr.reach(f, start, 2)[-1].bounding_box()[1]), abs=1e-3)
 
 
-@pytest.mark.parametrize("label", ["{}'", "d{}/dt", "d{}dt", "d{}_dt", "d{}", "{}_dot", "{}dot", "{}'(t)"])
+@pytest.mark.parametrize(
+    "label", ["{}'", "d{}/dt", "d{}dt", "d{}_dt", "d{}", "{}_dot", "{}dot", "{}'(t)", "der({})", "D{}"]
+)
 def test_rates_go_by_their_labels(label):
     p, v = label.format("p"), label.format("v")
     for rate in ([f"{p} = v", f"{v} = -p"], f"{p} = v; {v} = -p", f"[{p} = v, {v} = -p]", f"{v} = -p\n{p} = v"):
         assert end_of(pr.flow(rate, 0.5)) == [0.239, 2.223]
 
 
-@pytest.mark.parametrize("label", ["{}'", "{}+", "{}_next", "next_{}", "{}_new", "{}[k+1]", "{}(k + 1)"])
+@pytest.mark.parametrize("label", ["{}+", "{}_next", "next_{}", "{}_new", "{}[k+1]", "{}(k + 1)"])
 def test_next_values_go_by_their_labels(label):
     assert end_of(f"{label.format('p')} = p + v; {label.format('v')} = v") == [2, 5]
 
 
 def test_numbered_states_and_named_tuples_have_labels_too():
-    assert end_of("x[1]' = x[1] + x[0]; x[0]' = x[0]", [(2, 2), (1, 1)]) == [2, 5]
+    assert end_of("x[1][k+1] = x[1][k] + x[0][k]; x[0][k+1] = x[0][k]", [(2, 2), (1, 1)]) == [2, 5]
     assert end_of("x_next[1] = x[1] + x[0]; x_next[0] = x[0]", [(2, 2), (1, 1)]) == [2, 5]
     state = namedtuple("state", "p v")
     assert end_of(lambda x: state(x[1] + x[0], x[0])) == [2, 5]
@@ -37,8 +39,8 @@ def test_numbered_states_and_named_tuples_have_labels_too():
 @pytest.mark.parametrize(
     ("f", "words"),
     [
-        ("p' = v; p' = -p", "Label one output with the name of each state"),
-        ("p' = v; -p", "Label one output with the name of each state"),
+        ("p+ = v; p+ = -p", "Label one output with the name of each state"),
+        ("p+ = v; -p", "Label one output with the name of each state"),
         ("v' = p; p'' = -p", "second derivative"),
         ("p = p + v; v = p", "defines p and then uses it"),
     ],
@@ -53,6 +55,10 @@ def test_labels_that_do_not_fit_are_refused(f, words):
     [
         ("dv/dt = -p; dp/dt = v", "looks like a rate"),
         (pr.flow("v_next = -p; p_next = v", 0.5), "looks like a next value"),
+        ("v' = -p; p' = v", "looks like a rate"),
+        ("rate_of_p = v; rate_of_v = -p", "read in that order"),
+        ("v == p; p", "gives a comparison"),
+        ("-2*e; p", "e is read as 2.718"),
         ("P' = v; V' = -p", "read in that order"),
         ("f2 = v; f1 = -p", "read in that order"),
     ],
