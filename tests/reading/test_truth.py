@@ -189,7 +189,7 @@ def test_what_is_no_clear_requirement_is_refused(given, words):
         (lambda x: all(x) > 2, "takes a number for a test"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::pwa_reach.PwaWarning")  # some get a second warning
 def test_a_requirement_in_doubt_is_pointed_out(given, words):
-    with pytest.warns(pr.PwaWarning, match=words):
+    with pytest.warns(pr.PwaWarning) as caught:
         pr.verify(move, PV, 1, avoid=given, time_limit=1)
+    assert any(words in str(entry.message) for entry in caught)
