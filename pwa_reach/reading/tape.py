@@ -73,7 +73,7 @@ class Tape:
         self.truths: tuple[bool, ...] = ()
         self.labels: tuple[str | None, ...] = ()
         self.solves: list[Solve] = []
-        self.foregone: dict[int, bool] = {}  # comparisons that took no path, with the one way that reals can go
+        self.foregone: set[tuple[int, bool]] = set()  # comparisons that took no path, with the only way for reals
         self.folded = 0.0  # the size of the constant terms that NumPy added up before the tape saw them
         self.indexed_a_number = self.tested_a_number = self.has_long_doubles = False
         self.refusal: Exception | None = None

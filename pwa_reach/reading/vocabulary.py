@@ -167,6 +167,7 @@ class Vocabulary(BranchingBuilder):
         """On the cut (y = 0, x < 0) NumPy gives pi with the sign of that zero: only a sure +0.0 may touch it."""
         quarter_turn = self.elementary("arctan", Affine(constant=ONE)).scaled(Fraction(2))
         (x_low, x_high), (y_low, y_high) = self.range(x), self.range(y)
+        y_low = max(y_low, 0.0) if self._is_sum_of_squares(y) else y_low  # a pole in an arm leaves it without a range
         if x_low > 0 and (y_low <= 0 <= y_high or x_low >= min(abs(y_low), abs(y_high))):
             return self.elementary("arctan", self.divide(y, x))
         if y_low > 0 or y_high < 0:
@@ -189,6 +190,12 @@ class Vocabulary(BranchingBuilder):
                 )
             return angle
         return self.elementary("arctan", self._product_with_pole(y, pole)).scaled(Fraction(2))
+
+    def _is_sum_of_squares(self, form: Affine) -> bool:
+        return form.constant >= 0 and all(
+            weight > 0 and slot >= len(self.names) and self.operation(slot).primitive in (SQUARE, ABS)
+            for slot, weight in form.terms.items()
+        )
 
     def turned_arctan2(self, y: Affine, x: Affine, quarters: int) -> Affine:
         """arctan2 up to whole turns, with its cut opposite the direction that many quarter turns from the x axis."""

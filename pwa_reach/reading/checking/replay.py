@@ -24,10 +24,11 @@ def replay(tape: Tape, points: Array) -> tuple[Array, Array]:
     values = np.zeros((len(tape.steps), points.shape[1]))
     errors = np.zeros_like(values)
     values[: len(points)] = points
+    uses = tape.uses([*tape.outputs, *(step for step, _ in tape.foregone)])
     solves, layer = defaultdict(list), None
     for solve in tape.solves:
         solves[max(solve.results)].append(solve)
-    for index, ((function, operands), used) in enumerate(zip(tape.steps, tape.uses([*tape.outputs, *tape.foregone]))):
+    for index, ((function, operands), used) in enumerate(zip(tape.steps, uses)):
         if isinstance(function, Constant):
             values[index] = value = float(min(max(function.value, -sys.float_info.max), sys.float_info.max))
             errors[index] = EPS * max(abs(value), tape.folded)
@@ -52,7 +53,7 @@ def _may_stray(tape: Tape, values: Array, errors: Array) -> Array:
     Not so where they tie exactly and go the same way. Such a tie may hold everywhere, and would leave nothing checked.
     """
     found = np.zeros(values.shape[1], dtype=bool)
-    for step, outcome in tape.foregone.items():
+    for step, outcome in tape.foregone:
         left, right = values[list(tape.steps[step][1])]
         found |= (errors[step] > 0) & ~((left == right) & (values[step] == outcome))
     return found

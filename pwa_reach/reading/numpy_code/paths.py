@@ -126,7 +126,7 @@ class _Explorer:
         sides = [side.meet(self._known.get(key, side)) for side in sides]
         if sides[0].is_empty or sides[1].is_empty:
             if operands[0] != operands[1]:  # no rounding parts a value from itself
-                self.tape.foregone[condition] = sides[0].is_empty
+                self.tape.foregone.add((condition, sides[0].is_empty))
             return sides[0].is_empty
         if len(self.path) >= MAX_BRANCHES:
             self._refuse(
