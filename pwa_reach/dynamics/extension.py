@@ -61,7 +61,7 @@ def beside(source: Set, box: Interval) -> Set:
     if not len(box.lo):
         return source
     held, names = source.representation, (*source.names, *[None] * len(box.lo))
-    if isinstance(held, AxisBox):
+    if isinstance(held, AxisBox) and not held.covered:
         return Box.of(Interval.join([held.box, box]).rearranged(frozen), names)
     whole = Interval.join([held.cells.boxes.hull_along(0), box])
     return Set(

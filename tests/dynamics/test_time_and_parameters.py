@@ -4,6 +4,7 @@ import io
 import itertools
 import json
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -150,6 +151,7 @@ def test_known_constants_need_no_new_format(tmp_path):
         ({"t": 1}, "the name of the time"),
         ({"k": (2, 1)}, "reversed"),
         ({"k": (0, np.inf)}, "finite"),
+        ({"k": (Fraction(1, 3), 1)}, "no float equals"),
         ({"k": "two"}, "must be a range"),
         ((1, 2), "must map names"),
     ],

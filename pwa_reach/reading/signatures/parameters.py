@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arguments import as_box, warn
+from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.errors import InputError
 from pwa_reach.reading.signatures.scope import INPUT, TIMES, Parameter, Variable
 
@@ -42,7 +43,7 @@ def _parameter(name: str, value: Any) -> Parameter:
     if entries is None or isinstance(entries, str | Mapping | set) or callable(entries):
         raise InputError(f"{label} must be {_FORMS}; got {reprlib.repr(value)}.")
     if not isinstance(entries, list | tuple):
-        return Parameter(name, as_box([(entries, entries)], label))
+        return Parameter(name, _bounds([(entries, entries)], label))
     are_pairs = [isinstance(entry, list | tuple | np.ndarray) for entry in entries]
     if len(entries) == 2 and not any(are_pairs):
         if isinstance(value, np.ndarray):
@@ -50,8 +51,17 @@ def _parameter(name: str, value: Any) -> Parameter:
                 f"{label} is read as the range of one number. Write a range as (a, b), and a known vector as "
                 "[(a, a), (b, b)]."
             )
-        return Parameter(name, as_box([tuple(entries)], label))
+        return Parameter(name, _bounds([tuple(entries)], label))
     if isinstance(value, np.ndarray) and value.shape == (2, 2):
         warn(f"{label} is read as two ranges, one in each row. Write those as a list, and keep a known matrix in f.")
     pairs = [entry if is_pair else (entry, entry) for entry, is_pair in zip(entries, are_pairs)]
-    return Parameter(name, as_box(pairs, label), is_vector=True)
+    return Parameter(name, _bounds(pairs, label), is_vector=True)
+
+
+def _bounds(pairs: list[Any], label: str) -> Interval:
+    """A range that was rounded outward could give a witness a value that the constant cannot have."""
+    bounds = as_box(pairs, label)
+    for end in (end.item() if isinstance(end, np.generic) else end for pair in pairs for end in pair):
+        if end < float(end) or end > float(end):
+            raise InputError(f"{label} has {end}, which no float equals. Give a float, or a range of two.")
+    return bounds
