@@ -134,6 +134,11 @@ def read_input(u: Any, names: Names | None) -> Set:
 def _arranged(given: Mapping[Any, Any], names: Names | None) -> tuple[list[Any], Names]:
     entries = by_name(given, "known_inputs")
     keys = match(entries, names or (None,) * len(entries), "known_inputs", complete=True, letter="u")
+    if names and all(names) and not set(names) & set(keys):
+        warn(
+            f"known_inputs is added to inputs, so {keys[0]!r} and {names[0]!r} are read as one input. For two, give "
+            "both names in each, with 0 for the other's."
+        )
     return [entries[str(key)] for key in keys], names if names and any(names) else keys
 
 

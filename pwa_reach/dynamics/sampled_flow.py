@@ -27,10 +27,11 @@ from pwa_reach.reading.foreign.models import model_of, readable
 from pwa_reach.reading.formulas.symbolic import is_symbolic
 from pwa_reach.reading.languages import by_split, transcribe
 from pwa_reach.reading.numpy_code.tracers import find_tracer, refuse
+from pwa_reach.reading.signatures.labels import require_order_of_inputs
 from pwa_reach.reading.signatures.parameters import read_parameters, require_own_names
 from pwa_reach.reading.signatures.purposes import Purpose
 from pwa_reach.reading.signatures.scope import Scope, Variable
-from pwa_reach.reading.transcript import Transcript, readings_of, require_read
+from pwa_reach.reading.transcript import Transcript, readings_of, require_read, warn_of_other_names
 
 _MOST_NODES = 300  # of a formula to approximate; more would give a graph set of no use
 _MOST_PIECES = 30_000  # of a domain, to prove a formula's gap on
@@ -147,6 +148,10 @@ class Flow(Implicit):
             scope = replace(scope, control=scope.control or Variable.of("u", len(controller.expression.outputs)))
             box = with_controls(controller, box[None], Interval(np.array(scope.times or ())[:1]))[0]
         rate = transcribe(self.rate, scope, box, Purpose("rate", is_step=True, is_rate=True, size=dim))
+        if controller is not None:
+            assert scope.control is not None
+            require_order_of_inputs(controller.tape.labels, scope.control)
+            warn_of_other_names(rate, controller)
         return FlowReading(self, rate, controller)
 
     def with_states(self, states: Any) -> Flow:

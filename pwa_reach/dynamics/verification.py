@@ -94,7 +94,7 @@ def verify(
     cells, executor = Budget.of(cells, start.dim).cells, checked_executor(executor)
     given = {name: value for name, value in (("stay", stay), ("avoid", avoid), ("goal", goal)) if value is not None}
     if not given or (list(given) == ["goal"] and not (during is None and during_time is None)):
-        raise InputError("give stay= or avoid=, which during= applies to, or goal= for the last step.")
+        raise InputError("give stay= or avoid=, which during= and during_time= apply to, or goal= for the last step.")
     windows = {name: Window(Fraction(steps), Fraction(steps)) if name == "goal" else window for name in given}
     with Meter("verify", progress, deadline) as meter:
         try:

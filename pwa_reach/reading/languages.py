@@ -17,7 +17,7 @@ from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.errors import InputError, TraceError
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.reading.foreign.advice import advising
-from pwa_reach.reading.foreign.models import readable
+from pwa_reach.reading.foreign.models import model_of, readable
 from pwa_reach.reading.formulas.symbolic import is_symbolic, translate
 from pwa_reach.reading.formulas.symbols import Symbols
 from pwa_reach.reading.formulas.text import parse
@@ -25,7 +25,7 @@ from pwa_reach.reading.python_functions import read_python
 from pwa_reach.reading.signatures.labels import order_by_labels
 from pwa_reach.reading.signatures.layouts import Signature, describe
 from pwa_reach.reading.signatures.purposes import Purpose
-from pwa_reach.reading.signatures.scope import Scope, Variable
+from pwa_reach.reading.signatures.scope import INPUT, U_BESIDE_NAMES, Scope, Variable
 from pwa_reach.reading.tape import Outputs, Tape
 from pwa_reach.reading.transcript import Transcript, compiled, labelled, without_unused_time
 from pwa_reach.reading.vocabulary import COMPARISONS
@@ -78,8 +78,15 @@ def transcribe(f: Any, scope: Scope, box: Interval, purpose: Purpose) -> Transcr
     with labelled(purpose.label), advising():
         function = readable(f, "step" if purpose.is_step and not purpose.is_rate else purpose.label, scope)
         if callable(function) and not is_symbolic(function):
-            return without_unused_time(replace(read_python(function, scope, box, purpose), f=f))
-        return without_unused_time(_read_formulas(f, scope, box, purpose))
+            transcript = without_unused_time(replace(read_python(function, scope, box, purpose), f=f))
+        else:
+            transcript = without_unused_time(_read_formulas(f, scope, box, purpose))
+    if transcript.timed and scope.aliases.tick not in (None, 1) and model_of(f) is None:
+        warn(
+            f"t in {purpose.label} is the step's number, although the system counts {scope.aliases.tick:g} for each "
+            "step. Multiply it by that for the system's time."
+        )
+    return transcript
 
 
 def by_split(
@@ -119,11 +126,15 @@ def _read_formulas(f: Any, scope: Scope, box: Interval, purpose: Purpose) -> Tra
         warn(
             f"{purpose.label} gives a comparison, which is 0 or 1. Label an output with a single =, as in x_next = 2*x."
         )
+    if INPUT in symbols.used - {*scope.names} and scope.control and symbols.used & {*scope.control.labels}:
+        raise InputError(f"{purpose.label} {U_BESIDE_NAMES}")
     order = order_by_labels(tape.labels, scope, purpose) if any(tape.labels) else None
     record = partial(_record_again, f, scope, purpose, order)
     tape = _in_order(tape, order)
     meanings = [(name, meaning) for name, meaning in scope.in_words().items() if name in symbols.used]
-    reading = describe(purpose.label, meanings) + ", its outputs by their labels" * (order is not None)
+    reading = describe(purpose.label, meanings) + ", its outputs by their labels" * (
+        order not in (None, sorted(order or ()))
+    )
     parameters = frozenset(entry.name for entry in scope.parameters if symbols.used & {*entry.names})
     return Transcript(f, scope, purpose, tape, *compiled(tape, box, purpose), tape, record, None, reading, parameters)
 

@@ -17,8 +17,9 @@ from pwa_reach.limits import MAX_PATHS
 from pwa_reach.reading.checking.cross_check import CrossCheck
 from pwa_reach.reading.checking.mentions import mentioned_numbers
 from pwa_reach.reading.checking.user_state import KeepsStateError, UserState, left_as_it_was
-from pwa_reach.reading.foreign.models import stand_in_for
+from pwa_reach.reading.foreign.models import model_of, stand_in_for
 from pwa_reach.reading.foreign.onnx_graphs.onnx_networks import OnnxNetwork
+from pwa_reach.reading.foreign.wrapping import ByCoordinate, Model
 from pwa_reach.reading.numpy_code.paths import record_paths
 from pwa_reach.reading.numpy_code.rebinding import Copies, rebound
 from pwa_reach.reading.numpy_code.returned import flattened, recorded_outputs
@@ -29,7 +30,7 @@ from pwa_reach.reading.signatures.labels import order_by_labels
 from pwa_reach.reading.signatures.layouts import Layout, Signature
 from pwa_reach.reading.signatures.misreadings import taken_for_a_vector, warn_of
 from pwa_reach.reading.signatures.purposes import Purpose
-from pwa_reach.reading.signatures.scope import Scope
+from pwa_reach.reading.signatures.scope import Aliases, Scope
 from pwa_reach.reading.tape import ManyConstantsError, Outputs, Tape
 from pwa_reach.reading.transcript import Transcript, attempt, compiled
 
@@ -104,9 +105,21 @@ def read_python(f: Callable[..., Any], scope: Scope, box: Interval, purpose: Pur
         reading=layout.describe(purpose.label),
         parameters=_parameters_read(layout, signature, choice.tape),
         takes_table=layout.takes("table") or signature.takes_any_keyword,
-        aliases=layout.aliases(len(scope.states)),
+        aliases=_aliases(f, layout, len(scope.states)),
         defaults=tuple(signature.defaults(layout)),
     )
+
+
+def _model_in(f: Any) -> Model | None:
+    return model_of(f.function if isinstance(f, ByCoordinate) else f)
+
+
+def _aliases(f: Any, layout: Layout, count: int) -> Aliases:
+    aliases, model = layout.aliases(count), _model_in(f)
+    if model is None:
+        return aliases
+    own = () if isinstance(f, ByCoordinate) else tuple(model.coordinate_names()[:count])
+    return Aliases(own if len(own) == count else aliases.states, aliases.inputs, model.sample_time)
 
 
 def _parameters_read(layout: Layout, signature: Signature, tape: Tape) -> frozenset[str]:
@@ -127,9 +140,9 @@ def _trial(
     call = Call(f, names, layout, places=places, domain=reader.box if purpose.steers else None)
     call = replace(call, asks_truth=purpose.is_requirement)
     result = reader.read(call)
-    if isinstance(result, Transcript) and purpose.is_step and (labels := result.tape.labels):
-        is_named = set(labels) == set(scope.state.shown)
-        order = order_by_labels(labels, scope, purpose) or (list(range(len(labels))) if is_named else places)
+    if isinstance(result, Transcript) and purpose.is_step:
+        labels = result.tape.labels or (() if (model := _model_in(f)) is None else model.output_names())
+        order = (order_by_labels(labels, scope, purpose) if labels else None) or places
         result = result if order == places else reader.read(replace(call, places=order))
     return result if isinstance(result, Exception) else (result.tape, result)
 

@@ -84,6 +84,16 @@ def readings_of(transcripts: Sequence[Transcript]) -> str:
     return ", ".join(transcript.reading for transcript in transcripts)
 
 
+def warn_of_other_names(step: Transcript, other: Transcript) -> None:
+    """For a sensor or a controller, which is read before the system's own function."""
+    ours, theirs = step.aliases.states, other.aliases.states
+    if any(name and name in ours and name != own for name, own in zip(theirs, ours)):
+        warn(f"{other.reading} names the states in another order than {step.reading}. Name them in the start.")
+    inputs = {*step.aliases.inputs, *(step.scope.control.labels if step.scope.control else ())}
+    for name in (name for name in other.defaults if name in inputs):
+        warn(f"{name} keeps its default in {other.purpose.label}, as only {step.purpose.label} gets the input.")
+
+
 def require_read(
     parameters: Sequence[Parameter], transcripts: Sequence[Transcript], may_be_later: bool = False
 ) -> None:

@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from pwa_reach.arguments import warn
-from pwa_reach.errors import TraceError
+from pwa_reach.errors import InputError, TraceError
 from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.operations import Expression
 from pwa_reach.expressions.switches.logic import FALSE, TRUE, Gates, Logic
@@ -50,6 +50,10 @@ def inequalities_of(transcript: Transcript) -> Inequalities:
             )
         else:  # CasADi has no other way to say true and false
             tape.truths = tuple(step in indicators for step in tape.outputs)
+    if any(tape.truths) and any(
+        not truth and not tape.steps[step][1] for step, truth in zip(tape.outputs, tape.truths)
+    ):
+        raise InputError(f"{label} lists a bare number beside a test. Compare each, as in 'p >= 0 and v >= 0'.")
     if not any(tape.uses(tape.outputs)[: len(tape.names)]):
         warn(f"{label} is the same for all states: nothing in {transcript.reading} depends on them. Check its formula.")
     if any(tape.truths):
@@ -63,7 +67,11 @@ def _indicators(tape: Tape) -> set[int]:
     for index, (function, operands) in enumerate(tape.steps):
         is_bit = isinstance(function, Constant) and function.value in (0, 1)
         parts = operands[1:] if function == "where" else operands
-        if is_bit or function in (*COMPARISONS, *LOGIC) or (function in ("where", "multiply") and found >= {*parts}):
+        if (
+            is_bit
+            or function in (*COMPARISONS, *LOGIC, "heaviside")
+            or (function in ("where", "multiply") and found >= {*parts})
+        ):
             found.add(index)
     return found
 

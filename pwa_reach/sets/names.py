@@ -53,6 +53,15 @@ def match(keys: Iterable[str], names: Names, what: str, *, complete: bool, lette
     return tuple(taken.get(index) for index in range(len(names)))
 
 
+def warn_if_reordered(own: Names, names: Names, what: str) -> None:
+    """Two sets are matched by position, whatever their names."""
+    if any(name and not is_default(name) and name in names and name != other for name, other in zip(own, names)):
+        warn(
+            f"{what} is a set over {_listed(map(str, own))}, and is read by position as one over "
+            f"{_listed(map(str, names))}. Reorder it with project()."
+        )
+
+
 def _seem_misplaced(keys: list[str], names: list[str | None]) -> bool:
     """Whether keys that are taken in their order look as if they were meant in another."""
     return are_out_of_order(keys) or any(closer_name(key, own, names) for key, own in zip(keys, names))

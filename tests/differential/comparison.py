@@ -1,5 +1,6 @@
 """One random program on floats and traced."""
 
+import itertools
 import warnings
 
 import numpy as np
@@ -33,6 +34,7 @@ def outcomes(source, size, random):
     box, variable = Interval(np.full(size, -2.0), np.full(size, 2.0)), Variable.of("x", size)
     points = np.vstack([random.uniform(-2, 2, (4, size)), random.choice([-2.0, 0.0, 1.0, 2.0], (3, size))])
     f = _function(source)
+    shifts = 1e-13 * np.array(list(itertools.product((-1, 0, 1), repeat=size)))
     expected = [_on_floats(f, point) for point in points]
 
     def agrees(expression, digits=1e-7):
@@ -41,10 +43,15 @@ def outcomes(source, size, random):
         values = circuit(points.T).T
         # On a jump, rounding or the sign of a zero may put floats on either side. `test_branches` checks exact ties.
         sides = circuit.enclose(Interval.around(points.T, 1e-13))[0].T if circuit.branches else Interval(values)
+        # A pole in an arm that is not taken leaves no enclosure. There, the values close by show the sides.
+        nearby = np.array([circuit((points + shift).T).T for shift in shifts])
+        enclosed = sides.finite
+        sides = sides.where(enclosed, Interval(np.fmin.reduce(nearby), np.fmax.reduce(nearby)))
+        values[~np.isfinite(nearby).all(axis=0) & ~enclosed] = np.nan  # its own pole, which a factor of zero hides
         return all(
             ours.shape == theirs.shape
             and np.allclose(theirs.clip(both.lo, both.hi), theirs, 10 * digits, digits * (1 + np.abs(theirs).max()))
-            for ours, theirs, both in zip(values, expected, _rows(sides.where(sides.finite, Interval(values))))
+            for ours, theirs, both in zip(values, expected, _rows(sides))
             if theirs is not None and np.isfinite(theirs).all() and np.isfinite(ours).all()
         )
 

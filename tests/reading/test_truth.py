@@ -165,6 +165,7 @@ def test_a_curved_target_keeps_every_start_that_reaches_it(f):
         (lambda p, v: p < 3 if v > 0 else p - 3, "a test on one branch and a number on another"),
         (asserting, "as an assert does"),
         ("p => 3", ">="),
+        ("p, v >= 0", "bare number"),
         ("p < 5 AND v > 0", "Join tests with and"),
         (lambda x: x[0] < 3 & x[1] < 0, r"\(a < 3\) & \(b < 0\)"),
         ([True, False], "Python has already made"),
@@ -186,6 +187,8 @@ def test_what_is_no_clear_requirement_is_refused(given, words):
         (lambda p: 1 if p > 2 else 0, "0 or 1"),
         (lambda p: (p > 2) is True, "the same for all states"),
         (sp.Symbol("v", negative=True) > 0, "the same for all states"),
+        ("0 <= p, v <= 3", "parts two tests"),
+        ("p == 1 +- 0.1", "read as a minus"),
         (lambda x: all(x) > 2, "takes a number for a test"),
     ],
 )

@@ -23,10 +23,10 @@ from pwa_reach.dynamics.sampled_flow import Flow
 from pwa_reach.dynamics.system import dt_of, read_step, unknowns_of, warn_of_noise_argument
 from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, TraceError
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
-from pwa_reach.reading.foreign.models import readable
+from pwa_reach.reading.foreign.models import model_of, readable
 from pwa_reach.reading.signatures.parameters import read_parameters, require_own_names
-from pwa_reach.reading.signatures.scope import Scope, Variable
-from pwa_reach.reading.transcript import require_read
+from pwa_reach.reading.signatures.scope import Aliases, Scope, Variable
+from pwa_reach.reading.transcript import require_read, warn_of_other_names
 from pwa_reach.sets.names import Names
 from pwa_reach.sets.public import Set
 
@@ -208,7 +208,9 @@ class Estimator:
 
     def _scope(self, control: Variable | None = None, span: float = 0.0) -> Scope:
         require_own_names(self._parameters, self._state, control)
-        return Scope(self._state, control, self._parameters, (self.time, self.time + span))
+        model = model_of(self.f)
+        aliases = Aliases(tick=None if model is None else model.sample_time)
+        return Scope(self._state, control, self._parameters, (self.time, self.time + span), aliases=aliases)
 
     def _read_output(self, h: Any) -> Output:
         return Output.read(h, self._scope(), self._estimate.knowledge.box, self._estimate.time)
@@ -227,6 +229,7 @@ class Estimator:
             if not self._estimate.step:
                 own = known.reading.transcripts if isinstance(known, FlowDynamics) else [known.reading]
                 require_read(self._parameters, [*own, self._sensor.output.source], may_be_later=True)
+                warn_of_other_names(own[0], self._sensor.output.source)
                 if self._process_noise is not None:
                     warn_of_noise_argument(own[0], "process_noise")
         _keep(self._dynamics, (id(f), control), known)

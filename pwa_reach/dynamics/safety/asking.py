@@ -51,6 +51,9 @@ def read_asked(value: Any, name: str, scope: Scope, start: Set, inverted: bool =
     """``scope`` has no input."""
     if not is_function(value):
         _refuse_unclear(value, name)
+        keys, aliases = list(map(str, value)) if isinstance(value, Mapping) else [], scope.aliases.states
+        if any(key in aliases and key != own for key, own in zip(keys, aliases)):
+            warn(f"{name} is read in its order, unlike the system's function. Name the states in the start.")
         return Asked(name, _region(value, name, start))
     entries = list(value) if isinstance(value, list | tuple) else [value]
     if any(is_one_set(entry) or isinstance(entry, list | tuple) for entry in entries):
@@ -60,13 +63,14 @@ def read_asked(value: Any, name: str, scope: Scope, start: Set, inverted: bool =
     has_code = any(callable(entry) and not is_symbolic(entry) for entry in entries)
     transcripts = tuple(transcribe(entry, scope, box, purpose) for entry in (entries if has_code else [value]))
     tapes = [transcript.tape for transcript in transcripts]
+    states = _all_of([inequalities_of(transcript) for transcript in transcripts])
     if name in HAZARDS and (len(entries) > 1 or (len(tapes[0].outputs) > 1 and (not has_code or any(tapes[0].truths)))):
         warn(
             f"{name} has several conditions, and is read as the states where all of them hold at once. Say which you "
             "mean in one test: 'p >= 2 or v >= 5' for two hazards, and 'p >= 2 and v >= 5' for one. In NumPy, those "
             "are np.any and np.all."
         )
-    return Asked(name, _all_of([inequalities_of(transcript) for transcript in transcripts]), transcripts)
+    return Asked(name, states, transcripts)
 
 
 def is_function(value: Any) -> bool:

@@ -107,6 +107,9 @@ class CasadiFunction(Model):
         self.check()
         return replace(self, flat=True)
 
+    def output_names(self) -> Sequence[str]:
+        return self.source.name_out() if self.source.numel_out() == self.source.n_out() > 1 else ()
+
     def argument_sizes(self) -> dict[str, int]:
         """An input without a name of its own goes by that of its symbol."""
         function, sizes = self.source, {}

@@ -66,6 +66,10 @@ class Model(ABC):
         """The time between its steps, if it states one."""
         return None
 
+    def output_names(self) -> Sequence[str]:
+        """The same for the numbers that it gives."""
+        return ()
+
     def argument_sizes(self) -> dict[str, int]:
         """The same for the vectors that it takes, with their sizes."""
         return {}

@@ -38,6 +38,10 @@ _TYPOGRAPHY = str.maketrans(
 _SUPERSCRIPTS = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207a\u207b"
 _RAISED, _LOWERED = re.compile(f"[{_SUPERSCRIPTS}]+"), str.maketrans(_SUPERSCRIPTS, "0123456789+-")
 _AT_PRESENT = re.compile(r"(?<![\w.])(\w+(?:\[[0-9]+\])?)(?:\[[kt]\]|\([kt]\))")  # as in x[k+1] = x[k] / 2
+_DOUBTS_IN_TESTS = [
+    (re.compile(r"[<>]=?\s*[^\W\d]\w*\s*,\s*[^\W\d]\w*\s*[<>]"), "the comma parts two tests. Join whole ones with and"),
+    (re.compile(r"\+-|\+/-"), "+- is read as a minus. For a band, write abs(p - 1) <= 0.1"),
+]
 _CONSTANTS = {"pi": math.pi, "\u03c0": math.pi, "e": math.e}
 # Precedences: not x < 1 is not (x < 1), and -x^2 is -(x^2). A chain is the 'and' in 0 < x < 1.
 _NEGATION, _CHAIN, _COMPARISON, _SIGN = 3, 4, 5, 8
@@ -112,6 +116,9 @@ class _Parser:
         self.after_number = False
 
     def run(self) -> list[int]:
+        for pattern, problem in _DOUBTS_IN_TESTS if self.tape.asks_truth else ():
+            if found := pattern.search(self.text):
+                self._doubt(found.start(), problem)
         wants_operand = True
         for token in self._tokens():
             wants_operand = self._operand(token) if wants_operand else self._operator(token)
@@ -161,12 +168,16 @@ class _Parser:
         elif symbol in _UNARY:
             self.pending.append(_Pending(*_UNARY[symbol], 1, position))
         else:
-            self._fail(position, f"a value belongs before {symbol!r}. Add one")
+            self._fail(
+                position, f"a value belongs before {symbol!r}. Add one" + ", or write abs(x) for |x|" * (symbol == "|")
+            )
         return bool(symbol or token["call"])
 
     def _hint(self, name: str) -> str:
         if f"{name}[0]" in self.variables:
             return f"The entries of {name} are {name}[0], {name}[1] and so on, counted from 0. "
+        if name.lower() in ("and", "or", "not"):
+            return "Join tests as in p > 0 and v > 0. "
         close = difflib.get_close_matches(name[:40].lower(), FUNCTIONS, 1)
         return f"Did you mean {close[0]}? " if close and name not in self.variables else ""
 

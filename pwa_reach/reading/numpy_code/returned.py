@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ def flattened(result: Any, keeps_tests: bool = False) -> tuple[list[Any], bool]:
         return [result], True
     if result is None:
         raise TraceError("f returned None. Return a number or a sequence of numbers.")
+    if isinstance(result, Mapping):
+        raise TraceError("f returned a dictionary. Return a list in the order of the states, or a named tuple.")
     values, scalar = [], False
     for entry in result if isinstance(result, list | tuple | Iterator) else [result]:
         if isinstance(entry, float):

@@ -56,12 +56,12 @@ class Chooser(Generic[_Result]):
         unused = self._with_state(signature.leaving_unused(self._purpose.label))
         # A step that runs without its u is no function of two states.
         idle = [layout for layout in unused if self._purpose.is_step and _withholds_input(layout)]
-        agreeing = [layout for layout in agreeing if not self._takes_a_default(layout)]
+        agreeing = [layout for layout in agreeing if not (self._takes_a_default(layout) or signature.takes_any_keyword)]
         found = self._first(idle) or self._first(agreeing) or self._by_name() or self._against() or self._first(unused)
         if found is None:
             raise self._complaint()
         if not found.doubts and not self._is_as_vector(found.layout):
-            found = found.doubting(doubts_about(found.layout, signature))
+            found = found.doubting(doubts_about(found.layout, signature) or self._leftovers(found.layout))
         return found.doubting(self._by_aliases(found))
 
     def _by_name(self) -> Choice[_Result] | None:
@@ -88,6 +88,15 @@ class Chooser(Generic[_Result]):
         names_a_state = any(sources[0].role == "state" for sources in signature.named.values())
         constants = [name for name in signature.overrides(layout, "state") if not signature.is_open(name)]
         return names_a_state and bool(constants) and not self._purpose.is_step
+
+    def _leftovers(self, layout: Layout) -> list[str]:
+        """``lambda p, radius`` may have lost its parameter. A step's size would show that."""
+        scope, named = self._scope, self._signature.named
+        own = {name: source for name, source in layout.arguments if source in scope.states}
+        if self._purpose.is_step or scope.time is None or not own.keys() & named.keys():
+            return []
+        left = [(name, source) for name, source in own.items() if name not in named and scope.labels[source.span[0]]]
+        return [f"only some names match, and {name} gets {source.meaning}" for name, source in left]
 
     def _against(self) -> Choice[_Result] | None:
         layouts = self._signature.by_position()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pwa_reach.arguments import warn
 from pwa_reach.errors import InputError
 from pwa_reach.reading.signatures.purposes import Purpose
-from pwa_reach.reading.signatures.scope import Scope
+from pwa_reach.reading.signatures.scope import Scope, Variable
 from pwa_reach.similar_names import are_out_of_order, closer_name
 
 _RATE, _NEXT, _EITHER, _SECOND = "a rate", "a next value", "either", "a second derivative"
@@ -38,7 +38,7 @@ class _Label(NamedTuple):
 
 
 def order_by_labels(labels: Sequence[str | None], scope: Scope, purpose: Purpose) -> list[int] | None:
-    """For each state, the output that is labelled as its next value or its rate. None leaves them in their order."""
+    """For each state, the output that is labelled as its next value or its rate. None if labels do not say."""
     states = {name: index for name, index in scope.symbols().items() if isinstance(index, int)}
     states = {name: index for name, index in states.items() if index < len(scope.states)}
     read = {place: _read(label, states) for place, label in enumerate(labels) if label}
@@ -53,7 +53,7 @@ def order_by_labels(labels: Sequence[str | None], scope: Scope, purpose: Purpose
     if len(labels) != len(scope.states):
         return None  # which is refused for its size
     if sorted(matched.values()) == list(range(len(labels))):
-        return None if is_in_order else sorted(matched, key=lambda place: matched[place])
+        return sorted(matched, key=lambda place: matched[place])
     if not is_in_order:
         raise InputError(
             f"the outputs of {purpose.label} come as {shown}, and the states as {', '.join(scope.state.shown[:8])}. "
@@ -65,6 +65,16 @@ def order_by_labels(labels: Sequence[str | None], scope: Scope, purpose: Purpose
             f"{', '.join(scope.state.shown[:8])}. Label each with the very name of its state."
         )
     return None
+
+
+def require_order_of_inputs(labels: Sequence[str | None], control: Variable) -> None:
+    """For the outputs of a controller."""
+    places = {name: index for names in (control.names, control.shown) for index, name in enumerate(names)}
+    shown = ", ".join(label or "?" for label in labels[:8])
+    if any(label and places.get(label, place) != place for place, label in enumerate(labels)):
+        raise InputError(f"the outputs of controller come as {shown}. Put them in the order of the inputs.")
+    if are_out_of_order([label for label in labels if label]):
+        warn(f"the outputs of controller come as {shown}, and go to the inputs in that order. Reorder them.")
 
 
 def _read(text: str, states: dict[str, int]) -> _Label:

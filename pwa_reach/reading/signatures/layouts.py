@@ -13,7 +13,17 @@ import numpy as np
 
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.reading.numpy_code.rebinding import is_users
-from pwa_reach.reading.signatures.scope import INPUT, TABLE, TIMES, Aliases, Scope, Source, Variable, whole
+from pwa_reach.reading.signatures.scope import (
+    INPUT,
+    TABLE,
+    TIMES,
+    U_BESIDE_NAMES,
+    Aliases,
+    Scope,
+    Source,
+    Variable,
+    whole,
+)
 
 _MOST_SHOWN = 8  # arguments, in the description of a reading
 
@@ -88,6 +98,9 @@ class Signature:
             default = self.arguments[TABLE].default
             if isinstance(default, Mapping) or self.is_open(TABLE):
                 found[TABLE] = [replace(self.scope.table, defaults=default if isinstance(default, Mapping) else {})]
+        labels = set(self.scope.control.labels if self.scope.control else ())
+        if INPUT not in self.scope.labels and labels & set(found):  # or both would get the same value
+            found.pop(INPUT, None)
         if not self._is_users:  # such as the x of np.linalg.norm
             found = {name: sources for name, sources in found.items() if name in (*TIMES, TABLE)}
         return {name: sources for name, sources in found.items() if sources}
@@ -156,10 +169,11 @@ class Signature:
         spare = [name for name in self.arguments if name not in named and self._is_required(name)]
         if INPUT in spare:
             remedy = "Give inputs= or known_inputs=, or a u to predict" if label in ("f", "rate") else "Leave it out"
-            named[INPUT] = [Source("nothing", f"{label} uses u, but is given no input. {remedy}.")]
+            problem = f"{label} uses u, but is given no input. {remedy}."
+            named[INPUT] = [Source("nothing", f"{label} {U_BESIDE_NAMES}" if self.scope.inputs else problem)]
         for name in [name for name in spare if name.startswith("_")][:1]:
             named[name] = [Source("nothing", f"{label} uses {name}, which gets nothing. For the time, call it t.")]
-        layouts = [] if self.scope.time is None else self._layouts(named)
+        layouts = self._layouts(named) if named and self.scope.time is not None else []
         return [layout for layout in layouts if layout.takes("nothing")]
 
     def accepts(self, count: int) -> bool:
@@ -244,7 +258,11 @@ def _by_label(names: list[str], labels: list[str | None]) -> list[int]:
 
 def _signature(f: Callable[..., Any]) -> inspect.Signature | None:
     try:
-        return None if isinstance(f, np.ufunc) else inspect.signature(f.pyfunc if isinstance(f, np.vectorize) else f)
+        if isinstance(f, np.ufunc):
+            return None
+        if inspect.isfunction(f) and not f.__code__.co_flags & inspect.CO_VARARGS:
+            return inspect.signature(f, follow_wrapped=False)  # a wrapper may take its arguments in another order
+        return inspect.signature(f.pyfunc if isinstance(f, np.vectorize) else f)
     except (TypeError, ValueError):
         return None
 

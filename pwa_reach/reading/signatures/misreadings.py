@@ -52,6 +52,9 @@ def doubts_about(layout: Layout, signature: Signature) -> list[str]:
     dealt = [name for name, source in free.items() if source is not None and isinstance(source.place, int)]
     if are_out_of_order(dealt) and dealt != [s.meaning.split()[-1] for name in dealt if (s := free[name])]:
         doubts.append("its arguments are numbered in another order")
+    takes_a_vector = any(source.role == "state" and len(source.span) > 1 for _, source in layout.arguments)
+    if takes_a_vector and are_out_of_order(scope.state.shown):
+        doubts.append(f"the states come in the order {', '.join(scope.state.shown[:8])}")
     places = [source.span[0] for _, source in layout.arguments if source.role in ("state", "input")]
     moved = [f"{name} gets {s.meaning}" for name in dealt if (s := free[name]) and _is_moved(s, places, scope)]
     if moved and not doubts:
@@ -64,6 +67,8 @@ def _lost_defaults(layout: Layout, signature: Signature) -> Iterator[str]:
     for name in signature.overrides(layout, "state"):
         if not signature.is_open(name):
             yield f"{name} has a default of its own"
+    for name in set(signature.defaults(layout)) & set(signature.scope.aliases.inputs):
+        yield f"{name} keeps its default, as only the system's own function gets the input"
     for name in signature.overrides(layout, "input"):
         for other in signature.defaults(layout):
             if signature.is_open(other) or not signature.is_open(name):
@@ -103,7 +108,7 @@ def _near_misses(name: str, source: Source | None, layout: Layout, scope: Scope)
         if word in _MAY_BE_INPUT and role == "state" and layout.source_of(INPUT) and not _has_several(layout):
             yield f"{name} may be meant for the input and u for the state"
         if name == INPUT and role == "state":
-            yield "u names the input, of which none is given"
+            yield "u names the input" + ", of which none is given" * (not scope.inputs)
         if word in _LIKE_INPUT and (among_others if role == "state" else role is None and scope.control is not None):
             yield f"{name} looks like the input"
         # T is as often a temperature or a period, and those are states and constants.

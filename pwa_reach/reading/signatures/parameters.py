@@ -46,14 +46,18 @@ def _parameter(name: str, value: Any) -> Parameter:
         return Parameter(name, _bounds([(entries, entries)], label))
     are_pairs = [isinstance(entry, list | tuple | np.ndarray) for entry in entries]
     if len(entries) == 2 and not any(are_pairs):
-        if isinstance(value, np.ndarray):
+        if not isinstance(value, tuple):
             warn(
                 f"{label} is read as the range of one number. Write a range as (a, b), and a known vector as "
                 "[(a, a), (b, b)]."
             )
         return Parameter(name, _bounds([tuple(entries)], label))
-    if isinstance(value, np.ndarray) and value.shape == (2, 2):
-        warn(f"{label} is read as two ranges, one in each row. Write those as a list, and keep a known matrix in f.")
+    if any(is_pair and len(entry) != 2 for entry, is_pair in zip(entries, are_pairs)):
+        raise InputError(f"{label} must be {_FORMS}. Keep a matrix in the function, and pass its unknown entries.")
+    if len(entries) == 2 and all(isinstance(entry, list) for entry in entries):
+        warn(
+            f"{label} is read as two ranges, one in each row. Write those as tuples, and keep a matrix in the function."
+        )
     pairs = [entry if is_pair else (entry, entry) for entry, is_pair in zip(entries, are_pairs)]
     return Parameter(name, _bounds(pairs, label), is_vector=True)
 

@@ -15,6 +15,10 @@ from pwa_reach.reading.numpy_code.tracers import find_tracer
 from pwa_reach.reading.signatures.withheld import Withheld
 
 TIMES, INPUT, TABLE = ("t", "time"), "u", "params"  # the last is python-control's name for a mapping of constants
+U_BESIDE_NAMES = (
+    "uses u beside an input that has another name. There is one vector of inputs, to which known_inputs and a "
+    "controller are added. So name all of it, as in inputs={'u': (0, 0), 'w': (-1, 1)}, and let those give 0 for w."
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Aliases(NamedTuple):
 
     states: tuple[str | None, ...] = ()
     inputs: tuple[str, ...] = ()
+    tick: float | None = None  # the time of one step, for a map that has its own clock
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from pwa_reach.dynamics.system import System, unknowns_of
 from pwa_reach.errors import LimitError
 from pwa_reach.limits import MAX_INPUTS, MAX_MAGNITUDE
 from pwa_reach.propagation.flows.vector_field import Sampling
-from pwa_reach.reading.signatures.scope import Parameter
+from pwa_reach.reading.signatures.scope import Aliases, Parameter
 from pwa_reach.sets.public import Set
 from pwa_reach.storage.json_format.approximation_entries import least_format, read_approximation, write_approximation
 from pwa_reach.storage.json_format.case_entries import read_cases, write_cases
@@ -79,6 +79,12 @@ def _write_system(system: System | None, sets: SetWriter) -> dict[str, Any] | No
     if system.parameters:
         content["parameters"] = list(map(_write_parameter, system.parameters))
     content |= ({"timed": True} if system.timed else {}) | ({"reading": system.reading} if system.reading else {})
+    if system.aliases != Aliases():
+        content["aliases"] = {
+            "states": [name or "" for name in system.aliases.states],
+            "inputs": list(system.aliases.inputs),
+        }
+        content["aliases"]["tick"] = system.aliases.tick
     is_plain = not system.timed and not len(system.unknowns.lo)  # else an earlier release would miscount its inputs
     sets.least_format = max(sets.least_format, expression_format(content["function"]), 1 if is_plain else 3)
     return content
@@ -99,6 +105,15 @@ def _read_parameter(field: Field) -> Parameter:
     )
     field.require(len(lower) == len(upper) and (lower <= upper).all(), "must have each lower end at most its upper")
     return Parameter(field["name"].text(), Interval(frozen(lower), frozen(upper)), is_vector)
+
+
+def _read_aliases(system: Field, dim: int) -> Aliases:
+    if "aliases" not in system.value:
+        return Aliases()
+    field = system["aliases"]
+    states = tuple(name or None for name in field["states"].texts())
+    field["states"].require(len(states) in (0, dim), "must name every state, or none")
+    return Aliases(states, field["inputs"].texts(), None if field["tick"].value is None else field["tick"].number(0))
 
 
 def _read_run(content: Field, sets: SetReader) -> Run:
@@ -144,4 +159,4 @@ def _read_system(field: Field, sets: SetReader, start: Set, steps: int, dt: floa
     sources = [start, *inputs, *([] if noise is None else [noise])]
     usable = all(S.representation.bounded and len(S.representation.cells) for S in sources)
     field.require(usable, "draws on an empty or unbounded set")
-    return System(f, inputs, known, noise, sampling, parameters, timed, reading=reading)
+    return System(f, inputs, known, noise, sampling, parameters, timed, None, reading, _read_aliases(field, start.dim))

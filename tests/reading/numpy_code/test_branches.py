@@ -137,3 +137,8 @@ def test_too_many_paths_are_refused_with_the_limit():
 def test_branches_without_one_meaning_are_refused(f, words):
     with pytest.raises(pr.TraceError, match=words):
         pr.decompose(f, (-1, 1))
+
+
+def test_a_square_keeps_to_one_side_of_the_cut_whatever_its_arms_hold():
+    approx = pr.approximate(lambda x: np.arctan2(np.where(abs(x) > 0.5, 1 / x, x) ** 2, -1.0), (-2, 2), tol=0.01)
+    assert approx(0) == pytest.approx(np.pi, abs=0.01)

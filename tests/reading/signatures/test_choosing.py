@@ -3,6 +3,7 @@
 import functools
 import warnings
 
+import control as ct
 import numpy as np
 import pytest
 
@@ -52,6 +53,8 @@ class Plant:
         (lambda t, y, k: -k * R * y, {"parameters": {"k": 1}}),
         (lambda rates, y: -rates * y, {"parameters": {"rates": [(1, 1), (0.5, 0.5)]}}),
         (lambda t, y, params={"k": 5, "c": 1}: -params["k"] * params["c"] * R * y, {"parameters": {"k": 1}}),
+        (lambda y, **given: -given.get("k", 5) * R * y, {"parameters": {"k": 1}}),
+        (functools.wraps(Plant.rate)(lambda t, y: -R * y), {}),
         (lambda t, y, **given: -given["k"] * R * y, {"parameters": {"k": 1}}),
     ],
 )
@@ -122,12 +125,46 @@ def test_a_constant_keeps_its_default_beside_a_named_state():
         (move, PV, {"stay": lambda _, y: np.all(y < 3)}, "_ may be meant for the time"),
         (lambda x, push: x + push, (0, 1), {"inputs": (0, 2), "stay": lambda push: push < 9}, "push names the input"),
         (lambda x, w=0: x + 10 * w, (0, 1), {"disturbance": (0, 1), "stay": "x < 9"}, "w keeps its default"),
+        (move, PV, {"stay": lambda p, radius: p < radius + 9}, "radius gets the state v"),
+        (lambda x, u: x + u, (0, 1), {"inputs": (0, 2), "stay": lambda x, u=0: x + u < 9}, "u keeps its default"),
+        (
+            lambda x, a=0: x + a,
+            (0, 1),
+            {"inputs": {"a": (0, 1)}, "known_inputs": {"b": [3]}, "stay": "x < 9"},
+            "as one",
+        ),
+        (move, PV, {"stay": pr.Box([-9, -9], [9, 9]).named(["v", "p"])}, "by position"),
+        (move, POINT, {"stay": {"v": (0, 9), "p": (0, 9)}}, "read in its order"),
+        (lambda x: x / 2, {"x2": (0, 1), "x1": (0, 1)}, {"stay": "x1 < 9"}, "in the order x2, x1"),
+        (pr.flow(lambda p, v, u: [0, u], 1, controller=lambda v, p: p), POINT, {"stay": "x[0] < 9"}, "another order"),
+        (
+            pr.flow("u", 1, controller=lambda x, r=0: r - x),
+            (0, 1),
+            {"known_inputs": {"r": [1]}, "stay": "x < 9"},
+            "r keeps",
+        ),
+        (ct.ss(1, 1, 1, 0, 0.1), (0, 1), {"inputs": (0, 1), "stay": "t > 1 or x < 5"}, "step's number"),
+        (lambda x, c: x - c, POINT, {"parameters": {"c": [1, 2]}, "stay": "x < 9"}, "range of one number"),
         (lambda y: y / 2, np.array([1.0, 2.0]), {"stay": "x < 9"}, "range of one state"),
     ],
 )
 def test_other_habits_are_pointed_out(f, start, options, words):
     with pytest.warns(pr.PwaWarning, match=words):
         pr.verify(f, start, 1, **options)
+
+
+def test_two_names_never_share_one_input():
+    for f in (lambda x, u, w: x + u - w, "x + u - w", pr.flow(lambda x, u, w: u - w, 1, controller=lambda x: 1.0)):
+        with pytest.raises(pr.PwaError, match="beside an input that has another name"):
+            pr.reach(f, (0, 0), 1, inputs={"w": (1, 1)})
+    with pytest.warns(pr.PwaWarning, match="u looks like the input"):
+        assert end_of(lambda x, w, u=0: x + u - w, (0, 0), 1, inputs={"w": (1, 1)}) == [-1]
+
+
+def test_a_saved_run_remembers_what_its_step_calls_the_states(tmp_path):
+    pr.save(pr.reach(move, POINT, 1), tmp_path / "run.json")
+    with pytest.warns(pr.PwaWarning, match="calls its state"):
+        pr.load(tmp_path / "run.json").check_safety(lambda v, p: p > 9)
 
 
 def test_a_vector_may_share_the_name_of_its_first_state():

@@ -1,5 +1,6 @@
 from collections import namedtuple
 
+import casadi as ca
 import numpy as np
 import pytest
 
@@ -72,3 +73,13 @@ def test_readings_go_by_their_labels():
     noise = {"b": (-0.2, 0.2), "a": (-0.1, 0.1)}
     estimator = pr.Estimator("p; v", "a = p; b = v", {"p": (0, 9), "v": (0, 9)}, measurement_noise=noise)
     assert np.allclose(estimator.update({"b": 5, "a": 1}).bounding_box(), [[0.9, 4.8], [1.1, 5.2]])
+
+
+def test_the_outputs_of_casadi_go_by_their_names():
+    p, v = ca.SX.sym("p"), ca.SX.sym("v")
+    assert end_of(ca.Function("step", [p, v], [v, p + v], ["p", "v"], ["v_next", "p_next"])) == [2, 5]
+
+
+def test_a_controller_must_keep_the_order_of_the_inputs():
+    with pytest.raises(pr.InputError, match="order of the inputs"):
+        end_of(pr.flow("u[0]; u[1]", 0.5, controller="u[1] = v; u[0] = p"))
