@@ -5,6 +5,7 @@ import itertools
 import json
 import pickle
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -180,3 +181,10 @@ def test_the_time_limit_holds_while_the_inputs_are_read(monkeypatch):
     monkeypatch.setattr("time.time", lambda: next(clock))
     verdict = pr.verify("x + u", (0, 1), 10_000, inputs=lambda k: asked.append(k) or (0, k), stay="x < 9", time_limit=5)
     assert (verdict.status, len(asked) < 10, "time ran out" in verdict.advice) == ("unknown", True, True)
+
+
+def test_the_stored_sample_loads():
+    run = pr.load(Path(__file__).parents[1] / "fixtures" / "format3_run.json")  # x' = k t + 3, with k from 1 to 2
+    assert np.allclose(run[2].bounding_box(), [[3.5], [4]])
+    verdict = run.check_safety("x > 3.9")
+    assert verdict.trajectory[-1, 0] == pytest.approx(verdict.parameters["k"] * verdict.time**2 / 2 + 3 * verdict.time)
