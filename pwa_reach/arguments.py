@@ -116,7 +116,7 @@ def as_box(value: Any, name: str, *, bounded: bool = True) -> Interval:
         pairs = _paired(value[0], value[1], name)
     elif _may_be_corners(value):
         warn(
-            f"{name} is two arrays of two, which are read as one (lower, upper) pair per coordinate. "
+            f"{name} is two arrays or lists of two, which are read as one (lower, upper) pair per coordinate. "
             "If they are the lower and the upper corner, write Box(lower, upper); if pairs, write them as tuples."
         )
     expected = "a (lower, upper) pair or a list of such pairs, one per coordinate"
@@ -173,5 +173,7 @@ def _paired(lower: Any, upper: Any, name: str) -> Array:
 def _may_be_corners(value: Any) -> bool:
     if not isinstance(value, list | tuple) or len(value) != 2:
         return False
+    if isinstance(value, tuple) and all(isinstance(end, list) and len(end) == 2 for end in value):
+        return True  # as SciPy takes bounds
     arrays = [end for end in value if isinstance(end, np.ndarray) and end.shape == (2,)]
     return len(arrays) == 2 or any(map(is_marked, arrays))

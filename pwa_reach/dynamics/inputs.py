@@ -16,7 +16,7 @@ from pwa_reach.corners import are_corners
 from pwa_reach.dynamics.progress import Tick, ticking
 from pwa_reach.errors import InputError
 from pwa_reach.reading.signatures.scope import TIMES, Variable
-from pwa_reach.sets.names import Names, by_name, filled, is_default, match
+from pwa_reach.sets.names import Names, by_name, filled, is_default, match, with_fields
 from pwa_reach.sets.public import Set, as_set, is_one_set
 
 
@@ -91,6 +91,12 @@ def read_schedule(inputs: Any, steps: int, tick: Tick) -> tuple[tuple[Set, ...],
     return tuple(sets), variable_of("u", sets[0], given[0])
 
 
+def is_by_name(known: Any) -> bool:
+    """A function of the step is not asked again, and counts as one that names its values."""
+    first = known[0] if isinstance(known, list | tuple) and len(known) else known
+    return callable(known) or isinstance(with_fields(first), Mapping)
+
+
 def read_known(given: Any, steps: int, names: Names | None, tick: Tick) -> tuple[Array, Names]:
     """A row per step, in the order of ``names``, or else of the first mapping; and the names of the columns."""
     size = None if names is None else len(names)
@@ -101,7 +107,7 @@ def read_known(given: Any, steps: int, names: Names | None, tick: Tick) -> tuple
         values = as_finite(columns, "known_inputs").T
     else:
         if isinstance(given, list | tuple):
-            given = list(given)
+            given = list(map(with_fields, given))
             for step, row in enumerate(given):
                 if isinstance(row, Mapping):
                     given[step], names = _arranged(row, names)

@@ -150,7 +150,7 @@ class Flow(Implicit):
         rate = transcribe(self.rate, scope, box, Purpose("rate", is_step=True, is_rate=True, size=dim))
         if controller is not None:
             assert scope.control is not None
-            require_order_of_inputs(controller.tape.labels, scope.control)
+            require_order_of_inputs(controller.tape.labels, scope.control, rate.aliases.inputs)
             warn_of_other_names(rate, controller)
         return FlowReading(self, rate, controller)
 

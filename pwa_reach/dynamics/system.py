@@ -12,7 +12,15 @@ import numpy as np
 from pwa_reach.arguments import as_count, warn
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.assumptions import assumptions_of
-from pwa_reach.dynamics.inputs import labelled, read_known, read_schedule, read_set, warn_of_schedule, warn_of_seconds
+from pwa_reach.dynamics.inputs import (
+    is_by_name,
+    labelled,
+    read_known,
+    read_schedule,
+    read_set,
+    warn_of_schedule,
+    warn_of_seconds,
+)
 from pwa_reach.dynamics.progress import Tick, ticking, unhurried
 from pwa_reach.dynamics.sampled_flow import Flow
 from pwa_reach.errors import InputError
@@ -25,6 +33,7 @@ from pwa_reach.propagation.start_pieces.drives import Drives
 from pwa_reach.propagation.start_pieces.following import Course, Watch
 from pwa_reach.propagation.state_map import StateMap
 from pwa_reach.reading.languages import transcribe
+from pwa_reach.reading.signatures.labels import warn_of_input_order
 from pwa_reach.reading.signatures.parameters import read_parameters, require_own_names
 from pwa_reach.reading.signatures.purposes import Purpose
 from pwa_reach.reading.signatures.scope import TIMES, Aliases, Parameter, Scope, Variable
@@ -244,6 +253,8 @@ def read_system(
     if len(sets) == 1 and known is None and sets[0].dim == steps > 2:
         _refuse_misread_sequence(step, step.n_inputs - timed, steps)
     noise = None if disturbance is None else read_set(disturbance, "disturbance", start.names)
+    if control is not None and known_inputs is not None and not is_by_name(known_inputs):
+        warn_of_input_order(control, transcripts[0].aliases.inputs, "the columns of known_inputs")
     if noise is not None:
         warn_of_noise_argument(transcripts[0], "disturbance")
     words, aliases = readings_of(transcripts), transcripts[0].aliases

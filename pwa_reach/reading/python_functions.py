@@ -15,7 +15,7 @@ from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.errors import InputError, PwaError, TraceError
 from pwa_reach.limits import MAX_PATHS
 from pwa_reach.reading.checking.cross_check import CrossCheck
-from pwa_reach.reading.checking.mentions import mentioned_numbers
+from pwa_reach.reading.checking.mentions import mentioned_numbers, reachable_from
 from pwa_reach.reading.checking.user_state import KeepsStateError, UserState, left_as_it_was
 from pwa_reach.reading.foreign.models import model_of, stand_in_for
 from pwa_reach.reading.foreign.onnx_graphs.onnx_networks import OnnxNetwork
@@ -103,7 +103,7 @@ def read_python(f: Callable[..., Any], scope: Scope, box: Interval, purpose: Pur
     return replace(
         choice.result,
         reading=layout.describe(purpose.label),
-        parameters=_parameters_read(layout, signature, choice.tape),
+        parameters=_parameters_read(f, layout, signature, choice.tape),
         takes_table=layout.takes("table") or signature.takes_any_keyword,
         aliases=_aliases(f, layout, len(scope.states)),
         defaults=tuple(signature.defaults(layout)),
@@ -118,16 +118,21 @@ def _aliases(f: Any, layout: Layout, count: int) -> Aliases:
     aliases, model = layout.aliases(count), _model_in(f)
     if model is None:
         return aliases
-    own = () if isinstance(f, ByCoordinate) else tuple(model.coordinate_names()[:count])
-    return Aliases(own if len(own) == count else aliases.states, aliases.inputs, model.sample_time)
+    own = () if isinstance(f, ByCoordinate) else tuple(model.coordinate_names())
+    return Aliases(
+        own[:count] if len(own) >= count else aliases.states, own[count:] or aliases.inputs, model.sample_time
+    )
 
 
-def _parameters_read(layout: Layout, signature: Signature, tape: Tape) -> frozenset[str]:
-    """Those that it names, and of a table the unknown ones that it uses and all known ones."""
+def _parameters_read(f: Any, layout: Layout, signature: Signature, tape: Tape) -> frozenset[str]:
+    """Those that it names, and of a table the unknown ones that it uses and the known ones whose keys it has."""
     constants, uses = signature.scope.constants, tape.uses(tape.outputs)
     named = {name for name, source in layout.arguments if source.role == "parameter" and name in signature.arguments}
     if layout.takes("table") or signature.takes_any_keyword:
-        named |= {name for name, source in constants.items() if source.known or any(uses[i] for i in source.span)}
+        model = _model_in(f)
+        words = {word for word in reachable_from(f if model is None else model.users_parts()) if type(word) is str}
+        named |= {name for name in words & constants.keys() if constants[name].known}
+        named |= {name for name, source in constants.items() if any(uses[index] for index in source.span)}
     return frozenset(named)
 
 

@@ -13,6 +13,7 @@ from pwa_reach.similar_names import are_out_of_order, closer_name
 
 Names: TypeAlias = tuple[str | None, ...]
 
+_LOWER_END = r"(lo|low|lower|lb|min|inf|left|start|a$)(?![a-z])"
 _MOST_SHOWN = 12  # names in one message
 
 
@@ -21,6 +22,12 @@ def by_name(given: Mapping[Any, Any], what: str) -> dict[str, Any]:
     if len(entries) < len(given):
         raise InputError(f"{what} gives a name twice: {reprlib.repr(list(given))}. Keep one entry for each.")
     return entries
+
+
+def with_fields(value: Any) -> Any:
+    """A named tuple as a mapping, unless it is the two ends of something."""
+    fields = getattr(value, "_fields", ()) if isinstance(value, tuple) else ()
+    return dict(zip(fields, value)) if fields and not re.match(_LOWER_END, fields[0], re.IGNORECASE) else value
 
 
 def match(keys: Iterable[str], names: Names, what: str, *, complete: bool, letter: str = "x") -> Names:

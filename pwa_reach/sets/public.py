@@ -22,7 +22,7 @@ from pwa_reach.limits import MAX_MAGNITUDE
 from pwa_reach.sets.derived import Intersection, Union, projection
 from pwa_reach.sets.ellipsoids import MOST_AXES, Ellipsoid
 from pwa_reach.sets.hulls import MOST_COORDINATES, Hull
-from pwa_reach.sets.names import Names, by_name, filled, match, warn_if_reordered
+from pwa_reach.sets.names import Names, by_name, filled, match, warn_if_reordered, with_fields
 from pwa_reach.sets.representation import Representation
 from pwa_reach.sets.stored import AxisBox, CellUnion, Inequalities
 
@@ -281,6 +281,8 @@ def as_set(value: Any, name: str, like: int | Names | None = None, *, bounded: b
     ``like`` is the dimension that is needed, or the names that a mapping is matched to.
     """
     names = (None,) * like if isinstance(like, int) else like
+    if isinstance(value, tuple) and all(type(entry) is tuple for entry in value):
+        value = with_fields(value)
     if isinstance(value, Set):
         result = value
         warn_if_reordered(value.names, names or (), name)

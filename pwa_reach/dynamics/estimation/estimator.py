@@ -27,7 +27,7 @@ from pwa_reach.reading.foreign.models import model_of, readable
 from pwa_reach.reading.signatures.parameters import read_parameters, require_own_names
 from pwa_reach.reading.signatures.scope import Aliases, Scope, Variable
 from pwa_reach.reading.transcript import require_read, warn_of_other_names
-from pwa_reach.sets.names import Names
+from pwa_reach.sets.names import Names, with_fields
 from pwa_reach.sets.public import Set
 
 _MOST_KEPT_FUNCTIONS = 32  # of each kind; a new lambda at every call must not grow the memory
@@ -153,7 +153,7 @@ class Estimator:
         estimate, inputs, control = self._estimate, None, None
         box = estimate.knowledge.box
         if u is not None:
-            names, control = self._first_named or (None, None)
+            u, (names, control) = with_fields(u), self._first_named or (None, None)
             inputs = read_input(u, names)
             if control is None or len(control.names) != inputs.dim:
                 control = variable_of("u", inputs, u)

@@ -24,7 +24,7 @@ from pwa_reach.reading.languages import transcribe
 from pwa_reach.reading.signatures.purposes import Purpose
 from pwa_reach.reading.signatures.scope import Scope
 from pwa_reach.reading.transcript import Transcript
-from pwa_reach.sets.names import Names, by_name, match
+from pwa_reach.sets.names import Names, by_name, match, with_fields
 from pwa_reach.sets.public import Set
 from pwa_reach.solvers.polyhedra import Polyhedra
 
@@ -169,6 +169,7 @@ class Sensor:
         size = self.noise.dim
         if y is None:
             return np.full(size, np.nan)
+        y = with_fields(y) if set(getattr(y, "_fields", ())) & set(self.noise.names) else y
         if isinstance(y, Mapping):
             entries, names = by_name(y, "y"), self.noise.names
             if not any(names):

@@ -106,6 +106,10 @@ class ControlSystem(Model):
         dt = self.source.dt
         return None if not dt or isinstance(dt, bool) else float(dt)
 
+    def users_parts(self) -> list[Any]:
+        systems = [self.source, *getattr(self.source, "syslist", ())]
+        return [getattr(system, name, None) for system in systems for name in ("params", "updfcn", "outfcn")]
+
     def coordinate_names(self) -> Sequence[str]:
         system = self.source
         return [*system.state_labels, *([] if self.role == "h" and system.nstates else system.input_labels)]

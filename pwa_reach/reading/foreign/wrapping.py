@@ -66,6 +66,10 @@ class Model(ABC):
         """The time between its steps, if it states one."""
         return None
 
+    def users_parts(self) -> list[Any]:
+        """The user's own functions and tables in it."""
+        return []
+
     def output_names(self) -> Sequence[str]:
         """The same for the numbers that it gives."""
         return ()

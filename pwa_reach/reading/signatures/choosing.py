@@ -73,11 +73,13 @@ class Chooser(Generic[_Result]):
         is_usual = all(map(is_vector_name, names))
         as_vector = vector.doubting(doubts_about(vector.layout, self._signature))
         if named is None:
-            return vector if is_usual else as_vector
+            return vector if all(map(may_be_vector, names)) else as_vector
         as_named = named.doubting([f"it would also run with {names[0]} as {_meaning(vector.layout, names[0])}"])
         is_test, is_plain = any(named.tape.truths), self._scope.time is None
         if len(named.tape.outputs) == len(vector.tape.outputs):  # as np.sum(x) does, it may take either
             return as_named if is_test and not is_usual else as_vector
+        if names[0] == self._scope.aliases.vector:
+            return as_named
         if is_test or not (is_usual or is_plain):
             return named
         return as_vector if is_usual and not self._purpose.is_requirement else as_named
@@ -183,6 +185,8 @@ class Chooser(Generic[_Result]):
         hint = "A box has one (lower, upper) pair per coordinate, so a point is [(a, a), (b, b)]. "
         if isinstance(failure, TypeError) and re.search(r"for [&|]:|bitwise_", str(failure)):
             hint = "& and | bind more tightly than <, so write (a < 3) & (b < 0). "
+        elif self._scope.parameters and not (layout.takes("parameter") or layout.takes("table")):
+            hint = "For the parameters as one dictionary, call that argument params. "
         elif layout.takes("time") and re.search("integers|indices", str(failure)):
             hint = "The time is traced too, so it cannot index a table: pass that as known_inputs=. "
         elif not self._scope.inputs and self._signature.takes_only_two:

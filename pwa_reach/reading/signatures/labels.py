@@ -67,14 +67,25 @@ def order_by_labels(labels: Sequence[str | None], scope: Scope, purpose: Purpose
     return None
 
 
-def require_order_of_inputs(labels: Sequence[str | None], control: Variable) -> None:
-    """For the outputs of a controller."""
-    places = {name: index for names in (control.names, control.shown) for index, name in enumerate(names)}
+def require_order_of_inputs(labels: Sequence[str | None], control: Variable, arguments: Sequence[str]) -> None:
+    """For the outputs of a controller. ``arguments`` are the rate's for the inputs."""
+    places = {name: index for names in (arguments, control.names, control.shown) for index, name in enumerate(names)}
+    if not any(labels):
+        warn_of_input_order(control, arguments, "the values of controller")
     shown = ", ".join(label or "?" for label in labels[:8])
     if any(label and places.get(label, place) != place for place, label in enumerate(labels)):
         raise InputError(f"the outputs of controller come as {shown}. Put them in the order of the inputs.")
     if are_out_of_order([label for label in labels if label]):
         warn(f"the outputs of controller come as {shown}, and go to the inputs in that order. Reorder them.")
+
+
+def warn_of_input_order(control: Variable, arguments: Sequence[str], what: str) -> None:
+    """For values without names, which may follow the function's arguments or the keys of the inputs."""
+    if set(arguments) == set(control.labels) and tuple(arguments) != control.labels:
+        warn(
+            f"{what} go to {', '.join(control.shown[:8])}, as the inputs are ordered, and not as the function's "
+            "arguments are. Give both the same order."
+        )
 
 
 def _read(text: str, states: dict[str, int]) -> _Label:

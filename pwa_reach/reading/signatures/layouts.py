@@ -54,7 +54,8 @@ class Layout:
         """What it calls the inputs, and each of the ``count`` states if it has an argument for each."""
         names = {source.span[0]: name or None for name, source in self.arguments if source.role == "state"}
         states = tuple(names[index] for index in range(count)) if len(names) == count else ()
-        return Aliases(states, tuple(name for name, source in self.arguments if source.role == "input"))
+        inputs = tuple(name for name, source in self.arguments if source.role == "input")
+        return Aliases(states, inputs, vector=names.get(0) if len(names) == 1 < count else None)
 
     def describe(self, label: str) -> str:
         return describe(label, [(name, "unused" if s.role == "nothing" else s.meaning) for name, s in self.arguments])

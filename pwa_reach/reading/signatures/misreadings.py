@@ -19,7 +19,6 @@ _LIKE_TIME = {*TIMES, "tt", "times", "tnow", "tcur", "currenttime", "simtime", "
 _LIKE_INPUT = {INPUT, "uu", "uk", "uin", "input", "inputs", "control", "ctrl"}
 _LIKE_STATE = {"x", "xx", "xk", "state", "states"}
 _MAY_BE_TIME = {"", "t", "k", "n", "i", "tau", "step", *_LIKE_TIME}  # the first is _, once it is folded
-_MAY_BE_INPUT = {"f", "force", "forcing", "source", "w"}  # for those who call their state u
 _MOST_PROBED = 6  # states; no one mistakes more arguments for a vector and a few numbers
 
 PLAINLY = (
@@ -39,7 +38,8 @@ def may_be_vector(name: str) -> bool:
 
 def warn_of(layout: Layout, label: str, doubts: list[str]) -> None:
     if doubts:
-        warn(f"{label} is read as {layout.describe(label)}, though {', and '.join(doubts[:3])}. {PLAINLY}")
+        reasons = ", and ".join(list(dict.fromkeys(doubts))[:3])
+        warn(f"{label} is read as {layout.describe(label)}, though {reasons}. {PLAINLY}")
 
 
 def doubts_about(layout: Layout, signature: Signature) -> list[str]:
@@ -70,9 +70,11 @@ def _lost_defaults(layout: Layout, signature: Signature) -> Iterator[str]:
     for name in set(signature.defaults(layout)) & set(signature.scope.aliases.inputs):
         yield f"{name} keeps its default, as only the system's own function gets the input"
     for name in signature.overrides(layout, "input"):
-        for other in signature.defaults(layout):
-            if signature.is_open(other) or not signature.is_open(name):
-                yield f"{other} could take the input as well"
+        if not signature.is_open(name):
+            yield f"{name} has a default of its own"
+        yield from (
+            f"{other} could take the input as well" for other in signature.defaults(layout) if signature.is_open(other)
+        )
 
 
 def _time_and_state(layout: Layout, signature: Signature) -> Iterator[str]:
@@ -93,8 +95,10 @@ def _is_moved(source: Source, places: list[int], scope: Scope) -> bool:
     return scope.labels[index] is not None and places.index(source.span[0]) != sorted(places).index(source.span[0])
 
 
-def _has_several(layout: Layout) -> bool:
-    return sum(source.role == "state" for _, source in layout.arguments) > 1
+def _follows_u(name: str, layout: Layout) -> bool:
+    """In some fields u is a state, such as a ship's surge."""
+    order = [own for own, source in layout.arguments if own == name or (own == INPUT and source.role == "input")]
+    return order == [INPUT, name]
 
 
 def _near_misses(name: str, source: Source | None, layout: Layout, scope: Scope) -> Iterator[str]:
@@ -105,8 +109,8 @@ def _near_misses(name: str, source: Source | None, layout: Layout, scope: Scope)
         among_others = sum(own.role in ("state", "input") for _, own in layout.arguments) > 1
         if name in scope.aliases.inputs and role == "state":
             yield f"{name} names the input, which only the system's own function gets"
-        if word in _MAY_BE_INPUT and role == "state" and layout.source_of(INPUT) and not _has_several(layout):
-            yield f"{name} may be meant for the input and u for the state"
+        if role == "state" and _follows_u(name, layout) and not (may_be_vector(name) or word in ("s", "q")):
+            yield "u comes first, and may be meant for a state"
         if name == INPUT and role == "state":
             yield "u names the input" + ", of which none is given" * (not scope.inputs)
         if word in _LIKE_INPUT and (among_others if role == "state" else role is None and scope.control is not None):

@@ -46,6 +46,7 @@ class Aliases(NamedTuple):
     states: tuple[str | None, ...] = ()
     inputs: tuple[str, ...] = ()
     tick: float | None = None  # the time of one step, for a map that has its own clock
+    vector: str | None = None  # the whole state
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +130,10 @@ class Scope:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """Of all coordinates but the time."""
-        return (*self.state.names, *self.unknowns, *(self.control.names if self.control else ()))
+        inputs = self.control.names if self.control else ()
+        if inputs == (INPUT,) and INPUT in self.state.names and INPUT not in self.labels[len(self.state.names) :]:
+            inputs = (f"{INPUT}[0]",)  # our name for it gives way to the user's
+        return (*self.state.names, *self.unknowns, *inputs)
 
     @property
     def labels(self) -> list[str | None]:

@@ -84,7 +84,7 @@ def _write_system(system: System | None, sets: SetWriter) -> dict[str, Any] | No
             "states": [name or "" for name in system.aliases.states],
             "inputs": list(system.aliases.inputs),
         }
-        content["aliases"]["tick"] = system.aliases.tick
+        content["aliases"] |= {"tick": system.aliases.tick, "vector": system.aliases.vector or ""}
     is_plain = not system.timed and not len(system.unknowns.lo)  # else an earlier release would miscount its inputs
     sets.least_format = max(sets.least_format, expression_format(content["function"]), 1 if is_plain else 3)
     return content
@@ -113,7 +113,8 @@ def _read_aliases(system: Field, dim: int) -> Aliases:
     field = system["aliases"]
     states = tuple(name or None for name in field["states"].texts())
     field["states"].require(len(states) in (0, dim), "must name every state, or none")
-    return Aliases(states, field["inputs"].texts(), None if field["tick"].value is None else field["tick"].number(0))
+    tick = None if field["tick"].value is None else field["tick"].number(0)
+    return Aliases(states, field["inputs"].texts(), tick, field["vector"].text() or None)
 
 
 def _read_run(content: Field, sets: SetReader) -> Run:

@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from collections import namedtuple
 
 import control as ct
 import numpy as np
@@ -13,6 +14,8 @@ pytestmark = pytest.mark.filterwarnings("error::pwa_reach.PwaWarning")
 
 R, POINT = np.array([1, 0.5]), [(1, 1), (2, 2)]
 PV, XY = {"p": (0, 1), "v": (0, 1)}, {"x": (1, 1), "y": (2, 2)}
+
+BA = {"b": (0, 0), "a": (0, 0)}
 
 
 def move(p, v):
@@ -89,9 +92,11 @@ def test_a_state_may_be_called_t():
         (lambda x, T: x + T, (1, 1), {"inputs": [(3, 3)]}, "T looks like the time", [4]),
         (lambda ctrl, x: 2 * ctrl + x, (1, 1), {"inputs": [(3, 3)]}, "ctrl looks like the input", [5]),
         (lambda s, y: -R * y, POINT, {}, "would also run with y as the whole state", [-2, -1]),
+        (lambda u, r, n: [u + n, r], POINT, {"inputs": [(3, 3)]}, "u comes first", [5, 1]),
+        (lambda x, gain=2: gain * x, (1, 1), {"inputs": [(3, 3)]}, "gain has a default", [3]),
         (lambda k, x: [k, x], POINT, {}, "k may be meant for the time", [1, 2]),
         (lambda x, k=2, force=0: k * x, (1, 1), {"inputs": [(3, 3)]}, "force could take the input", [3]),
-        (lambda u, f: 2 * u + f, (1, 1), {"inputs": [(3, 3)]}, "u for the state", [7]),
+        (lambda u, f: 2 * u + f, (1, 1), {"inputs": [(3, 3)]}, "u comes first", [7]),
         (lambda p, gain=5: [p, gain], {"p": (1, 1), "v": (2, 2)}, {}, "gain has a default", [1, 2]),
         (lambda x2, x1: [x2, 2 * x1], POINT, {}, "numbered in another order", [1, 4]),
         (lambda V, P: [V, 2 * P], {"p": (1, 1), "v": (2, 2)}, {}, "V looks like v", [1, 4]),
@@ -145,12 +150,30 @@ def test_a_constant_keeps_its_default_beside_a_named_state():
         ),
         (ct.ss(1, 1, 1, 0, 0.1), (0, 1), {"inputs": (0, 1), "stay": "t > 1 or x < 5"}, "step's number"),
         (lambda x, c: x - c, POINT, {"parameters": {"c": [1, 2]}, "stay": "x < 9"}, "range of one number"),
+        (move, PV, {"avoid": ([-1, -1], [1, 1])}, "lower and the upper corner"),
+        (lambda x, params: params.get("k", 1) * x, (0, 1), {"parameters": {"K": 2}, "stay": "x < 9"}, "nothing reads"),
+        (lambda x, a, b: x + a, (0, 1), {"inputs": BA, "known_inputs": [[1, 0]], "stay": "x < 9"}, "go to b, a"),
+        (pr.flow(lambda x, a, b: a, 1, controller="1; 0"), (0, 1), {"inputs": BA, "stay": "x < 9"}, "go to b, a"),
         (lambda y: y / 2, np.array([1.0, 2.0]), {"stay": "x < 9"}, "range of one state"),
     ],
 )
 def test_other_habits_are_pointed_out(f, start, options, words):
     with pytest.warns(pr.PwaWarning, match=words):
         pr.verify(f, start, 1, **options)
+
+
+def test_a_named_tuple_keeps_its_names():
+    given, step = namedtuple("given", "b a"), lambda x, a, b: x + a - b
+    assert end_of(step, (0, 0), 1, inputs=given((1, 1), (5, 5))) == [4]
+    assert end_of(step, (0, 0), 1, known_inputs=[given(1, 5)]) == [4]
+    assert end_of("x", namedtuple("span", "lower upper")(3, 3), 1) == [3]
+    estimator = pr.Estimator(step, lambda x: [x, 2 * x], (-9, 9), measurement_noise={"a": (-1, 1), "b": (-1, 1)})
+    estimator.update(given(b=4, a=2))
+    assert np.allclose(estimator.predict(given(1, 5)).bounding_box(), [[5.5], [6.5]])
+
+
+def test_a_state_may_be_called_u():
+    assert end_of(lambda u, r, n: [u + n, r], {"u": (1, 1), "r": (2, 2)}, 1, inputs=(3, 3)) == [4, 2]
 
 
 def test_two_names_never_share_one_input():
@@ -170,9 +193,10 @@ def test_a_saved_run_remembers_what_its_step_calls_the_states(tmp_path):
 def test_a_vector_may_share_the_name_of_its_first_state():
     assert end_of(lambda x: [x[1], x[0]], XY, 1) == [2, 1]
     assert end_of(lambda t, x: x[::-1] + t, XY, 1) == [2, 1]
-    assert pr.verify(lambda x: x, XY, 1, stay=lambda x: x < 1.5).status == "safe"
+    assert pr.verify(lambda x, y: [x, y], XY, 1, stay=lambda x: x < 1.5).status == "safe"
+    assert end_of(lambda t, y: [y[1], y[0]], XY, 1) == [2, 1]
     with pytest.warns(pr.PwaWarning, match="would also run with x as the whole state"):
-        assert pr.verify(lambda x: x, XY, 1, stay=lambda x: x - 1.5).status == "safe"
+        assert pr.verify(lambda x: x, XY, 1, stay=lambda x: x < 1.5).status == "safe"
     with pytest.warns(pr.PwaWarning, match="x names the state x"):
         assert pr.verify(lambda x: x, XY, 1, stay=lambda x: np.all(x < 1.5)).status == "violated"
 

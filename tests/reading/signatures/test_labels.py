@@ -83,3 +83,5 @@ def test_the_outputs_of_casadi_go_by_their_names():
 def test_a_controller_must_keep_the_order_of_the_inputs():
     with pytest.raises(pr.InputError, match="order of the inputs"):
         end_of(pr.flow("u[0]; u[1]", 0.5, controller="u[1] = v; u[0] = p"))
+    with pytest.raises(pr.InputError, match="order of the inputs"):
+        end_of(pr.flow(lambda v, p, a, b: [a, b], 0.5, controller="b = v; a = p"))
