@@ -16,8 +16,19 @@ from pwa_reach.corners import are_corners
 from pwa_reach.dynamics.progress import Tick, ticking
 from pwa_reach.errors import InputError
 from pwa_reach.reading.signatures.scope import TIMES, Variable
+from pwa_reach.reading.transcript import Transcript
 from pwa_reach.sets.names import Names, by_name, filled, is_default, match, with_fields
 from pwa_reach.sets.public import Set, as_set, is_one_set
+
+_NOISES, _AS_INPUT = ("w", "d", "dist", "disturbance", "noise"), "Name it among the inputs, as in {'w': (-1, 1)}"
+# For each keyword: the names of arguments that seem to take it, what it is added to instead, and the remedy.
+_ADDED = {
+    "disturbance": (_NOISES, "the state after each step", _AS_INPUT),
+    "process_noise": (_NOISES, "the state after each step", _AS_INPUT),
+    "inputs": (_NOISES, "u", _AS_INPUT),
+    "known_inputs": (("r", "ref", "reference", "setpoint"), "the controller's value", "Let the controller take t"),
+    "measurement_noise": (("v", "e", "n", *_NOISES), "the reading", "Give a bound on its effect there"),
+}
 
 
 def read_set(value: Any, name: str, like: int | Names | None = None, letter: str = "x") -> Set:
@@ -32,7 +43,8 @@ def read_set(value: Any, name: str, like: int | Names | None = None, letter: str
 
 def read_states(value: Any, name: str) -> tuple[Set, Variable]:
     """A set of states with every coordinate named, and the variables of ``f``, which only a mapping renames."""
-    if type(value) is np.ndarray and value.shape == (2,):
+    entries = value.tolist() if type(value) is np.ndarray else value
+    if type(entries) is list and len(entries) == 2 and all(map(np.isscalar, entries)):  # as SciPy takes a point
         warn(f"{name} is read as the range of one state. Write that as (a, b), and a point of two as [(a, a), (b, b)].")
     states = read_set(value, name)
     state = variable_of("x", states, value)
@@ -61,6 +73,16 @@ def warn_of_seconds(numbers: Iterable[Any], what: str, dt: float | None, remedy:
     """People write a count as 3, and a time as 3.0. ``dt`` is that of a flow."""
     if dt not in (None, 1.0) and any(isinstance(number, float | np.floating) and number for number in numbers):
         warn(f"{what} is read as steps of dt={dt:g}, not as time. Write steps as whole numbers. {remedy}.")
+
+
+def warn_of_added(function: Transcript, keyword: str) -> None:
+    """For an argument whose name suggests that it gets what ``keyword`` gives. That is only ever added to something."""
+    words, target, remedy = _ADDED[keyword]
+    unfilled = (*function.defaults, *(function.aliases.states if keyword == "known_inputs" else ()))
+    for name in [name for name in unfilled if name and name.casefold() in words and name not in function.scope.labels][
+        :1
+    ]:
+        warn(f"{keyword} is added to {target}, and {name} in {function.purpose.label} does not get it. {remedy}.")
 
 
 def warn_of_schedule(given: Any, name: str, state: Variable, dt: float | None) -> None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwa_reach.arguments import as_count, warn
+from pwa_reach.arguments import as_count
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.inputs import (
@@ -18,6 +18,7 @@ from pwa_reach.dynamics.inputs import (
     read_known,
     read_schedule,
     read_set,
+    warn_of_added,
     warn_of_schedule,
     warn_of_seconds,
 )
@@ -256,17 +257,13 @@ def read_system(
     if control is not None and known_inputs is not None and not is_by_name(known_inputs):
         warn_of_input_order(control, transcripts[0].aliases.inputs, "the columns of known_inputs")
     if noise is not None:
-        warn_of_noise_argument(transcripts[0], "disturbance")
+        warn_of_added(transcripts[0], "disturbance")
+    if inputs is not None and (known is not None or len(transcripts) > 1):
+        warn_of_added(transcripts[0], "inputs")
+    if known is not None and len(transcripts) > 1:
+        warn_of_added(transcripts[1], "known_inputs")
     words, aliases = readings_of(transcripts), transcripts[0].aliases
     return System(step, sets, known, noise, sampling, parameters, timed, None, words, aliases), transcripts
-
-
-def warn_of_noise_argument(step: Transcript, keyword: str) -> None:
-    if names := [name for name in step.defaults if name.casefold() in ("w", "d", "dist", "disturbance", "noise")]:
-        warn(
-            f"{keyword} is added to the state after each step, and {names[0]} keeps its default. For a disturbance "
-            f"inside {step.purpose.label}, give inputs={{{names[0]!r}: (-1, 1)}}."
-        )
 
 
 def _refuse_misread_sequence(expression: Expression, end: int, steps: int) -> None:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import reprlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -29,6 +30,7 @@ from pwa_reach.reading.signatures.scope import INPUT, U_BESIDE_NAMES, Scope, Var
 from pwa_reach.reading.tape import Outputs, Tape
 from pwa_reach.reading.transcript import Transcript, compiled, labelled, without_unused_time
 from pwa_reach.reading.vocabulary import COMPARISONS
+from pwa_reach.similar_names import are_out_of_order
 
 _MOST_SPLITS = 64  # of a domain into a state and an input, that are tried
 
@@ -128,6 +130,8 @@ def _read_formulas(f: Any, scope: Scope, box: Interval, purpose: Purpose) -> Tra
         )
     if INPUT in symbols.used - {*scope.names} and scope.control and symbols.used & {*scope.control.labels}:
         raise InputError(f"{purpose.label} {U_BESIDE_NAMES}")
+    if purpose.is_step:
+        _warn_of_order(f, tape.labels, scope, purpose.label)
     order = order_by_labels(tape.labels, scope, purpose) if any(tape.labels) else None
     record = partial(_record_again, f, scope, purpose, order)
     tape = _in_order(tape, order)
@@ -137,6 +141,19 @@ def _read_formulas(f: Any, scope: Scope, box: Interval, purpose: Purpose) -> Tra
     )
     parameters = frozenset(entry.name for entry in scope.parameters if symbols.used & {*entry.names})
     return Transcript(f, scope, purpose, tape, *compiled(tape, box, purpose), tape, record, None, reading, parameters)
+
+
+def _warn_of_order(f: Any, labels: Sequence[str | None], scope: Scope, label: str) -> None:
+    if not any(labels) and are_out_of_order(scope.state.shown):
+        warn(
+            f"the outputs of {label} go to {', '.join(scope.state.shown[:8])}, in that order. Label them, as in x1' =."
+        )
+    assigned: set[str | None] = set()
+    for own, entry in zip(labels, f if isinstance(f, list | tuple) and any(labels) else ()):
+        if stale := sorted(name for name in re.findall(r"\w+", str(entry).partition("=")[2]) if name in assigned):
+            warn(f"each formula of {label} reads the old {stale[0]}. To say so, label it {stale[0]}_next.")
+            return
+        assigned.add(own)
 
 
 def _record_again(f: Any, scope: Scope, purpose: Purpose, order: list[int] | None) -> Tape:

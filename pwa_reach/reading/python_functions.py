@@ -119,9 +119,8 @@ def _aliases(f: Any, layout: Layout, count: int) -> Aliases:
     if model is None:
         return aliases
     own = () if isinstance(f, ByCoordinate) else tuple(model.coordinate_names())
-    return Aliases(
-        own[:count] if len(own) >= count else aliases.states, own[count:] or aliases.inputs, model.sample_time
-    )
+    states, inputs = own[:count] if len(own) >= count else aliases.states, own[count:] or aliases.inputs
+    return Aliases(states, inputs, model.sample_time, outputs=model.measured_names())
 
 
 def _parameters_read(f: Any, layout: Layout, signature: Signature, tape: Tape) -> frozenset[str]:

@@ -89,6 +89,8 @@ def warn_of_other_names(step: Transcript, other: Transcript) -> None:
     ours, theirs = step.aliases.states, other.aliases.states
     if any(name and name in ours and name != own for name, own in zip(theirs, ours)):
         warn(f"{other.reading} names the states in another order than {step.reading}. Name them in the start.")
+    if {*theirs, other.aliases.vector} & {*step.aliases.outputs}:
+        warn(f"{other.reading} gets the state, and not the system's output. Compute that from the state, as in C @ x.")
     inputs = {*step.aliases.inputs, *(step.scope.control.labels if step.scope.control else ())}
     for name in (name for name in other.defaults if name in inputs):
         warn(f"{name} keeps its default in {other.purpose.label}, as only {step.purpose.label} gets the input.")

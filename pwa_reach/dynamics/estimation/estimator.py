@@ -18,9 +18,9 @@ from pwa_reach.dynamics.estimation.motion import MapDynamics, Uncertainty
 from pwa_reach.dynamics.estimation.reading_cuts import Reading
 from pwa_reach.dynamics.estimation.sensor import Output, Sensor
 from pwa_reach.dynamics.extension import beside
-from pwa_reach.dynamics.inputs import read_input, read_set, read_states, variable_of
+from pwa_reach.dynamics.inputs import read_input, read_set, read_states, variable_of, warn_of_added
 from pwa_reach.dynamics.sampled_flow import Flow
-from pwa_reach.dynamics.system import dt_of, read_step, unknowns_of, warn_of_noise_argument
+from pwa_reach.dynamics.system import dt_of, read_step, unknowns_of
 from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, TraceError
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
 from pwa_reach.reading.foreign.models import model_of, readable
@@ -88,6 +88,8 @@ class Estimator:
         self._estimate = _Estimate(Knowledge.of(whole, budget, Outliers.read(outliers)), whole, start)
         output = Output.read(h, self._scope(), whole.representation.box, Fraction(0))
         self._sensor = Sensor.of(output, start.names, measurement_noise)
+        if measurement_noise is not None:
+            warn_of_added(output.source, "measurement_noise")
         self.process_noise, self.angles = process_noise, angles
         self._first_named: tuple[Names, Variable] | None = None  # of the first input that had names
         # By the identity of the function:
@@ -231,7 +233,7 @@ class Estimator:
                 require_read(self._parameters, [*own, self._sensor.output.source], may_be_later=True)
                 warn_of_other_names(own[0], self._sensor.output.source)
                 if self._process_noise is not None:
-                    warn_of_noise_argument(own[0], "process_noise")
+                    warn_of_added(own[0], "process_noise")
         _keep(self._dynamics, (id(f), control), known)
         return known
 

@@ -50,12 +50,23 @@ def replay(tape: Tape, points: Array) -> tuple[Array, Array]:
 def _may_stray(tape: Tape, values: Array, errors: Array) -> Array:
     """Within rounding of a tie, floats may take a path that the reals rule out.
 
-    Not so where they tie exactly and go the same way. Such a tie may hold everywhere, and would leave nothing checked.
+    Not so where they tie exactly and go the same way, unless NumPy may have added in another order. Such a tie may hold
+    everywhere, and would leave nothing checked.
     """
-    found = np.zeros(values.shape[1], dtype=bool)
+    found, reordered = np.zeros(values.shape[1], dtype=bool), _after_long_sums(tape) if tape.foregone else set()
     for step, outcome in tape.foregone:
         left, right = values[list(tape.steps[step][1])]
-        found |= (errors[step] > 0) & ~((left == right) & (values[step] == outcome))
+        found |= (errors[step] > 0) & ~((left == right) & (values[step] == outcome) & (step not in reordered))
+    return found
+
+
+def _after_long_sums(tape: Tape) -> set[int]:
+    """The steps that rest on a sum of three terms or more."""
+    found = {step for solve in tape.solves for step in solve.results}
+    for index, (function, operands) in enumerate(tape.steps):
+        is_long = function == "add" and any(tape.steps[operand][0] == "add" for operand in operands)
+        if is_long or isinstance(function, WeightedSum) or not found.isdisjoint(operands):
+            found.add(index)
     return found
 
 

@@ -106,6 +106,18 @@ class ControlSystem(Model):
         dt = self.source.dt
         return None if not dt or isinstance(dt, bool) else float(dt)
 
+    def measured_names(self) -> tuple[str, ...]:
+        system = self.source
+        if is_a(system, "control", "StateSpace"):
+            is_the_state = np.array_equal(system.C, np.eye(system.nstates)) and not np.any(system.D)
+        else:
+            is_the_state = system.outfcn is None and not hasattr(system, "syslist")
+        return (
+            ()
+            if is_the_state
+            else tuple(name for name in ("y", *system.output_labels) if name not in system.state_labels)
+        )
+
     def users_parts(self) -> list[Any]:
         systems = [self.source, *getattr(self.source, "syslist", ())]
         return [getattr(system, name, None) for system in systems for name in ("params", "updfcn", "outfcn")]

@@ -66,6 +66,10 @@ class Model(ABC):
         """The time between its steps, if it states one."""
         return None
 
+    def measured_names(self) -> tuple[str, ...]:
+        """What its users call the outputs of a system, if those are not just its state."""
+        return ()
+
     def users_parts(self) -> list[Any]:
         """The user's own functions and tables in it."""
         return []

@@ -18,7 +18,7 @@ def flattened(result: Any, keeps_tests: bool = False) -> tuple[list[Any], bool]:
     if isinstance(result, float):
         return [result], True
     if result is None:
-        raise TraceError("f returned None. Return a number or a sequence of numbers.")
+        raise TraceError("f returned None. Return a number or a sequence of numbers, or True or False for a test.")
     if isinstance(result, Mapping):
         raise TraceError("f returned a dictionary. Return a list in the order of the states, or a named tuple.")
     values, scalar = [], False

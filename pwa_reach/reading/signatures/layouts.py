@@ -65,7 +65,9 @@ def describe(label: str, meanings: Sequence[tuple[str, str]]) -> str:
     """A reading in words, such as ``rate(t: the time, y: the state)``."""
     parts = []
     for name, meaning in meanings[:_MOST_SHOWN]:
-        short = meaning.removesuffix(f" {name}") if meaning.count(" ") > 1 else meaning  # not "p: the state p"
+        short = (
+            meaning.removesuffix(f" {name}") if meaning.startswith(("the state ", "the input ")) else meaning
+        )  # not "p: the state p"
         parts.append(f"{name}: {short}" if name else meaning)
     return f"{label}({', '.join(parts)}{', ...' * (len(meanings) > _MOST_SHOWN)})"
 

@@ -13,12 +13,13 @@ from pwa_reach.arguments import warn
 from pwa_reach.arithmetic.intervals import Array
 from pwa_reach.reading.signatures.layouts import Layout, Signature
 from pwa_reach.reading.signatures.scope import INPUT, TIMES, Scope, Source, whole
-from pwa_reach.similar_names import are_out_of_order, closer_name, folded
+from pwa_reach.similar_names import are_out_of_order, closer_name, folded, likeness
 
 _LIKE_TIME = {*TIMES, "tt", "times", "tnow", "tcur", "currenttime", "simtime", "tspan"}
 _LIKE_INPUT = {INPUT, "uu", "uk", "uin", "input", "inputs", "control", "ctrl"}
 _LIKE_STATE = {"x", "xx", "xk", "state", "states"}
 _MAY_BE_TIME = {"", "t", "k", "n", "i", "tau", "step", *_LIKE_TIME}  # the first is _, once it is folded
+_SHORT_VECTORS = {"s", "q", "y", "z"}
 _MOST_PROBED = 6  # states; no one mistakes more arguments for a vector and a few numbers
 
 PLAINLY = (
@@ -109,7 +110,9 @@ def _near_misses(name: str, source: Source | None, layout: Layout, scope: Scope)
         among_others = sum(own.role in ("state", "input") for _, own in layout.arguments) > 1
         if name in scope.aliases.inputs and role == "state":
             yield f"{name} names the input, which only the system's own function gets"
-        if role == "state" and _follows_u(name, layout) and not (may_be_vector(name) or word in ("s", "q")):
+        if name in scope.aliases.outputs and role == "state":
+            yield f"{name} names an output of the system, which has to be computed from the state"
+        if role == "state" and _follows_u(name, layout) and not (may_be_vector(name) or word in _SHORT_VECTORS):
             yield "u comes first, and may be meant for a state"
         if name == INPUT and role == "state":
             yield "u names the input" + ", of which none is given" * (not scope.inputs)
@@ -128,7 +131,11 @@ def _near_misses(name: str, source: Source | None, layout: Layout, scope: Scope)
         if (other := closer_name(name, own, scope.labels)) is not None and not layout.source_of(other):
             yield f"{name} looks like {other}"
     elif role == "state" and not is_vector_name(name):
-        yield from (f"{name} looks like {other}" for other in scope.state.labels if other and folded(other) == word)
+        alike = [other for other in scope.state.labels if other and likeness(name, other) > (word in _SHORT_VECTORS)]
+        if len(alike) == 1:  # pos may well be pos_x and pos_y
+            yield f"{name} looks like {alike[0]}"
+    elif role is None and scope.time is None and (name, len(scope.states)) in (("y", 2), ("z", 3)):
+        yield f"{name} keeps its default, and may be meant for a coordinate"
 
 
 def taken_for_a_vector(

@@ -47,6 +47,7 @@ class Aliases(NamedTuple):
     inputs: tuple[str, ...] = ()
     tick: float | None = None  # the time of one step, for a map that has its own clock
     vector: str | None = None  # the whole state
+    outputs: tuple[str, ...] = ()  # of a model that has some beside its state
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,4 +218,4 @@ def whole(coordinates: list[Source]) -> list[Source]:
         return []
     role, span = coordinates[0].role, slice(coordinates[0].span.start, coordinates[-1].span.stop)
     places: list[int | slice] = [span.start, span] if len(coordinates) == 1 else [span]
-    return [Source(role, f"the {role}", place) for place in places]
+    return [Source(role, f"the {'whole ' * (len(coordinates) > 1)}{role}", place) for place in places]

@@ -80,11 +80,7 @@ def _write_system(system: System | None, sets: SetWriter) -> dict[str, Any] | No
         content["parameters"] = list(map(_write_parameter, system.parameters))
     content |= ({"timed": True} if system.timed else {}) | ({"reading": system.reading} if system.reading else {})
     if system.aliases != Aliases():
-        content["aliases"] = {
-            "states": [name or "" for name in system.aliases.states],
-            "inputs": list(system.aliases.inputs),
-        }
-        content["aliases"] |= {"tick": system.aliases.tick, "vector": system.aliases.vector or ""}
+        content["aliases"] = _write_aliases(system.aliases)
     is_plain = not system.timed and not len(system.unknowns.lo)  # else an earlier release would miscount its inputs
     sets.least_format = max(sets.least_format, expression_format(content["function"]), 1 if is_plain else 3)
     return content
@@ -107,6 +103,16 @@ def _read_parameter(field: Field) -> Parameter:
     return Parameter(field["name"].text(), Interval(frozen(lower), frozen(upper)), is_vector)
 
 
+def _write_aliases(aliases: Aliases) -> dict[str, Any]:
+    return {
+        "states": [name or "" for name in aliases.states],
+        "inputs": list(aliases.inputs),
+        "tick": aliases.tick,
+        "vector": aliases.vector or "",
+        "outputs": list(aliases.outputs),
+    }
+
+
 def _read_aliases(system: Field, dim: int) -> Aliases:
     if "aliases" not in system.value:
         return Aliases()
@@ -114,7 +120,7 @@ def _read_aliases(system: Field, dim: int) -> Aliases:
     states = tuple(name or None for name in field["states"].texts())
     field["states"].require(len(states) in (0, dim), "must name every state, or none")
     tick = None if field["tick"].value is None else field["tick"].number(0)
-    return Aliases(states, field["inputs"].texts(), tick, field["vector"].text() or None)
+    return Aliases(states, field["inputs"].texts(), tick, field["vector"].text() or None, field["outputs"].texts())
 
 
 def _read_run(content: Field, sets: SetReader) -> Run:

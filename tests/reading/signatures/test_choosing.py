@@ -129,7 +129,7 @@ def test_a_constant_keeps_its_default_beside_a_named_state():
     [
         (move, PV, {"stay": lambda _, y: np.all(y < 3)}, "_ may be meant for the time"),
         (lambda x, push: x + push, (0, 1), {"inputs": (0, 2), "stay": lambda push: push < 9}, "push names the input"),
-        (lambda x, w=0: x + 10 * w, (0, 1), {"disturbance": (0, 1), "stay": "x < 9"}, "w keeps its default"),
+        (lambda x, w=0: x + 10 * w, (0, 1), {"disturbance": (0, 1), "stay": "x < 9"}, "w in f does not get it"),
         (move, PV, {"stay": lambda p, radius: p < radius + 9}, "radius gets the state v"),
         (lambda x, u: x + u, (0, 1), {"inputs": (0, 2), "stay": lambda x, u=0: x + u < 9}, "u keeps its default"),
         (
@@ -143,10 +143,10 @@ def test_a_constant_keeps_its_default_beside_a_named_state():
         (lambda x: x / 2, {"x2": (0, 1), "x1": (0, 1)}, {"stay": "x1 < 9"}, "in the order x2, x1"),
         (pr.flow(lambda p, v, u: [0, u], 1, controller=lambda v, p: p), POINT, {"stay": "x[0] < 9"}, "another order"),
         (
-            pr.flow("u", 1, controller=lambda x, r=0: r - x),
+            pr.flow("u", 1, controller=lambda x, g=0: g - x),
             (0, 1),
-            {"known_inputs": {"r": [1]}, "stay": "x < 9"},
-            "r keeps",
+            {"known_inputs": {"g": [1]}, "stay": "x < 9"},
+            "g keeps",
         ),
         (ct.ss(1, 1, 1, 0, 0.1), (0, 1), {"inputs": (0, 1), "stay": "t > 1 or x < 5"}, "step's number"),
         (lambda x, c: x - c, POINT, {"parameters": {"c": [1, 2]}, "stay": "x < 9"}, "range of one number"),
@@ -154,6 +154,29 @@ def test_a_constant_keeps_its_default_beside_a_named_state():
         (lambda x, params: params.get("k", 1) * x, (0, 1), {"parameters": {"K": 2}, "stay": "x < 9"}, "nothing reads"),
         (lambda x, a, b: x + a, (0, 1), {"inputs": BA, "known_inputs": [[1, 0]], "stay": "x < 9"}, "go to b, a"),
         (pr.flow(lambda x, a, b: a, 1, controller="1; 0"), (0, 1), {"inputs": BA, "stay": "x < 9"}, "go to b, a"),
+        (lambda y: y / 2, [3, 4], {"stay": "x < 9"}, "range of one state"),
+        (
+            lambda x: x,
+            {"position": (0, 1), "velocity": (0, 1)},
+            {"stay": lambda vel: vel < 3},
+            "vel looks like velocity",
+        ),
+        (ct.ss(1, 1, 10, 0, True), (0, 1), {"inputs": (0, 1), "stay": lambda y: y < 9}, "y names an output"),
+        (pr.flow(ct.ss(0, 1, 10, 0), 1, controller=lambda y: -y), (0, 1), {"stay": "x < 9"}, "not the system's output"),
+        (
+            pr.flow(lambda x, u, w=0: u + w, 1, controller="-x"),
+            (0, 1),
+            {"inputs": (0, 1), "stay": "x < 9"},
+            "added to u",
+        ),
+        (
+            pr.flow("u", 1, controller=lambda x, r=0: r - x),
+            (0, 1),
+            {"known_inputs": [1], "stay": "x < 9"},
+            "r in contr",
+        ),
+        (["v = v + 1", "p = p + v"], PV, {"stay": "p < 9"}, "reads the old v"),
+        (["x2", "-x1"], {"x2": (0, 1), "x1": (0, 1)}, {"stay": "x1 < 9"}, "go to x2, x1"),
         (lambda y: y / 2, np.array([1.0, 2.0]), {"stay": "x < 9"}, "range of one state"),
     ],
 )
@@ -170,6 +193,13 @@ def test_a_named_tuple_keeps_its_names():
     estimator = pr.Estimator(step, lambda x: [x, 2 * x], (-9, 9), measurement_noise={"a": (-1, 1), "b": (-1, 1)})
     estimator.update(given(b=4, a=2))
     assert np.allclose(estimator.predict(given(1, 5)).bounding_box(), [[5.5], [6.5]])
+
+
+def test_a_default_that_seems_meant_for_more_is_pointed_out():
+    with pytest.warns(pr.PwaWarning, match="noise in h does not get it"):
+        pr.Estimator("x", lambda x, noise=0: x * (1 + noise), (0, 9), measurement_noise=(-0.1, 0.1))
+    with pytest.warns(pr.PwaWarning, match="y keeps its default"):
+        pr.decompose(lambda x, y=2: x * y, [(0, 1), (0, 3)])
 
 
 def test_a_state_may_be_called_u():
