@@ -137,7 +137,7 @@ def backward_reach(
     require_read(stated.parameters, [*transcripts, *asked.transcripts])
     extension = Extension.of(stated, steps, asked.timed)
     system, whole = extension.system, extension.widened(region)
-    boxes = sampled_boxes(system, whole.representation.box, steps + bool(asked.transcripts))
+    boxes = sampled_boxes(system, whole.representation.box, steps)
     check_along(transcripts, stated, boxes[:steps])
     asked.check(stated, boxes)
     output, goal = _target_of(asked, extension)

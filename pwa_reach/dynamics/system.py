@@ -37,7 +37,7 @@ from pwa_reach.reading.languages import transcribe
 from pwa_reach.reading.signatures.labels import warn_of_input_order
 from pwa_reach.reading.signatures.parameters import read_parameters, require_own_names
 from pwa_reach.reading.signatures.purposes import Purpose
-from pwa_reach.reading.signatures.scope import TIMES, Aliases, Parameter, Scope, Variable
+from pwa_reach.reading.signatures.scope import Aliases, Parameter, Scope, Variable
 from pwa_reach.reading.transcript import Transcript, readings_of
 from pwa_reach.sets.public import Box, Set
 
@@ -109,9 +109,8 @@ class System:
         return Interval(starts, starts + self.dt * (self.sampling is not None))
 
     def scope(self, state: Variable, steps: int) -> Scope:
-        """For a requirement. A state that ``f`` calls t hides the time there too."""
-        if not any(state.labels) and set(self.aliases.states) & set(TIMES):
-            state = replace(state, labels=tuple(name if name in TIMES else None for name in self.aliases.states))
+        """For a requirement."""
+        state = state.hiding_the_time(self.aliases)
         aliases = self.aliases._replace(states=()) if any(state.labels) else self.aliases
         dt = None if self.sampling is None else self.sampling.dt
         return replace(scope_of(state, None, self.parameters, (0, steps), dt), aliases=aliases)

@@ -29,16 +29,16 @@ def check_along(transcripts: Sequence[Transcript], system: System, boxes: Interv
 
 
 def sampled_boxes(system: System, start: Interval, steps: int) -> Interval:
-    """Where sample trajectories go, for a caller that never has the sets along the way."""
-    states, random, boxes = spread_over(start), np.random.default_rng(0), [start[None][:0]]
+    """Where sample trajectories are at the start and after each step, for a caller that never has those sets."""
+    states, random, boxes = spread_over(start), np.random.default_rng(0), [start[None]]
     noise = Interval(np.zeros(0)) if system.disturbance is None else system.disturbance.representation.box
     inputs, course = system.input_boxes(steps), system.course(0)
     for step in range(steps):
-        boxes.append(Interval(states).hull_along(0)[None])
         whole = Interval.join([inputs[step], noise])
         drives = whole.lo + whole.width * random.random((len(states), len(whole.lo))).round()
         states = course.visits(states.T, drives.T)[-1].T
         states = states[(np.abs(states) <= MAX_MAGNITUDE).all(axis=1)]
         if not len(states):
             break
+        boxes.append(Interval(states).hull_along(0)[None])
     return Interval.join(boxes)

@@ -35,7 +35,7 @@ from pwa_reach.dynamics.safety.verdict import Verdict, as_stated
 from pwa_reach.dynamics.safety.windows import read_window
 from pwa_reach.dynamics.safety.witnesses import WitnessSearch
 from pwa_reach.dynamics.system import Driven, dt_of, read_steps, read_system
-from pwa_reach.dynamics.trail import check_along, sampled_boxes
+from pwa_reach.dynamics.trail import check_along
 from pwa_reach.errors import InputError
 from pwa_reach.limits import MAX_CELLS, MAX_STEPS
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
@@ -178,7 +178,7 @@ class _Verifier:
         if verdict.trajectory is not None:
             return Interval(verdict.trajectory)
         if self.enclosure is None:
-            return sampled_boxes(self.system, self.start.representation.box, 1)
+            return self.start.representation.box[None]
         return boxes_read(self.system, self.start, self.enclosure)
 
     def hidden(self, verdict: Verdict) -> Array:

@@ -136,11 +136,11 @@ class Tape:
         vars(other).update(steps=list(self.steps), _constants=dict(self._constants), _known=None)
         return other
 
-    def with_last_input(self, value: float | Fraction) -> Tape:
+    def with_last_input(self, value: float) -> Tape:
         """With a constant in its place."""
         other = self.copied()
         other.names = self.names[:-1]
-        other.steps[len(other.names)] = Constant(value if isinstance(value, float) else _exact(value), value < 0), ()
+        other.steps[len(other.names)] = Constant(value, value < 0), ()
         return other
 
     def uses(self, outputs: Sequence[int]) -> list[int]:

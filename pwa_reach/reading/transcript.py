@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -50,7 +49,7 @@ class Transcript:
     def timed(self) -> bool:
         return len(self.tape.names) > len(self.scope.names)
 
-    def at(self, time: float | Fraction) -> Transcript:
+    def at(self, time: float) -> Transcript:
         """With the time fixed."""
         if not self.timed:
             return self

@@ -99,6 +99,26 @@ def test_an_estimator_keeps_the_time_and_finds_the_constant(f, is_flow):
     assert 1.1 < lower[0] <= 1.2 <= upper[0] < 1.3
 
 
+def test_known_inputs_are_not_read_past_the_last_step():
+    for f, options in (("x + t", {}), ("x + u", {"known_inputs": [1, 0]})):
+        assert np.allclose(pr.backward_reach(f, "x <= 1.5", 2, (0, 1), **options).bounding_box(), [[0], [0.5]])
+        assert pr.verify(f, (0, 1), 0, stay="x <= 1", **options)
+
+
+def test_a_sensor_gets_the_time_that_the_estimator_shows():
+    estimator = pr.Estimator(pr.flow("0", 0.1), lambda x, t: x if t <= 0.5 else -x, (-2, 2), cells=2)
+    for _ in range(5):
+        estimator.predict()
+    assert (estimator.time, estimator.update(1.0).contains(1.0)) == (0.5, True)
+
+
+def test_a_state_that_the_step_calls_t_is_that_in_a_sensor_too():
+    estimator = pr.Estimator(lambda s, t: [s / 2, t / 2], lambda s, t: t, [(0, 1)] * 2, measurement_noise=(-0.1, 0.1))
+    with pytest.warns(pr.PwaWarning, match="t names"):
+        estimator.predict()
+    assert np.allclose(estimator.update(0.3).bounding_box(), [[0, 0.2], [0.5, 0.4]])
+
+
 def test_a_state_that_never_moves_is_decided():
     assert pr.verify(pr.flow("[v, 0]", 0.5), {"p": (1, 1.1), "v": (2, 2)}, 3, stay="v < 10", time_limit=20)
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from pwa_reach.arguments import held_warnings
 from pwa_reach.arithmetic.float_state import quietly
 from pwa_reach.arithmetic.intervals import Interval
 from pwa_reach.assumptions import assumptions_of
@@ -21,11 +23,12 @@ from pwa_reach.dynamics.extension import beside
 from pwa_reach.dynamics.inputs import read_input, read_set, read_states, variable_of, warn_of_added
 from pwa_reach.dynamics.sampled_flow import Flow
 from pwa_reach.dynamics.system import dt_of, read_step, unknowns_of
-from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, TraceError
+from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, PwaError, TraceError
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
 from pwa_reach.reading.foreign.models import model_of, readable
+from pwa_reach.reading.signatures.layouts import Signature
 from pwa_reach.reading.signatures.parameters import read_parameters, require_own_names
-from pwa_reach.reading.signatures.scope import Aliases, Scope, Variable
+from pwa_reach.reading.signatures.scope import TIMES, Aliases, Scope, Variable
 from pwa_reach.reading.transcript import require_read, warn_of_other_names
 from pwa_reach.sets.names import Names, with_fields
 from pwa_reach.sets.public import Set
@@ -86,7 +89,8 @@ class Estimator:
             raise TraceError("f must be a function, text or SymPy. For a state that stays put, pass lambda x: x.")
         self.f, self.h = f, h
         self._estimate = _Estimate(Knowledge.of(whole, budget, Outliers.read(outliers)), whole, start)
-        output = Output.read(h, self._scope(), whole.representation.box, Fraction(0))
+        self._sensed = self._state.hiding_the_time(self._early_aliases(whole.representation.box))
+        output = Output.read(h, self._sensor_scope(), whole.representation.box, Fraction(0))
         self._sensor = Sensor.of(output, start.names, measurement_noise)
         if measurement_noise is not None:
             warn_of_added(output.source, "measurement_noise")
@@ -214,8 +218,21 @@ class Estimator:
         aliases = Aliases(tick=None if model is None else model.sample_time)
         return Scope(self._state, control, self._parameters, (self.time, self.time + span), aliases=aliases)
 
+    def _sensor_scope(self) -> Scope:
+        return replace(self._scope(), state=self._sensed)
+
+    def _early_aliases(self, box: Interval) -> Aliases:
+        """What ``f`` calls the states, if ``h`` has a t that may be one. The inputs are not known yet."""
+        scope = self._scope()
+        if callable(self.h) and set(Signature(self.h, scope).arguments) & set(TIMES):
+            with suppress(PwaError), held_warnings():
+                return (
+                    self.f.read(scope, box).rate if isinstance(self.f, Flow) else read_step(self.f, scope, box)
+                ).aliases
+        return Aliases()
+
     def _read_output(self, h: Any) -> Output:
-        return Output.read(h, self._scope(), self._estimate.knowledge.box, self._estimate.time)
+        return Output.read(h, self._sensor_scope(), self._estimate.knowledge.box, self._estimate.time)
 
     def _read_noise(self, noise: Any, name: str) -> tuple[Set, Uncertainty]:
         """As it is given, and with none for the constants."""

@@ -76,7 +76,7 @@ class MapDynamics:
         return Motion(self._timeless or self._at(time), None if inputs is None else Uncertainty(inputs), noise)
 
     def _at(self, time: Fraction) -> Dynamics:
-        step, scope = self.reading.at(time).expression, self.reading.scope
+        step, scope = self.reading.at(float(time)).expression, self.reading.scope
         size = len(scope.states) + len(scope.unknowns)
         return Dynamics(autonomous(step, None, size, False, False)[0] if scope.unknowns else step)
 

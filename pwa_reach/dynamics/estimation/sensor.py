@@ -42,7 +42,7 @@ class Output:
 
     def __init__(self, source: Transcript, time: Fraction) -> None:
         self.source, self._time = source, time
-        self.transcript, self.size = source.at(time), len(source.expression.outputs)
+        self.transcript, self.size = source.at(float(time)), len(source.expression.outputs)
         self._charts: dict[tuple[int, ...], Charts] = {}
         self._functions: dict[tuple[tuple[int, ...], ...], StateMap] = {}
 

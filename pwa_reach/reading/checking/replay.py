@@ -103,6 +103,7 @@ def _step(function: str | Primitive, operands: list[Array], errors: list[Array])
 def _jump(function: str, operands: list[Array], errors: list[Array]) -> tuple[Array, Array]:
     """Within rounding of a jump, floats may be on either side of it, and nothing can be said."""
     value = np.asarray(getattr(np, function)(*operands), dtype=float)
+    errors = [np.where(np.isnan(own), np.inf, own) for own in errors]  # as that of a root at the edge of its domain
     error, size = np.sum(errors, axis=0), np.zeros(len(value))
     if function in LOGIC:
         unsure = np.any([(own > 0) & ~(abs(t) > _ORDER_OF_SUMS * own) for t, own in zip(operands, errors)], axis=0)

@@ -35,6 +35,12 @@ class Variable:
             return Variable((label,) if size == 1 else tuple(f"{label}[{index}]" for index in range(size)))
         return Variable(*[tuple(map(str, given))] * 2)
 
+    def hiding_the_time(self, aliases: Aliases) -> Variable:
+        """A state that the system's function calls t is called so in its other functions too."""
+        if any(self.labels) or not set(aliases.states) & set(TIMES):
+            return self
+        return Variable(self.names, tuple(name if name in TIMES else None for name in aliases.states))
+
     @property
     def shown(self) -> tuple[str, ...]:
         return tuple(label or name for name, label in zip(self.names, self.labels or self.names))
