@@ -15,12 +15,13 @@ from pwa_reach.arithmetic.tolerances import HUGE
 from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.enclosing import Effort, Enclosure, enclose
 from pwa_reach.dynamics.extension import Extension
-from pwa_reach.dynamics.inputs import read_states
 from pwa_reach.dynamics.progress import Meter
 from pwa_reach.dynamics.run import Run
 from pwa_reach.dynamics.safety.asking import Asked, read_asked
 from pwa_reach.dynamics.safety.requirements import linear_cover, orthants_of
-from pwa_reach.dynamics.system import Driven, System, no_parameters, read_steps, read_system
+from pwa_reach.dynamics.stating.inputs import read_states
+from pwa_reach.dynamics.stating.system_arguments import Driven, read_steps, read_system
+from pwa_reach.dynamics.system import System, no_parameters
 from pwa_reach.dynamics.trail import check_along, sampled_boxes
 from pwa_reach.errors import InputError, ReachError
 from pwa_reach.expressions.operations import Builder, Expression

@@ -5,26 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwa_reach.arguments import as_count
 from pwa_reach.arithmetic.intervals import Array, Interval
 from pwa_reach.assumptions import assumptions_of
-from pwa_reach.dynamics.inputs import (
-    is_by_name,
-    labelled,
-    read_known,
-    read_schedule,
-    read_set,
-    warn_of_added,
-    warn_of_schedule,
-    warn_of_seconds,
-)
 from pwa_reach.dynamics.progress import Tick, ticking, unhurried
-from pwa_reach.dynamics.sampled_flow import Flow
-from pwa_reach.errors import InputError
 from pwa_reach.expressions.operations import Builder, Expression
 from pwa_reach.geometry.zonotopes import Zonotopes
 from pwa_reach.propagation.flows.flow_course import FlowCourse
@@ -33,13 +19,9 @@ from pwa_reach.propagation.merging import parts_of
 from pwa_reach.propagation.start_pieces.drives import Drives
 from pwa_reach.propagation.start_pieces.following import Course, Watch
 from pwa_reach.propagation.state_map import StateMap
-from pwa_reach.reading.languages import transcribe
-from pwa_reach.reading.signatures.labels import warn_of_input_order
-from pwa_reach.reading.signatures.parameters import read_parameters, require_own_names
-from pwa_reach.reading.signatures.purposes import Purpose
+from pwa_reach.reading.signatures.parameters import require_own_names
 from pwa_reach.reading.signatures.scope import Aliases, Parameter, Scope, Variable
-from pwa_reach.reading.transcript import Transcript, readings_of
-from pwa_reach.sets.public import Box, Set
+from pwa_reach.sets.public import Set
 
 
 @dataclass(frozen=True)
@@ -197,79 +179,3 @@ def scope_of(
     require_own_names(parameters, state, control)
     times = steps[0] * (dt or 1.0), steps[1] * (dt or 1.0)
     return Scope(state, control, parameters, times, "the step's number" if dt is None else "the time")
-
-
-def read_step(f: Any, scope: Scope, box: Interval, inverted: bool = False) -> Transcript:
-    """``box`` holds the states, constants and inputs that the first step meets."""
-    return transcribe(f, scope, box, Purpose(is_step=True, inverted=inverted, size=len(scope.states)))
-
-
-def read_steps(steps: Any, most: int, f: Any) -> int:
-    count = as_count(steps, "steps", 0, most)
-    warn_of_seconds([steps], f"steps={count}", dt_of(f), "For a span of time, give round(span / dt)")
-    return count
-
-
-def dt_of(f: Any) -> float | None:
-    return f.dt if isinstance(f, Flow) else None
-
-
-class Driven(NamedTuple):
-    """The arguments that every call on a system shares, as the user gave them."""
-
-    inputs: Any = None
-    known_inputs: Any = None
-    disturbance: Any = None
-    parameters: Any = None
-
-
-def read_system(
-    f: Any, state: Variable, start: Set, steps: int, given: Driven, inverted: bool = False, tick: Tick = unhurried
-) -> tuple[System, list[Transcript]]:
-    inputs, known_inputs, disturbance, dt = given.inputs, given.known_inputs, given.disturbance, dt_of(f)
-    warn_of_schedule(inputs, "inputs", state, dt)
-    warn_of_schedule(known_inputs, "known_inputs", state, dt)
-    sets, control = ((), None) if inputs is None else read_schedule(inputs, steps, tick)
-    known, parameters = None, read_parameters(given.parameters)
-    if known_inputs is not None:
-        known, columns = read_known(known_inputs, steps, sets[0].names if sets else None, tick)
-        sets = sets or (Box.of(Interval(np.zeros(len(columns)))),)
-        if control is not None and not any(control.labels):
-            control = labelled(control, columns)
-        control = control or Variable.of("u", len(columns), dict.fromkeys(columns) if any(columns) else None)
-    first_inputs = [
-        source.representation.box if known is None or not steps else source.representation.box + known[0]
-        for source in sets[:1]
-    ]
-    box, sampling = Interval.join([start.representation.box, unknowns_of(parameters), *first_inputs]), None
-    scope = scope_of(state, control, parameters, (0, steps if dt else max(steps - 1, 0)), dt)
-    if isinstance(f, Flow):
-        reading = f.read(scope, box)
-        transcripts, sampling, step = reading.transcripts, reading.sampling, reading.expression
-    else:
-        transcripts = [read_step(f, scope, box, inverted)]
-        step = transcripts[0].expression
-    timed = any(transcript.timed for transcript in transcripts)
-    if len(sets) == 1 and known is None and sets[0].dim == steps > 2:
-        _refuse_misread_sequence(step, step.n_inputs - timed, steps)
-    noise = None if disturbance is None else read_set(disturbance, "disturbance", start.names)
-    if control is not None and known_inputs is not None and not is_by_name(known_inputs):
-        warn_of_input_order(control, transcripts[0].aliases.inputs, "the columns of known_inputs")
-    if noise is not None:
-        warn_of_added(transcripts[0], "disturbance")
-    if inputs is not None and (known is not None or len(transcripts) > 1):
-        warn_of_added(transcripts[0], "inputs")
-    if known is not None and len(transcripts) > 1:
-        warn_of_added(transcripts[1], "known_inputs")
-    words, aliases = readings_of(transcripts), transcripts[0].aliases
-    return System(step, sets, known, noise, sampling, parameters, timed, None, words, aliases), transcripts
-
-
-def _refuse_misread_sequence(expression: Expression, end: int, steps: int) -> None:
-    """A table of known two-vectors, one per step, looks just like a box. The inputs stand before ``end``."""
-    further = range(end - steps + 2, end)
-    if not any(slot in further for form in expression.forms for slot in form.terms):
-        raise InputError(
-            f"inputs is read as a box of {steps} coordinates, but f uses two at most. "
-            "Pass one known input per step as known_inputs=."
-        )

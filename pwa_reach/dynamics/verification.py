@@ -21,7 +21,6 @@ from pwa_reach.assumptions import assumptions_of
 from pwa_reach.dynamics.blocks import reads
 from pwa_reach.dynamics.enclosing import Effort, Enclosure, cover, enclose, enclosure_of
 from pwa_reach.dynamics.extension import Extension
-from pwa_reach.dynamics.inputs import read_states
 from pwa_reach.dynamics.progress import Meter
 from pwa_reach.dynamics.reachability import boxes_read, checked_executor, finished_run, run_of
 from pwa_reach.dynamics.run import Run
@@ -34,7 +33,8 @@ from pwa_reach.dynamics.safety.requirements import Requirement, requirement_of
 from pwa_reach.dynamics.safety.verdict import Verdict, as_stated
 from pwa_reach.dynamics.safety.windows import read_window
 from pwa_reach.dynamics.safety.witnesses import WitnessSearch
-from pwa_reach.dynamics.system import Driven, dt_of, read_steps, read_system
+from pwa_reach.dynamics.stating.inputs import read_states
+from pwa_reach.dynamics.stating.system_arguments import Driven, dt_of, read_steps, read_system
 from pwa_reach.dynamics.trail import check_along
 from pwa_reach.errors import InputError
 from pwa_reach.limits import MAX_CELLS, MAX_STEPS

@@ -11,7 +11,7 @@ from pwa_reach.dynamics.extension import Extension
 from pwa_reach.dynamics.safety.asking import Asked
 from pwa_reach.dynamics.safety.deciding import Doubts
 from pwa_reach.dynamics.safety.requirements import requirement_of
-from pwa_reach.dynamics.system import Driven, read_system
+from pwa_reach.dynamics.stating.system_arguments import Driven, read_system
 from pwa_reach.propagation.flows import shortcuts
 from pwa_reach.propagation.start_pieces.covering import Covering, Unhurried
 from pwa_reach.propagation.start_pieces.following import Window

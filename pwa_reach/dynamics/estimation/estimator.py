@@ -20,9 +20,11 @@ from pwa_reach.dynamics.estimation.motion import MapDynamics, Uncertainty
 from pwa_reach.dynamics.estimation.reading_cuts import Reading
 from pwa_reach.dynamics.estimation.sensor import Output, Sensor
 from pwa_reach.dynamics.extension import beside
-from pwa_reach.dynamics.inputs import read_input, read_set, read_states, variable_of, warn_of_added
 from pwa_reach.dynamics.sampled_flow import Flow
-from pwa_reach.dynamics.system import dt_of, read_step, unknowns_of
+from pwa_reach.dynamics.stating.inputs import read_input, read_set, read_states, variable_of
+from pwa_reach.dynamics.stating.mixups import warn_of_added
+from pwa_reach.dynamics.stating.system_arguments import dt_of, read_step
+from pwa_reach.dynamics.system import unknowns_of
 from pwa_reach.errors import DomainError, InconsistentReadingError, LimitError, PwaError, TraceError
 from pwa_reach.propagation.budget import DEFAULT_CELLS, Budget
 from pwa_reach.reading.foreign.models import model_of, readable

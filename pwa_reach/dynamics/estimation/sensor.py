@@ -13,7 +13,7 @@ import numpy as np
 
 from pwa_reach.arguments import as_floats, warn
 from pwa_reach.arithmetic.intervals import Array, Interval
-from pwa_reach.dynamics.inputs import read_set
+from pwa_reach.dynamics.stating.inputs import read_set
 from pwa_reach.errors import InputError
 from pwa_reach.expressions.circuit import Circuit
 from pwa_reach.expressions.operations import Builder, Expression

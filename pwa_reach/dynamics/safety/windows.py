@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arguments import as_count, as_floats
-from pwa_reach.dynamics.inputs import warn_of_seconds
+from pwa_reach.dynamics.stating.mixups import warn_of_seconds
 from pwa_reach.errors import InputError
 from pwa_reach.limits import MAX_STEPS
 from pwa_reach.propagation.start_pieces.following import Window

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -15,20 +15,9 @@ from pwa_reach.arithmetic.intervals import Array, frozen
 from pwa_reach.corners import are_corners
 from pwa_reach.dynamics.progress import Tick, ticking
 from pwa_reach.errors import InputError
-from pwa_reach.reading.signatures.scope import TIMES, Variable
-from pwa_reach.reading.transcript import Transcript
+from pwa_reach.reading.signatures.scope import Variable
 from pwa_reach.sets.names import Names, by_name, filled, is_default, match, with_fields
 from pwa_reach.sets.public import Set, as_set, is_one_set
-
-_NOISES, _AS_INPUT = ("w", "d", "dist", "disturbance", "noise"), "Name it among the inputs, as in {'w': (-1, 1)}"
-# For each keyword: the names of arguments that seem to take it, what it is added to instead, and the remedy.
-_ADDED = {
-    "disturbance": (_NOISES, "the state after each step", _AS_INPUT),
-    "process_noise": (_NOISES, "the state after each step", _AS_INPUT),
-    "inputs": (_NOISES, "u", _AS_INPUT),
-    "known_inputs": (("r", "ref", "reference", "setpoint"), "the controller's value", "Let the controller take t"),
-    "measurement_noise": (("v", "e", "n", *_NOISES), "the reading", "Give a bound on its effect there"),
-}
 
 
 def read_set(value: Any, name: str, like: int | Names | None = None, letter: str = "x") -> Set:
@@ -67,38 +56,6 @@ def labelled(variable: Variable, names: Names) -> Variable:
     is_input = variable.names[0].startswith("u")
     ours = (name in variable.names or (is_input and (name == "x" or is_default(name))) for name in names)
     return replace(variable, labels=tuple(None if is_ours else name for name, is_ours in zip(names, ours)))
-
-
-def warn_of_seconds(numbers: Iterable[Any], what: str, dt: float | None, remedy: str) -> None:
-    """People write a count as 3, and a time as 3.0. ``dt`` is that of a flow."""
-    if dt not in (None, 1.0) and any(isinstance(number, float | np.floating) and number for number in numbers):
-        warn(f"{what} is read as steps of dt={dt:g}, not as time. Write steps as whole numbers. {remedy}.")
-
-
-def warn_of_added(function: Transcript, keyword: str) -> None:
-    """For an argument whose name suggests that it gets what ``keyword`` gives. That is only ever added to something."""
-    words, target, remedy = _ADDED[keyword]
-    unfilled = (*function.defaults, *(function.aliases.states if keyword == "known_inputs" else ()))
-    for name in [name for name in unfilled if name and name.casefold() in words and name not in function.scope.labels][
-        :1
-    ]:
-        warn(f"{keyword} is added to {target}, and {name} in {function.purpose.label} does not get it. {remedy}.")
-
-
-def warn_of_schedule(given: Any, name: str, state: Variable, dt: float | None) -> None:
-    """A function gets the number of the step, whatever its argument is called."""
-    arguments: list[str] = []
-    with suppress(TypeError, ValueError):
-        arguments = [""] if isinstance(given, np.ufunc) else list(inspect.signature(given).parameters)
-    if not callable(given) or not arguments:
-        return
-    if arguments[0] in ("x", "state", *state.labels):
-        warn(f"{name} gets the number of the step, not the state. Put a feedback in f, or in flow(..., controller=).")
-    elif dt not in (None, 1.0) and arguments[0].casefold() in (*TIMES, ""):
-        warn(
-            f"{name} gets the number of the step, not the time, and is held for that step. To say so, "
-            f"write lambda k: u(k * {dt:g}). For a signal that varies within a step, let the rate take t."
-        )
 
 
 def read_schedule(inputs: Any, steps: int, tick: Tick) -> tuple[tuple[Set, ...], Variable]:
