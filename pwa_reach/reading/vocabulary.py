@@ -175,7 +175,7 @@ class Vocabulary(BranchingBuilder):
             return quarter_turn.scaled(ONE if y_low > 0 else -ONE) - angle
         if y_low >= 0 and x_high < 0 and zero_is_positive():
             return quarter_turn.scaled(Fraction(2)) + self.elementary("arctan", self.divide(y, x))
-        if y == Affine() and self._box is None:
+        if y == Affine() and (self._box is None or not math.isfinite(x_low)):
             if zero_is_positive():
                 return self.product(quarter_turn, constant(1) - self.divide(x, self.unary(ABS, x)))
             return self.with_sign_of(self.product(quarter_turn, constant(1) - self.with_sign_of(constant(1), x)), y)

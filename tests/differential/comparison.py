@@ -1,6 +1,7 @@
 """One random program on floats and traced."""
 
 import itertools
+import re
 import warnings
 
 import numpy as np
@@ -48,10 +49,23 @@ def outcomes(source, size, random):
         enclosed = sides.finite
         sides = sides.where(enclosed, Interval(np.fmin.reduce(nearby), np.fmax.reduce(nearby)))
         values[~np.isfinite(nearby).all(axis=0) & ~enclosed] = np.nan  # its own pole, which a factor of zero hides
+
+        def matches(theirs, both):
+            return np.isclose(theirs.clip(both.lo, both.hi), theirs, 10 * digits, digits * (1 + np.abs(theirs).max()))
+
+        def agrees_at(point, ours, theirs, both):
+            """Floats that jump by their own rounding, as the ceiling of a variance of 0 does, need only match nearby."""
+            if ours.shape != theirs.shape:
+                return False
+            found = matches(theirs, both)
+            for shift in [] if found.all() else np.linspace(-1e-13, 1e-13, 16):
+                if (other := _on_floats(f, point + shift)) is not None and other.shape == theirs.shape:
+                    found |= matches(other, both)
+            return found.all()
+
         return all(
-            ours.shape == theirs.shape
-            and np.allclose(theirs.clip(both.lo, both.hi), theirs, 10 * digits, digits * (1 + np.abs(theirs).max()))
-            for ours, theirs, both in zip(values, expected, _rows(sides))
+            agrees_at(point, ours, theirs, both)
+            for point, ours, theirs, both in zip(points, values, expected, _rows(sides))
             if theirs is not None and np.isfinite(theirs).all() and np.isfinite(ours).all()
         )
 
@@ -82,7 +96,7 @@ def _rows(intervals):
 
 
 def _is_ambiguous(source):
-    return "object" in source or ("~" in source and ("tolist" in source or "item" in source))
+    return "object" in source or ("~" in source and bool(re.search(r"tolist|item|(?<![.\w])(max|min)\(", source)))
 
 
 def _function(source):

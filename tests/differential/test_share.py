@@ -32,6 +32,8 @@ def test_a_misreading_would_be_found(monkeypatch):
         "v = 2 ** np.tanh(x); v.flat[-1] = np.int8(100); v = np.tensordot(v, v, 1)",
         "v = np.clip(list(x)[-1], None, SINGLE); v.flat[0] = np.int8(100); v = v @ v",
         "x.flat[0] = np.int8(100); v = np.inner(x, x)",
+        "v = np.reciprocal(np.array([x[0], 4])[1]); x[-1] = 3; x[x > 2] = 0.5; v = (x > 0).all() * v",
+        "v = np.array([[x[1], 1], [2, x[0]]]); np.fill_diagonal(v, v.sum()); v = np.fmin(np.logical_and(v > 0, v), v)",
         "v = np.std(np.full((3, 3), x[-1])).flatten(); v[v > 0] = True",
         "x.fill(x[-1]); x[:1] += True; v = np.piecewise(x, [x < 0, x != 1], [np.sin, 2.0, lambda t: t * t])",
         "x -= x; np.fmax.at(x, [0, 0], x[-1]); np.hypot(x, x[...], out=x); v = np.reciprocal(np.array([x[0], 4])[1])",

@@ -50,24 +50,30 @@ def replay(tape: Tape, points: Array) -> tuple[Array, Array]:
 def _may_stray(tape: Tape, values: Array, errors: Array) -> Array:
     """Within rounding of a tie, floats may take a path that the reals rule out.
 
-    Not so where they tie exactly and go the same way, unless NumPy may have added in another order. Such a tie may hold
+    Not so where they tie exactly and go the same way, unless the order of a sum could part them. Such a tie may hold
     everywhere, and would leave nothing checked.
     """
-    found, reordered = np.zeros(values.shape[1], dtype=bool), _after_long_sums(tape) if tape.foregone else set()
+    found, sums = np.zeros(values.shape[1], dtype=bool), _last_long_sums(tape) if tape.foregone else []
     for step, outcome in tape.foregone:
-        left, right = values[list(tape.steps[step][1])]
-        found |= (errors[step] > 0) & ~((left == right) & (values[step] == outcome) & (step not in reordered))
+        left, right = tape.steps[step][1]
+        is_sure = (values[left] == values[right]) & (values[step] == outcome) & (sums[left] == sums[right])
+        found |= (errors[step] > 0) & ~is_sure
     return found
 
 
-def _after_long_sums(tape: Tape) -> set[int]:
-    """The steps that rest on a sum of three terms or more."""
-    found = {step for solve in tape.solves for step in solve.results}
+def _last_long_sums(tape: Tape) -> list[int]:
+    """For each step, the last sum of three terms or more that it rests on, or -1."""
+    found, solved = list[int](), {step for solve in tape.solves for step in solve.results}
     for index, (function, operands) in enumerate(tape.steps):
         is_long = function == "add" and any(tape.steps[operand][0] == "add" for operand in operands)
-        if is_long or isinstance(function, WeightedSum) or not found.isdisjoint(operands):
-            found.add(index)
+        is_own = is_long or isinstance(function, WeightedSum) or index in solved
+        found.append(index if is_own else max((found[operand] for operand in operands), default=-1))
     return found
+
+
+def _may_be_zero(value: Array, error: Array) -> Array:
+    """Whether its truth is in doubt."""
+    return np.asarray((error > 0) & ~(np.abs(value) > _ORDER_OF_SUMS * error))
 
 
 def _step(function: str | Primitive, operands: list[Array], errors: list[Array]) -> tuple[Array, Array]:
@@ -78,7 +84,7 @@ def _step(function: str | Primitive, operands: list[Array], errors: list[Array])
         (a, b), (a_error, b_error) = operands, errors
         return a * b, (np.abs(a) + a_error) * b_error + np.abs(b) * a_error + EPS * np.abs(a * b) + TINY
     if function == "where":
-        (condition, taken, other), unsure = operands, errors[0] > 0
+        (condition, taken, other), unsure = operands, _may_be_zero(operands[0], errors[0])
         value = np.where(np.isnan(condition), np.nan, np.where(condition, taken, other))
         return np.where(unsure, 0.0, value), np.where(unsure, np.inf, np.where(condition, errors[1], errors[2]))
     if function in COMPARISONS or function in LOGIC or function in _JUMPS:
@@ -106,7 +112,7 @@ def _jump(function: str, operands: list[Array], errors: list[Array]) -> tuple[Ar
     errors = [np.where(np.isnan(own), np.inf, own) for own in errors]  # as that of a root at the edge of its domain
     error, size = np.sum(errors, axis=0), np.zeros(len(value))
     if function in LOGIC:
-        unsure = np.any([(own > 0) & ~(abs(t) > _ORDER_OF_SUMS * own) for t, own in zip(operands, errors)], axis=0)
+        unsure = np.any(list(map(_may_be_zero, operands, errors)), axis=0)
         return np.where(np.isnan(operands[0]), np.nan, value), np.where(unsure, np.inf, 0.0)
     if function in COMPARISONS:
         distance = np.abs(operands[0] - operands[1])

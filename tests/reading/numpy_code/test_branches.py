@@ -139,6 +139,7 @@ def test_branches_without_one_meaning_are_refused(f, words):
         pr.decompose(f, (-1, 1))
 
 
-def test_a_square_keeps_to_one_side_of_the_cut_whatever_its_arms_hold():
-    approx = pr.approximate(lambda x: np.arctan2(np.where(abs(x) > 0.5, 1 / x, x) ** 2, -1.0), (-2, 2), tol=0.01)
+@pytest.mark.parametrize("angle", [lambda v: np.arctan2(v**2, -1.0), lambda v: np.arctan2(0.0, -1 - v**2)])
+def test_a_sure_zero_keeps_its_side_of_the_cut_whatever_the_arms_hold(angle):
+    approx = pr.approximate(lambda x: angle(np.where(abs(x) > 0.5, 1 / x, x)), (-2, 2), tol=0.01)
     assert approx(0) == pytest.approx(np.pi, abs=0.01)
