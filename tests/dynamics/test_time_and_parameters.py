@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.integrate import solve_ivp
 
 import pwa_reach as pr
@@ -189,7 +190,7 @@ def test_an_array_of_two_is_pointed_out():
 
 def test_a_moving_limit_is_drawn_against_time():
     verdict = pr.verify(pr.flow("k", 0.5), (0, 0.1), 4, stay="x < 1 + t/2", parameters={"k": (1, 2)})
-    axes = pr.plot(verdict)
+    axes = pr.plot(verdict, ax=Figure().subplots())
     axes.figure.savefig(io.BytesIO())
     edge = np.vstack([path.vertices for lines in axes.collections[-1:] for path in lines.get_paths()])
     assert np.allclose(edge[:, 1], 1 + edge[:, 0] / 2, atol=0.02)

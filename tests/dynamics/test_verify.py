@@ -137,7 +137,7 @@ def test_a_trajectory_without_a_value_is_never_safe():
     ("options", "message"),
     [
         ({}, "give stay="),
-        ({"goal": START, "during": (0, 1)}, "during= applies"),
+        ({"goal": START, "during": (0, 1)}, "during_time= apply"),
         ({"stay": [(0, 1)]}, "stay has 1 coordinate"),
         ({"stay": START, "during": (2, 9)}, "Count steps"),
         ({"stay": [(0, Fraction(1, 3)), FREE]}, "no float equals"),
