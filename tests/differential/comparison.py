@@ -54,7 +54,7 @@ def outcomes(source, size, random):
             return np.isclose(theirs.clip(both.lo, both.hi), theirs, 10 * digits, digits * (1 + np.abs(theirs).max()))
 
         def agrees_at(point, ours, theirs, both):
-            """Floats that jump by their own rounding, as the ceiling of a variance of 0 does, need only match nearby."""
+            """Floats that jump by their own rounding, as in ceil(var([x, x, x])), need only match nearby."""
             if ours.shape != theirs.shape:
                 return False
             found = matches(theirs, both)

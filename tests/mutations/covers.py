@@ -10,7 +10,7 @@ MUTATIONS = {
     "a ball's cover counts as its inside": (
         "dynamics/safety/requirements.py",
         "else source.representation.conditions()",
-        "else CellUnion(source.representation.cells).conditions()",
+        "else as_set(source.polytopes(), name).representation.conditions()",
         "tests/sets/test_balls_and_hulls.py::test_the_cover_of_a_ball_is_not_taken_for_its_inside",
     ),
     "a witness may start in a ball's cover": (

@@ -192,6 +192,11 @@ def test_the_cut_may_be_touched_by_a_positive_zero(top):
     assert pr.decompose(f"atan2({top}, x)", {"y": (0, 1), "x": (-2, -1)}).range[1] >= np.pi
 
 
+def test_a_bearing_with_a_constant_zero_keeps_the_states_behind_it():
+    estimator = pr.Estimator("x", "atan2(0, x)", (-2, 2), measurement_noise=(-0.1, 0.1), angles=[0], cells=8)
+    assert estimator.update(np.pi).contains([-1, 1]).tolist() == [True, False]
+
+
 def test_a_zero_from_an_earlier_step_keeps_the_cut():
     starts = pr.backward_reach("[0, x[1], atan2(x[0], x[1])]", [(-9, 9), (-9, 9), (3, 4)], 2, [(-2, -1)] * 3, cells=4)
     assert starts.contains([-1.5] * 3)
