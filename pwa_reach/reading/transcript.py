@@ -21,6 +21,7 @@ from pwa_reach.reading.numpy_code.paths import TooManyPathsError
 from pwa_reach.reading.signatures.purposes import Purpose
 from pwa_reach.reading.signatures.scope import Aliases, Parameter, Scope
 from pwa_reach.reading.tape import Tape
+from pwa_reach.similar_names import closer_name
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def readings_of(transcripts: Sequence[Transcript]) -> str:
 def warn_of_other_names(step: Transcript, other: Transcript) -> None:
     """For a sensor or a controller, which is read before the system's own function."""
     ours, theirs = step.aliases.states, other.aliases.states
-    if any(name and name in ours and name != own for name, own in zip(theirs, ours)):
+    if any(name and closer_name(name, own, ours) for name, own in zip(theirs, ours)):
         warn(f"{other.reading} names the states in another order than {step.reading}. Name them in the start.")
     if {*theirs, other.aliases.vector} & {*step.aliases.outputs}:
         warn(f"{other.reading} gets the state, and not the system's output. Compute that from the state, as in C @ x.")

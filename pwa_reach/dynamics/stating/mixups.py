@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from pwa_reach.arguments import warn
-from pwa_reach.reading.signatures.scope import TIMES, Variable
+from pwa_reach.reading.signatures.scope import Variable
 from pwa_reach.reading.transcript import Transcript
 
+_COUNTERS = ("_", "i", "j", "k", "n", "idx", "index", "number", "step")
 _NOISES, _AS_INPUT = ("w", "d", "dist", "disturbance", "noise"), "Name it among the inputs, as in {'w': (-1, 1)}"
 # For each keyword: the names of arguments that seem to take it, what it is added to instead, and the remedy.
 _ADDED = {
@@ -49,7 +50,7 @@ def warn_of_schedule(given: Any, name: str, state: Variable, dt: float | None) -
         return
     if arguments[0] in ("x", "state", *state.labels):
         warn(f"{name} gets the number of the step, not the state. Put a feedback in f, or in flow(..., controller=).")
-    elif dt not in (None, 1.0) and arguments[0].casefold() in (*TIMES, ""):
+    elif dt not in (None, 1.0) and arguments[0].casefold() not in _COUNTERS:
         warn(
             f"{name} gets the number of the step, not the time, and is held for that step. To say so, "
             f"write lambda k: u(k * {dt:g}). For a signal that varies within a step, let the rate take t."

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import dis
 import inspect
 import itertools
+import types
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -160,6 +162,16 @@ class Signature:
         """The arguments that have a default, and get a coordinate by their position alone."""
         given = [name for name, source in layout.arguments if source.role == role and name in self.arguments]
         return [name for name in given if name not in self.named and not self._is_required(name)]
+
+    def unpacked(self, argument: str) -> list[str]:
+        """The variables in the function's own ``a, b = argument``, if it has such a line."""
+        code = getattr(self._f, "__code__", None)
+        steps = list(dis.get_instructions(code)) if isinstance(code, types.CodeType) else []
+        for place, (load, unpack) in enumerate(itertools.pairwise(steps)):
+            if load.argval == argument and unpack.opname == "UNPACK_SEQUENCE":
+                stores = itertools.takewhile(lambda step: step.opname.startswith("STORE_"), steps[place + 2 :])
+                return [str(name) for step in stores for name in np.ravel(step.argval)][: unpack.argval]
+        return []
 
     def defaults(self, layout: Layout) -> list[str]:
         """The arguments that keep a number as their default."""

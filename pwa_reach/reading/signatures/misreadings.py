@@ -56,6 +56,10 @@ def doubts_about(layout: Layout, signature: Signature) -> list[str]:
     takes_a_vector = any(source.role == "state" and len(source.span) > 1 for _, source in layout.arguments)
     if takes_a_vector and are_out_of_order(scope.state.shown):
         doubts.append(f"the states come in the order {', '.join(scope.state.shown[:8])}")
+    for name in (name for name, source in layout.arguments if source.role == "state" and any(scope.state.labels)):
+        parts = signature.unpacked(name)
+        if any(closer_name(part, own, scope.state.labels) for part, own in zip(parts, scope.state.labels)):
+            doubts.append(f"it unpacks {', '.join(parts[:8])} from the states {', '.join(scope.state.shown[:8])}")
     places = [source.span[0] for _, source in layout.arguments if source.role in ("state", "input")]
     moved = [f"{name} gets {s.meaning}" for name in dealt if (s := free[name]) and _is_moved(s, places, scope)]
     if moved and not doubts:
@@ -70,6 +74,9 @@ def _lost_defaults(layout: Layout, signature: Signature) -> Iterator[str]:
             yield f"{name} has a default of its own"
     for name in set(signature.defaults(layout)) & set(signature.scope.aliases.inputs):
         yield f"{name} keeps its default, as only the system's own function gets the input"
+    for name in {"k", "step"} & set(signature.defaults(layout) if signature.scope.time is not None else ()):
+        if signature.is_open(name):
+            yield f"{name} keeps its default, and only t gets the time or the step's number"
     for name in signature.overrides(layout, "input"):
         if not signature.is_open(name):
             yield f"{name} has a default of its own"
@@ -130,6 +137,9 @@ def _near_misses(name: str, source: Source | None, layout: Layout, scope: Scope)
         own = next(label for label, entry in zip(scope.labels, coordinates) if entry.is_like(source))
         if (other := closer_name(name, own, scope.labels)) is not None and not layout.source_of(other):
             yield f"{name} looks like {other}"
+        aliases = scope.aliases.states if role == "state" and name not in scope.aliases.states else ()
+        if source is not None and aliases and (other := closer_name(name, aliases[source.span[0]], aliases)):
+            yield f"{name} looks like what the system's function calls {other}"
     elif role == "state" and not is_vector_name(name):
         alike = [other for other in scope.state.labels if other and likeness(name, other) > (word in _SHORT_VECTORS)]
         if len(alike) == 1:  # pos may well be pos_x and pos_y
