@@ -89,6 +89,8 @@ def warn_of_other_names(step: Transcript, other: Transcript) -> None:
     ours, theirs = step.aliases.states, other.aliases.states
     if any(name and closer_name(name, own, ours) for name, own in zip(theirs, ours)):
         warn(f"{other.reading} names the states in another order than {step.reading}. Name them in the start.")
+    if step.aliases.reordered and other.aliases.vector:
+        warn(f"{other.reading} gets the states in the order of the start, unlike {step.reading}. Give both one order.")
     if {*theirs, other.aliases.vector} & {*step.aliases.outputs}:
         warn(f"{other.reading} gets the state, and not the system's output. Compute that from the state, as in C @ x.")
     inputs = {*step.aliases.inputs, *(step.scope.control.labels if step.scope.control else ())}

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import dis
 import inspect
 import itertools
-import types
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -26,6 +24,7 @@ from pwa_reach.reading.signatures.scope import (
     Variable,
     whole,
 )
+from pwa_reach.reading.signatures.unpacking import entries_named
 
 _MOST_SHOWN = 8  # arguments, in the description of a reading
 
@@ -57,7 +56,12 @@ class Layout:
         names = {source.span[0]: name or None for name, source in self.arguments if source.role == "state"}
         states = tuple(names[index] for index in range(count)) if len(names) == count else ()
         inputs = tuple(name for name, source in self.arguments if source.role == "input")
-        return Aliases(states, inputs, vector=names.get(0) if len(names) == 1 < count else None)
+        return Aliases(
+            states,
+            inputs,
+            vector=names.get(0) if len(names) == 1 < count else None,
+            reordered=list(names) != sorted(names),
+        )
 
     def describe(self, label: str) -> str:
         return describe(label, [(name, "unused" if s.role == "nothing" else s.meaning) for name, s in self.arguments])
@@ -163,15 +167,8 @@ class Signature:
         given = [name for name, source in layout.arguments if source.role == role and name in self.arguments]
         return [name for name in given if name not in self.named and not self._is_required(name)]
 
-    def unpacked(self, argument: str) -> list[str]:
-        """The variables in the function's own ``a, b = argument``, if it has such a line."""
-        code = getattr(self._f, "__code__", None)
-        steps = list(dis.get_instructions(code)) if isinstance(code, types.CodeType) else []
-        for place, (load, unpack) in enumerate(itertools.pairwise(steps)):
-            if load.argval == argument and unpack.opname == "UNPACK_SEQUENCE":
-                stores = itertools.takewhile(lambda step: step.opname.startswith("STORE_"), steps[place + 2 :])
-                return [str(name) for step in stores for name in np.ravel(step.argval)][: unpack.argval]
-        return []
+    def unpacked(self, argument: str) -> dict[str, int]:
+        return entries_named(self._f, argument)
 
     def defaults(self, layout: Layout) -> list[str]:
         """The arguments that keep a number as their default."""

@@ -57,9 +57,12 @@ def doubts_about(layout: Layout, signature: Signature) -> list[str]:
     if takes_a_vector and are_out_of_order(scope.state.shown):
         doubts.append(f"the states come in the order {', '.join(scope.state.shown[:8])}")
     for name in (name for name, source in layout.arguments if source.role == "state" and any(scope.state.labels)):
-        parts = signature.unpacked(name)
-        if any(closer_name(part, own, scope.state.labels) for part, own in zip(parts, scope.state.labels)):
-            doubts.append(f"it unpacks {', '.join(parts[:8])} from the states {', '.join(scope.state.shown[:8])}")
+        labels = scope.state.labels
+        for part, index in signature.unpacked(name).items():
+            if index < len(labels) > 1 and closer_name(part, labels[index], labels):
+                doubts.append(f"its {part} is {name}[{index}], which is the state {labels[index]}")
+    if takes_a_vector and scope.aliases.reordered:
+        doubts.append(f"the states come as {', '.join(scope.state.shown[:8])}, unlike the system's arguments")
     places = [source.span[0] for _, source in layout.arguments if source.role in ("state", "input")]
     moved = [f"{name} gets {s.meaning}" for name in dealt if (s := free[name]) and _is_moved(s, places, scope)]
     if moved and not doubts:

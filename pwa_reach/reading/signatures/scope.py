@@ -54,6 +54,7 @@ class Aliases(NamedTuple):
     tick: float | None = None  # the time of one step, for a map that has its own clock
     vector: str | None = None  # the whole state
     outputs: tuple[str, ...] = ()  # of a model that has some beside its state
+    reordered: bool = False  # whether its arguments take the states in another order than the start has them
 
 
 @dataclass(frozen=True, eq=False)

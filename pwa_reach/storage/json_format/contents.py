@@ -110,6 +110,7 @@ def _write_aliases(aliases: Aliases) -> dict[str, Any]:
         "tick": aliases.tick,
         "vector": aliases.vector or "",
         "outputs": list(aliases.outputs),
+        "reordered": aliases.reordered,
     }
 
 
@@ -120,7 +121,14 @@ def _read_aliases(system: Field, dim: int) -> Aliases:
     states = tuple(name or None for name in field["states"].texts())
     field["states"].require(len(states) in (0, dim), "must name every state, or none")
     tick = None if field["tick"].value is None else field["tick"].number(0)
-    return Aliases(states, field["inputs"].texts(), tick, field["vector"].text() or None, field["outputs"].texts())
+    return Aliases(
+        states,
+        field["inputs"].texts(),
+        tick,
+        field["vector"].text() or None,
+        field["outputs"].texts(),
+        field["reordered"].flag(),
+    )
 
 
 def _read_run(content: Field, sets: SetReader) -> Run:

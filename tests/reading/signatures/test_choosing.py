@@ -27,6 +27,11 @@ def unpacking(y):
     return [p + v, v]
 
 
+def indexing(y):
+    v, p = y[1], y[0]
+    return [p + v, v]
+
+
 def end_of(f, start=POINT, steps=2, **options):
     lower, upper = pr.reach(f, start, steps, **options)[-1].bounding_box()
     assert np.allclose(lower, upper, atol=1e-5)
@@ -116,6 +121,7 @@ def test_a_reading_against_the_names_stays_and_says_so(f, start, options, words,
 
 def test_one_state_by_its_name():
     assert pr.verify(unpacking, PV, 1, stay="p < 9")
+    assert pr.verify(indexing, PV, 1, stay="p < 9")
     assert pr.verify(move, PV, 3, avoid=lambda p: 2 - p).status == "violated"
     assert pr.verify(move, PV, 3, stay=lambda v: v <= 1.5).status == "safe"
     estimator = pr.Estimator(move, lambda v: v, PV, measurement_noise=(-0.1, 0.1))
@@ -160,7 +166,15 @@ def test_a_constant_keeps_its_default_beside_a_named_state():
         (lambda x, params: params.get("k", 1) * x, (0, 1), {"parameters": {"K": 2}, "stay": "x < 9"}, "nothing reads"),
         (lambda x, a, b: x + a, (0, 1), {"inputs": BA, "known_inputs": [[1, 0]], "stay": "x < 9"}, "go to b, a"),
         (pr.flow(lambda x, a, b: a, 1, controller="1; 0"), (0, 1), {"inputs": BA, "stay": "x < 9"}, "go to b, a"),
-        (unpacking, {"v": (0, 1), "p": (0, 1)}, {"stay": "p < 9"}, "unpacks p, v from the states v, p"),
+        (unpacking, {"v": (0, 1), "p": (0, 1)}, {"stay": "p < 9"}, r"its p is y\[0\], which is the state v"),
+        (indexing, {"v": (0, 1), "p": (0, 1)}, {"stay": "p < 9"}, r"its p is y\[0\], which is the state v"),
+        (move, {"v": (0, 1), "p": (0, 1)}, {"stay": lambda x: x[1] < 9}, "come as v, p"),
+        (
+            pr.flow(lambda p, v, u: [v, u], 1, controller=lambda x: x[1]),
+            {"v": (0, 1), "p": (0, 1)},
+            {"stay": "p < 9"},
+            "one order",
+        ),
         (move, POINT, {"stay": lambda vel, pos: pos < 9}, "vel looks like what the system's function calls v"),
         (move, PV, {"stay": lambda x, step=0: x[0] < 9 + step}, "step keeps its default"),
         (lambda y: y / 2, [3, 4], {"stay": "x < 9"}, "range of one state"),
