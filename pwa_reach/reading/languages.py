@@ -48,9 +48,10 @@ def read_on_domain(f: Any, domain: Any, states: Any = None) -> tuple[Expression,
     if states is not None:
         return by_split(read, size, names, [as_count(states, "states", 1, size)]).popitem()[1], box
     whole = Variable.of("x", size, domain)
-    if size < 3 or not callable(f) or is_symbolic(f) or not Signature(f, Scope(whole)).takes_only_two:
+    signature = Signature(f, Scope(whole)) if size >= 3 and callable(f) and not is_symbolic(f) else None
+    if signature is None or not signature.takes_only_two:
         return read(whole, None), box
-    if Signature(f, Scope(whole)).by_name():
+    if signature.by_name():
         with suppress(TraceError):
             return read(whole, None), box
     readings = by_split(read, size, names, range(size - 1, 0, -1)[:_MOST_SPLITS])

@@ -125,10 +125,9 @@ def _aliases(f: Any, layout: Layout, count: int) -> Aliases:
 
 def _parameters_read(f: Any, layout: Layout, signature: Signature, tape: Tape) -> frozenset[str]:
     """Those that it names, and of a table the unknown ones that it uses and the known ones whose keys it has."""
-    constants, uses = signature.scope.constants, tape.uses(tape.outputs)
     named = {name for name, source in layout.arguments if source.role == "parameter" and name in signature.arguments}
     if layout.takes("table") or signature.takes_any_keyword:
-        model = _model_in(f)
+        model, constants, uses = _model_in(f), signature.scope.constants, tape.uses(tape.outputs)
         words = {word for word in reachable_from(f if model is None else model.users_parts()) if type(word) is str}
         named |= {name for name in words & constants.keys() if constants[name].known}
         named |= {name for name, source in constants.items() if any(uses[index] for index in source.span)}
@@ -141,8 +140,8 @@ def _trial(
     names = scope.timed_names if layout.takes("time") else scope.names
     reader = _Reader(scope, box[: len(names)], purpose, state)
     places = layout.places(len(scope.states)) if purpose.is_step else []
-    call = Call(f, names, layout, places=places, domain=reader.box if purpose.steers else None)
-    call = replace(call, asks_truth=purpose.is_requirement)
+    domain = reader.box if purpose.steers else None
+    call = Call(f, names, layout, places=places, domain=domain, asks_truth=purpose.is_requirement)
     result = reader.read(call)
     if isinstance(result, Transcript) and purpose.is_step:
         labels = result.tape.labels or (() if (model := _model_in(f)) is None else model.output_names())

@@ -239,7 +239,7 @@ class Estimator:
     def _read_noise(self, noise: Any, name: str) -> tuple[Set, Uncertainty]:
         """As it is given, and with none for the constants."""
         given = read_set(noise, name, self.set.names)
-        return given, Uncertainty(beside(given, Interval(np.zeros(len(self._scope().unknowns)))))
+        return given, Uncertainty(beside(given, Interval(np.zeros(self._estimate.whole.dim - self.set.dim))))
 
     def _current_dynamics(self, f: Any, control: Variable | None, box: Interval) -> MapDynamics | FlowDynamics:
         """``f`` as it is now. Tracing it again is cheap; the rest is kept while the trace stays the same."""

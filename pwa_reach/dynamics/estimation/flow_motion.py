@@ -14,7 +14,7 @@ from pwa_reach.expressions.affine import Affine
 from pwa_reach.expressions.operations import Builder, Expression
 from pwa_reach.propagation.flows.clocks import autonomous
 from pwa_reach.propagation.flows.runge_kutta import Formula, Formulas
-from pwa_reach.propagation.flows.vector_field import VectorField
+from pwa_reach.propagation.flows.vector_field import Sampling, VectorField
 from pwa_reach.sets.public import Box, Set
 from pwa_reach.sets.stored import CellUnion
 
@@ -31,9 +31,11 @@ class FlowDynamics:
 
     def __init__(self, reading: FlowReading) -> None:
         self.reading, scope = reading, reading.rate.scope
-        rate, sampling, size = reading.expression, reading.sampling, len(scope.states) + len(scope.unknowns)
-        extended = autonomous(rate, sampling, size, reading.timed, reading.timed)
-        self._rate, self._sampling = extended if scope.unknowns or reading.timed else (rate, sampling)
+        self._rate = reading.expression
+        self._sampling: Sampling | None = reading.sampling
+        if scope.unknowns or reading.timed:
+            size = len(scope.states) + len(scope.unknowns)
+            self._rate, self._sampling = autonomous(self._rate, self._sampling, size, reading.timed, reading.timed)
         self._formulas: dict[bool, Formulas] = {}  # by whether the inputs are held
         self._last: tuple[bool, Formula, Dynamics] | None = None
         self._uses, self._gap = 0, np.zeros(1)  # since it was chosen, and its gap then

@@ -49,7 +49,7 @@ class Asked:
 
 def read_asked(value: Any, name: str, scope: Scope, start: Set, inverted: bool = False) -> Asked:
     """``scope`` has no input."""
-    if not is_function(value):
+    if not _is_function(value):
         _refuse_unclear(value, name)
         keys, aliases = list(map(str, value)) if isinstance(value, Mapping) else [], scope.aliases.states
         if any(key in aliases and key != own for key, own in zip(keys, aliases)):
@@ -60,7 +60,7 @@ def read_asked(value: Any, name: str, scope: Scope, start: Set, inverted: bool =
         raise InputError(f"{name} mixes sets and functions. Write it all as one test, joined with 'and' and 'or'.")
     box = Interval.join([start.representation.box, unknowns_of(scope.parameters)])
     purpose = Purpose(name, inverted=inverted, is_requirement=True)
-    has_code = any(callable(entry) and not is_symbolic(entry) for entry in entries)
+    has_code = any(map(_is_code, entries))
     transcripts = tuple(transcribe(entry, scope, box, purpose) for entry in (entries if has_code else [value]))
     tapes = [transcript.tape for transcript in transcripts]
     states = _all_of([inequalities_of(transcript) for transcript in transcripts])
@@ -73,7 +73,7 @@ def read_asked(value: Any, name: str, scope: Scope, start: Set, inverted: bool =
     return Asked(name, states, transcripts)
 
 
-def is_function(value: Any) -> bool:
+def _is_function(value: Any) -> bool:
     """Or a formula, or a list that has some."""
     entries = value if isinstance(value, list | tuple) and value else [value]
     return any(isinstance(entry, str) or _is_formula(entry) or _is_code(entry) for entry in entries)

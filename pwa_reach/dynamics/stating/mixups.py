@@ -35,10 +35,9 @@ def warn_of_added(function: Transcript, keyword: str) -> None:
     """For an argument whose name suggests that it gets what ``keyword`` gives. That is only ever added to something."""
     words, target, remedy = _ADDED[keyword]
     unfilled = (*function.defaults, *(function.aliases.states if keyword == "known_inputs" else ()))
-    for name in [name for name in unfilled if name and name.casefold() in words and name not in function.scope.labels][
-        :1
-    ]:
-        warn(f"{keyword} is added to {target}, and {name} in {function.purpose.label} does not get it. {remedy}.")
+    names = [name for name in unfilled if name and name.casefold() in words and name not in function.scope.labels]
+    if names:
+        warn(f"{keyword} is added to {target}, and {names[0]} in {function.purpose.label} does not get it. {remedy}.")
 
 
 def warn_of_schedule(given: Any, name: str, state: Variable, dt: float | None) -> None:

@@ -13,7 +13,7 @@ from pwa_reach.reading.numpy_code.paths import TooManyPathsError
 from pwa_reach.reading.signatures.layouts import Layout, Signature
 from pwa_reach.reading.signatures.misreadings import doubts_about, is_vector_name, may_be_vector
 from pwa_reach.reading.signatures.purposes import Purpose
-from pwa_reach.reading.signatures.scope import INPUT, Source, Variable
+from pwa_reach.reading.signatures.scope import INPUT, Variable
 from pwa_reach.reading.tape import Tape
 
 _Result = TypeVar("_Result")
@@ -74,7 +74,8 @@ class Chooser(Generic[_Result]):
         as_vector = vector.doubting(doubts_about(vector.layout, self._signature))
         if named is None:
             return vector if all(map(may_be_vector, names)) else as_vector
-        as_named = named.doubting([f"it would also run with {names[0]} as {_meaning(vector.layout, names[0])}"])
+        meaning = dict(vector.layout.arguments)[names[0]].meaning
+        as_named = named.doubting([f"it would also run with {names[0]} as {meaning}"])
         is_test, is_plain = any(named.tape.truths), self._scope.time is None
         if len(named.tape.outputs) == len(vector.tape.outputs):  # as np.sum(x) does, it may take either
             return as_named if is_test and not is_usual else as_vector
@@ -217,9 +218,3 @@ class Chooser(Generic[_Result]):
 def _withholds_input(layout: Layout) -> bool:
     source = layout.source_of(INPUT)
     return source is not None and source.role == "nothing"
-
-
-def _meaning(layout: Layout, name: str) -> str:
-    source: Source | None = layout.source_of(name)
-    assert source is not None
-    return f"the whole {source.role}"
